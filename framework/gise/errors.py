@@ -1,0 +1,50 @@
+"""What gise raises and warns of."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gise.solution.solution import Solution
+
+
+class GiseError(Exception):
+    """The base of every error that bad input causes."""
+
+
+class ProblemError(GiseError, ValueError):
+    """The problem is ill-formed, or cannot be evaluated at its guess."""
+
+
+class SettingsError(GiseError, ValueError):
+    """A setting is invalid, or several cannot work together."""
+
+
+class PluginError(GiseError):
+    """A plugin failed to load or to register."""
+
+
+class SolutionFileError(GiseError, ValueError):
+    """A file is not a solution that this version can open."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve returned a solution whose status is not `converged`."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve. `solution` holds the best round so far."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(solution.message)
+        self.solution = solution
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
+    """A sentence that rejects a name and suggests the nearest."""
+    names = sorted(known)
+    nearest = get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    return f"There is no {kind} '{name}'.{hint} Known: {', '.join(names) or 'none'}."

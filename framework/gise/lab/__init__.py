@@ -1,0 +1,1 @@
+"""The Hydra application, sweeps and MLflow tracking."""

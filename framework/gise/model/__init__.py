@@ -1,0 +1,1 @@
+"""Problems as users state them. Nothing here knows of a mesh."""

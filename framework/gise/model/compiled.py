@@ -1,0 +1,255 @@
+"""A problem turned into vectors and kernels, once for all meshes.
+
+Times are counted from the model's origin, so that a late horizon loses no digits.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from gise.arrays import Array
+from gise.errors import ProblemError
+from gise.model.kernel import Kernel
+from gise.model.limits import Kind, Limit, hidden_limits
+from gise.model.problem import Constraint, PhaseStatement, Problem
+from gise.model.variables import Constant
+
+# State constraints of a higher order have no boundary arcs in practice.
+MAX_ORDER = 4
+
+
+def _column(entries: list[ca.SX]) -> ca.SX:
+    return ca.vertcat(ca.SX(0, 1), *entries)
+
+
+class Model:
+    """`constants` holds the times between phases, the parameters, the end values and the integrals."""
+
+    def __init__(self, problem: Problem) -> None:
+        if not isinstance(problem, Problem):
+            raise ProblemError(f"Expected a gise.Problem, got {problem!r}.")
+        statement = problem._statement
+        if not statement.phases:
+            raise ProblemError(f"'{problem.name}' has no horizon. Give it t0= and tf=, or add phases.")
+        self.name, self.vectors = problem.name, frozenset(statement.vectors)
+        self.has_cost = statement.cost is not None
+        self.sign = -1.0 if statement.maximize else 1.0
+        self.parameters = {name: list(group) for name, group in statement.parameters.items()}
+        self.end_constraints = [c for c in statement.constraints if c.phase is None]
+
+        times = [statement.phases[0].start, *(phase.end for phase in statement.phases)]
+        known = (v for time in times for v in (time.guess, time.lower, time.upper) if v is not None)
+        first = next((value for value in known if np.isfinite(value)), 0.0)
+        self.origin = first if times[0].guess is not None or np.isfinite(times[0].lower) else 0.0
+        self._times = _column([time.symbol for time in times])
+        self.constants = [self._counted_from_origin(time) for time in times]
+        self.constants += [parameter for group in self.parameters.values() for parameter in group]
+        for phase in statement.phases:
+            self.constants += [end for group in phase.states.values() for state in group for end in state.ends]
+
+        cost = self.sign * statement.cost if self.has_cost else ca.SX(0)
+        cost, running, integrals = self._split_cost(cost, statement.phases, statement.constraints)
+        self.constants += [value for phase in integrals for value, _ in phase]
+        self.places = {constant.symbol.element_hash(): k for k, constant in enumerate(self.constants)}
+        self.phases = [
+            PhaseModel(self, k, phase, running[k], integrals[k], statement.constraints)
+            for k, phase in enumerate(statement.phases)
+        ]
+        symbols = _column([constant.symbol for constant in self.constants])
+        lefts, rights = ([getattr(c, side) for c in self.end_constraints] for side in ("left", "right"))
+        once = self.in_own_time(ca.vertcat(cost, _column(lefts) - _column(rights)))
+        self.ends = Kernel(symbols, once)
+        tables = {name: excursion for name, kind, excursion in hidden_limits(symbols, once) if kind == "table"}
+        self.end_tables, self.end_excursions = list(tables), Kernel(symbols, _column(list(tables.values())))
+        self.end_sides = Kernel(symbols, self.in_own_time(_column(rights)))
+
+    def place(self, constant: Constant) -> int:
+        return self.places[constant.symbol.element_hash()]
+
+    def in_own_time(self, expression: ca.SX) -> ca.SX:
+        return ca.substitute(expression, self._times, self._times + self.origin) if self.origin else expression
+
+    def _counted_from_origin(self, time: Constant) -> Constant:
+        guess = None if time.guess is None else time.guess - self.origin
+        return replace(time, lower=time.lower - self.origin, upper=time.upper - self.origin, guess=guess)
+
+    @staticmethod
+    def _split_cost(
+        cost: ca.SX, phases: list[PhaseStatement], constraints: list[Constraint]
+    ) -> tuple[ca.SX, list[ca.SX], list[list[tuple[Constant, ca.SX]]]]:
+        """Integrals that only add to the cost become a running cost. The others become unknowns."""
+        others = _column(
+            [c.left - c.right for c in constraints]
+            + [rate for phase in phases for group in phase.rates.values() for rate in group]
+            + [integrand for phase in phases for _, integrand in phase.integrals]
+        )
+        running, unknown = [], []
+        for phase in phases:
+            total, kept = ca.SX(0), []
+            for value, integrand in phase.integrals:
+                weight = ca.densify(ca.jacobian(cost, value.symbol))
+                if weight.is_constant() and not ca.depends_on(others, value.symbol):
+                    total += weight * integrand
+                    cost = ca.substitute(cost, value.symbol, ca.SX(0))
+                else:
+                    kept.append((value, integrand))
+            running.append(total)
+            unknown.append(kept)
+        return cost, running, unknown
+
+
+class PhaseModel:
+    """Kernels of the point (states, controls, constants, segment start, segment length, position).
+
+    A segment runs between two edges that can move, and t = start + length · position on it.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        index: int,
+        stated: PhaseStatement,
+        running: ca.SX,
+        integrals: list[tuple[Constant, ca.SX]],
+        constraints: list[Constraint],
+    ) -> None:
+        where = f" of phase '{stated.name}'" if stated.name else ""
+        for name in stated.states:
+            if name not in stated.rates:
+                raise ProblemError(f"The state '{name}'{where} has no rate. Add dynamics({name}=...).")
+        if not stated.states and not stated.controls:
+            raise ProblemError(f"There is no state and no control{where}. Add one with state(...).")
+        self.index, self.name, self._model = index, stated.name, model
+        self.states = [state for group in stated.states.values() for state in group]
+        self.controls = [control for group in stated.controls.values() for control in group]
+        self.variables = self.states + self.controls
+        self.groups = {name: len(group) for name, group in (stated.states | stated.controls).items()}
+        self.state_slice = slice(0, len(self.states))
+        self.control_slice = slice(len(self.states), len(self.variables))
+        self.end_places = np.array([[model.place(x.ends[side]) for x in self.states] for side in (0, 1)], int)
+        self.integral_places = np.array([model.place(value) for value, _ in integrals], int)
+
+        path = [c for c in constraints if c.phase is stated]
+        rates = [rate for name in stated.states for rate in stated.rates[name]]
+        flow = [*rates, running, *(integrand for _, integrand in integrals)]
+        self.flow_labels = [
+            *(f"the rate of '{state.label}'" for state in self.states),
+            "the integrand of the cost",
+            *(f"the integrand of {value.label}" for value, _ in integrals),
+        ]
+        start, self._length, self._position = (ca.SX.sym(name) for name in ("start", "length", "position"))
+        stacked = model.in_own_time(_column(flow + [c.left for c in path] + [c.right for c in path]))
+        time = start + self._length * self._position + model.origin
+        stacked = ca.cse(ca.substitute(stacked, stated.time, time))
+        used = [model.places.get(symbol.element_hash()) for symbol in ca.symvar(stacked)]
+        self.constant_places = np.array(sorted(place for place in used if place is not None), int)
+        self._start, self._symbols = start, _column([variable.symbol for variable in self.variables])
+        constants = [model.constants[place].symbol for place in self.constant_places]
+        self._inputs = ca.vertcat(self._symbols, *constants, start, self._length, self._position)
+        self._flow = stacked[: len(flow)]
+        # The rates, the running cost and the other integrands.
+        self.flow = self._kernel(self._flow)
+
+        self.limits: list[Limit] = []
+        self._derivatives: list[list[ca.SX]] = []
+        self._kernels: dict[tuple[int, int], Kernel] = {}
+        self._sides: list[ca.SX] = []
+        for place, variable in enumerate(self.variables):
+            for side, sign, bound in (("lower", -1, variable.lower), ("upper", 1, variable.upper)):
+                if np.isfinite(bound):
+                    self._add_limit(f"{variable.label}.{side}", "bound", sign * (variable.symbol - bound), bound)
+                    self.limits[-1] = replace(self.limits[-1], variable=place, sign=sign, bound=bound)
+        for k, constraint in enumerate(path):
+            left, right = stacked[len(flow) + k], stacked[len(flow) + len(path) + k]
+            self._add_limit(constraint.name, "equality" if constraint.equality else "inequality", left - right, right)
+        for name, kind, function in hidden_limits(self._inputs, stacked):
+            self._add_limit(name, kind, function, 0)
+
+    @cached_property
+    def integrands(self) -> Kernel:
+        """The flow with respect to position along the segment."""
+        return self._kernel(self._length * self._flow)
+
+    @cached_property
+    def limit_values(self) -> Kernel:
+        return self._kernel(_column([derivatives[0] for derivatives in self._derivatives]))
+
+    @cached_property
+    def limit_sides(self) -> Kernel:
+        """What each limit is compared with, which gives it a size."""
+        return self._kernel(_column(self._sides))
+
+    def derivative(self, limit: int, order: int) -> Kernel:
+        """A limit's function, differentiated `order` times along the dynamics."""
+        if (limit, order) not in self._kernels:
+            self._kernels[limit, order] = self._kernel(self._expression(limit, order))
+        return self._kernels[limit, order]
+
+    def is_settled(self, limit: int, order: int, side: int) -> bool:
+        """Whether fixed end values alone determine that derivative at the start (0) or the end (1)."""
+        model = self._model
+        fixed = [
+            *(state.ends[side].fixed for state in self.states),
+            *(control.lower == control.upper for control in self.controls),
+            *(model.constants[place].fixed for place in self.constant_places),
+            *[model.constants[self.index + side].fixed] * 2,
+        ]
+        return all(fixed[k] for k in self.derivative(limit, order).jacobian_pattern[1])
+
+    def settled_value(self, limit: int, order: int, side: int) -> float:
+        known = np.array([constant.guess or 0.0 for constant in self._model.constants])
+        values = np.concatenate([known[self.end_places[side]], [u.lower for u in self.controls]])
+        point = self.points(np.nan_to_num(values), known, known[self.index + side])
+        return float(self.derivative(limit, order).values(point)[0])
+
+    def points(self, values: Array, constants: Array, times: Array) -> Array:
+        """Kernel inputs from values with the shape (times..., states and controls)."""
+        points = np.zeros((*np.shape(times), self._inputs.numel()))
+        points[..., : len(self.variables)] = values
+        points[..., len(self.variables) : -3] = constants[self.constant_places]
+        points[..., -3] = times
+        return points
+
+    def _kernel(self, outputs: ca.SX) -> Kernel:
+        return Kernel(self._inputs, outputs, self._inputs.numel() - 1)
+
+    def _expression(self, limit: int, order: int) -> ca.SX:
+        derivatives = self._derivatives[limit]
+        while len(derivatives) <= order:
+            moving = ca.vertcat(*(state.symbol for state in self.states), self._start)
+            rates = ca.vertcat(*(self._flow[k] for k in range(len(self.states))), 1)
+            derivatives.append(ca.densify(ca.jtimes(derivatives[-1], moving, rates)))
+        return derivatives[order]
+
+    def _add_limit(self, name: str, kind: Kind, function: ca.SX, side: ca.SX | float) -> None:
+        index = len(self.limits)
+        self._derivatives.append([function])
+        self._sides.append(ca.SX(side))
+        is_control = kind == "bound" and ca.symvar(function)[0].element_hash() in self._control_hashes
+        for order in range(0 if kind == "table" else MAX_ORDER + 1):
+            expression = self._expression(index, order)
+            present = (self._control_hashes.get(symbol.element_hash()) for symbol in ca.symvar(expression))
+            controls = sorted(k for k in present if k is not None)
+            controls = [k for k in controls if is_control or self.controls[k].lower < self.controls[k].upper]
+            if kind == "equality" and order and controls and self._cancels(index, order):
+                break
+            if controls:
+                self.limits.append(Limit(name, kind, order, tuple(controls)))
+                return
+        self.limits.append(Limit(name, kind, None, ()))
+
+    @cached_property
+    def _control_hashes(self) -> dict[int, int]:
+        return {control.symbol.element_hash(): k for k, control in enumerate(self.controls)}
+
+    def _cancels(self, limit: int, order: int) -> bool:
+        """Whether the dynamics keep this function constant by themselves, as with a quaternion's norm."""
+        points = np.random.default_rng(0).uniform(0.3, 0.9, (4, self._inputs.numel()))
+        slopes = self.derivative(limit, order - 1).gradients(points)[..., self.state_slice]
+        effects = self.flow.gradients(points)[:, self.state_slice, self.control_slice]
+        terms = np.abs(slopes) @ np.abs(effects)
+        return bool(terms.any() and (np.abs(slopes @ effects) <= 1e-12 * terms).all())

@@ -1,0 +1,61 @@
+"""Everything along a path that can become active: bounds, constraints, kinks and the rims of tables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import casadi as ca
+
+from gise.model.table import LOOKUP
+
+Kind = Literal["bound", "inequality", "equality", "kink", "table"]
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A scalar function c of a phase's variables. The problem asks for c <= 0, or c == 0.
+
+    A kink asks for nothing: the model is not smooth where its c changes sign.
+    """
+
+    name: str
+    kind: Kind
+    # The number of time derivatives of c until a control appears. None if none ever does.
+    order: int | None
+    # The controls that appear then.
+    controls: tuple[int, ...]
+    # For a bound: the variable's place among the states and then the controls, +1 for an upper
+    # bound or -1 for a lower one, and the bound itself.
+    variable: int | None = None
+    sign: int = 1
+    bound: float = 0.0
+
+    @property
+    def is_inequality(self) -> bool:
+        return self.kind in ("bound", "inequality")
+
+    @property
+    def is_control_bound(self) -> bool:
+        return self.kind == "bound" and self.order == 0
+
+
+def hidden_limits(inputs: ca.SX, expressions: ca.SX) -> list[tuple[str, Kind, ca.SX]]:
+    """The kinks and tables inside expressions, each with its function c."""
+    function = ca.Function("search", [inputs], [expressions])
+    of_difference = (ca.OP_FMAX, ca.OP_FMIN, ca.OP_LT, ca.OP_LE)
+    wanted = (*of_difference, ca.OP_FABS, ca.OP_SIGN, ca.OP_CALL)
+    places = [k for k in range(function.n_instructions()) if function.instruction_id(k) in wanted]
+    nodes = function.instructions_sx() if places else []
+    found: list[tuple[str, Kind, ca.SX]] = []
+    for node in (nodes[place] for place in places):
+        if node.is_call():
+            lookup = node.which_function()
+            if lookup.name() == LOOKUP:
+                point = ca.vertcat(*(node.dep(k) for k in range(node.n_dep())))
+                found.append((lookup.name_out(1), "table", lookup(point)[1]))
+            continue
+        switch = node.dep(0) - node.dep(1) if node.op() in of_difference else node.dep(0)
+        if not switch.is_constant():
+            found.append((f"kink {len(found) + 1}", "kink", switch))
+    return found

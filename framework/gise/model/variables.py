@@ -1,0 +1,155 @@
+"""States, controls, parameters and free values, with their bounds and guesses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, TypeAlias
+
+import casadi as ca
+import numpy as np
+
+from gise.arrays import Array
+from gise.errors import ProblemError
+from gise.model.expression import flatten, is_symbolic
+from gise.model.table import Table
+
+# Maps times, and their shares of the phase, to values.
+Guess: TypeAlias = Callable[[Array, Array], Array]
+
+# People write 1e20 for "no bound".
+HUGE = 1e19
+
+
+@dataclass(frozen=True)
+class Free:
+    """A time or an end value that the solver chooses."""
+
+    lower: float | None = None
+    upper: float | None = None
+    guess: float | None = None
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """A guess that runs straight across the horizon."""
+
+    start: Any
+    end: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Constant:
+    """A scalar that does not vary along the path: a parameter, a time, an end value or an integral."""
+
+    label: str
+    symbol: ca.SX
+    lower: float = -math.inf
+    upper: float = math.inf
+    guess: float | None = None
+
+    @property
+    def fixed(self) -> bool:
+        return self.lower == self.upper
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One component of a state or control."""
+
+    label: str
+    symbol: ca.SX
+    lower: float
+    upper: float
+    guess: Guess | None
+    continuous: bool = False
+    ends: tuple[Constant, ...] = ()
+
+
+def number(value: Any, what: str, finite: bool = True) -> float:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if not isinstance(value, Real) or math.isnan(value) or (finite and math.isinf(value)):
+        raise ProblemError(f"{what} must be a {'finite ' if finite else ''}number, not {value!r}.")
+    return float(value)
+
+
+def bounds(lower: Any, upper: Any, label: str) -> tuple[float, float]:
+    low = -math.inf if lower is None else number(lower, f"The lower bound of '{label}'", finite=False)
+    high = math.inf if upper is None else number(upper, f"The upper bound of '{label}'", finite=False)
+    if low > high or low == math.inf or high == -math.inf:
+        raise ProblemError(f"The bounds of '{label}' leave no room: lower is {low:g} and upper is {high:g}.")
+    return (-math.inf if low <= -HUGE < high else low), (math.inf if low < HUGE <= high else high)
+
+
+def constant(label: str, value: Any) -> Constant:
+    """A constant from a number, a `Free`, or None for one without bounds."""
+    if value is None:
+        value = Free()
+    elif not isinstance(value, Free):
+        value = Free(*[number(value, f"'{label}'")] * 3)
+    lower, upper = bounds(value.lower, value.upper, label)
+    guess = None if value.guess is None else number(value.guess, f"The guess of '{label}'")
+    if guess is not None or lower == upper:
+        guess = min(max(guess or 0.0, lower), upper)
+    return Constant(label, ca.SX.sym(label), lower, upper, guess)
+
+
+def labels(name: str, size: int | None) -> list[str]:
+    if not isinstance(name, str) or not name:
+        raise ProblemError(f"A variable's name must be text, not {name!r}.")
+    if size is None:
+        return [name]
+    if not isinstance(size, int | np.integer) or size < 1:
+        raise ProblemError(f"The size of '{name}' must be a whole number of at least 1, not {size!r}.")
+    return [f"{name}[{index}]" for index in range(size)]
+
+
+def components(value: Any, count: int, what: str) -> list[Any]:
+    """One value for each component, from a scalar or a sequence."""
+    if isinstance(value, ca.SX | ca.DM):
+        value = flatten(value) if is_symbolic(value) else value.full()
+    if isinstance(value, np.ndarray):
+        value = value.ravel().tolist() if value.ndim else value.item()
+    if not isinstance(value, list | tuple | range):
+        return [value] * count
+    if len(value) != count:
+        raise ProblemError(f"{what} has {len(value)} values, but {count} expected.")
+    return list(value)
+
+
+def guesses(value: Any, count: int, name: str) -> list[Guess | None]:
+    """One guess for each component, from a constant, a ramp, a function of time or a table."""
+    what = f"The guess of '{name}'"
+    if isinstance(value, Ramp):
+        starts, ends = components(value.start, count, what), components(value.end, count, what)
+        return [_ramp(number(a, what), number(b, what)) for a, b in zip(starts, ends, strict=True)]
+    if isinstance(value, Table):
+        return [lambda times, shares: value.extended(times)] * count
+    if callable(value):
+        return [_sampled(value, index, count, what) for index in range(count)]
+    if value is None:
+        return [None] * count
+    return [
+        guesses(item, 1, name)[0]
+        if item is None or callable(item) or isinstance(item, Ramp)
+        else _ramp(number(item, what), number(item, what))
+        for item in components(value, count, what)
+    ]
+
+
+def _ramp(start: float, end: float) -> Guess:
+    return lambda times, shares: start + (end - start) * shares
+
+
+def _sampled(function: Callable[[float], Any], index: int, count: int, what: str) -> Guess:
+    def at(time: float) -> float:
+        try:
+            value = function(time)
+        except Exception as error:
+            raise ProblemError(f"{what} failed at t = {time:g}: {error!r}") from error
+        return number(components(value, count, what)[index], f"{what} at t = {time:g}")
+
+    return lambda times, shares: np.reshape([at(time) for time in times.ravel().tolist()], times.shape)

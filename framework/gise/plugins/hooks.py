@@ -1,0 +1,36 @@
+"""The hooks. Each is given `register`, and calls `register(name, factory)`."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import pluggy
+
+hookspec = pluggy.HookspecMarker("gise")
+hookimpl = pluggy.HookimplMarker("gise")
+
+Register: TypeAlias = Callable[[str, Callable[..., Any]], None]
+
+
+@hookspec
+def register_bases(register: Register) -> None:
+    """Factories of `gise.Basis`."""
+
+
+@hookspec
+def register_quadratures(register: Register) -> None:
+    """Factories of `gise.Quadrature`."""
+
+
+@hookspec
+def register_backends(register: Register) -> None:
+    """Factories of `gise.Backend`."""
+
+
+@hookspec
+def register_refinements(register: Register) -> None:
+    """Factories of `gise.Refinement`."""
+
+
+@hookspec
+def register_problems(register: Register) -> None:
+    """Functions that return a `gise.Problem`."""

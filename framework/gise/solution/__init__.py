@@ -1,0 +1,1 @@
+"""From a solved NLP to trajectories, costates, error measures and files."""

@@ -1,0 +1,93 @@
+"""Saved solutions: a NumPy archive of plain arrays and one JSON header."""
+
+from __future__ import annotations
+
+import json
+import os
+import zipfile
+import zlib
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from gise.errors import SolutionFileError
+from gise.files import replacing
+from gise.solution.round import Errors
+from gise.solution.solution import PhaseData, RoundRecord, Solution
+from gise.transcription.mesh import Mesh
+
+FORMAT = "gise solution"
+VERSION = 1
+_ARRAYS = ("bounds", "edges", "variables", "costates", "hamiltonian", "multipliers", "coefficients")
+
+
+def save(solution: Solution, path: str | os.PathLike[str]) -> None:
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        **{key: getattr(solution, key) for key in ("name", "status", "message", "cost", "tol", "seconds")},
+        "errors": vars(solution.errors),
+        "parameters": {name: np.asarray(value).tolist() for name, value in solution.parameters.items()},
+        "junctions": solution.junctions.tolist(),
+        "mesh": solution.mesh.to_plain(),
+        "history": [{**vars(r), "mesh": r.mesh.to_plain(), "errors": vars(r.errors)} for r in solution.history],
+        "origin": solution._origin,
+        "vectors": sorted(solution._vectors),
+        "end_multipliers": solution._end_multipliers,
+        "phases": [{f.name: getattr(p, f.name) for f in fields(p) if f.name not in _ARRAYS} for p in solution._phases],
+    }
+    arrays = {f"{key}_{k}": getattr(phase, key) for k, phase in enumerate(solution._phases) for key in _ARRAYS}
+    arrays["header"] = np.frombuffer(json.dumps(header, default=float).encode(), np.uint8)
+    with replacing(path) as partial, partial.open("wb") as file:
+        np.savez_compressed(file, **arrays)
+
+
+def load(path: str | os.PathLike[str]) -> Solution:
+    """Open a saved solution. It needs neither the problem nor its plugins, and runs no code."""
+    try:
+        with open(path, "rb") as file:
+            if file.read(2) != b"PK":
+                raise SolutionFileError(f"'{path}' is not a gise solution. Those are written by solution.save().")
+            file.seek(0)
+            with np.load(file, allow_pickle=False) as archive:
+                return _read(archive, path)
+    except SolutionFileError:
+        raise
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise SolutionFileError(f"The solution '{path}' cannot be opened: {error.strerror}.") from error
+    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, LookupError, TypeError, ValueError) as error:
+        raise SolutionFileError(f"'{path}' is cut off or damaged, or is not a gise solution ({error}).") from error
+
+
+def _read(archive: Any, path: object) -> Solution:
+    header = json.loads(archive["header"].tobytes()) if "header" in archive else None
+    if not isinstance(header, dict) or header.pop("format", None) != FORMAT:
+        raise SolutionFileError(f"'{path}' is an archive, but not a gise solution.")
+    if (version := header.pop("version")) > VERSION:
+        raise SolutionFileError(
+            f"'{path}' was saved by a newer gise: its format version is {version}, and this one reads up to "
+            f"{VERSION}. Upgrade gise to open it."
+        )
+    phases = tuple(
+        PhaseData(**phase, **{key: archive[f"{key}_{k}"] for key in _ARRAYS}) for k, phase in enumerate(header["phases"])
+    )
+    for phase in phases:
+        if phase.variables.shape[:2] != (len(phase.edges) - 1, len(phase.labels)):
+            raise ValueError("its arrays do not match its header")
+    history = tuple(
+        RoundRecord(**row | {"mesh": Mesh.from_plain(row["mesh"]), "errors": Errors(**row["errors"]), "edges": tuple(row["edges"])})
+        for row in header["history"]
+    )
+    return Solution(
+        **{key: header[key] for key in ("name", "status", "message", "cost", "tol", "seconds")},
+        errors=Errors(**header["errors"]),
+        parameters={name: np.array(v) if isinstance(v, list) else v for name, v in header["parameters"].items()},
+        junctions=np.array(header["junctions"], float),
+        mesh=Mesh.from_plain(header["mesh"]),
+        history=history,
+        _origin=header["origin"],
+        _phases=phases,
+        _vectors=frozenset(header["vectors"]),
+        _end_multipliers=header["end_multipliers"],
+    )

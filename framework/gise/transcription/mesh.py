@@ -1,0 +1,127 @@
+"""The mesh: an immutable value that says all there is to say about a discretisation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+from gise.checks import require_count
+from gise.errors import SettingsError
+
+MAX_DEGREE = 200
+MAX_ELEMENTS = 20_000
+
+
+@dataclass(frozen=True)
+class Condition:
+    """At one end of an element, a time derivative of a limit's function is zero, or at most zero."""
+
+    limit: int
+    derivative: int = 0
+    at_end: bool = False
+    inequality: bool = False
+
+
+@dataclass(frozen=True)
+class Element:
+    """A part of a phase, from one share of its duration to another.
+
+    `nodes`, `state_degree`, `control_degree` and `order` are the paper's N, Lx, Lu and M. Limits
+    are numbered as in `round.phases[phase].limits`. One that is neither pinned nor released is
+    guarded: the NLP keeps it as an inequality.
+    """
+
+    start: float
+    end: float
+    nodes: int
+    state_degree: int
+    control_degree: int
+    phase: int = 0
+    order: int | None = None
+    # Whether the NLP may move the left edge. Fixed edges keep their shares between the free ones.
+    free_start: bool = False
+    # Limits that hold with equality throughout.
+    pinned: frozenset[int] = frozenset()
+    # Limits left out of the NLP. The error measures still check them.
+    released: frozenset[int] = frozenset()
+    conditions: tuple[Condition, ...] = ()
+
+    @property
+    def width(self) -> float:
+        return self.end - self.start
+
+    def split(self, *shares: float) -> list[Element]:
+        """Children with the same degrees, cut at shares of this element."""
+        edges = [self.start, *(self.start + share * self.width for share in sorted(shares)), self.end]
+        last = len(edges) - 2
+        return [
+            replace(
+                self,
+                start=start,
+                end=end,
+                free_start=self.free_start and index == 0,
+                conditions=tuple(c for c in self.conditions if index == (last if c.at_end else 0)),
+            )
+            for index, (start, end) in enumerate(pairwise(edges))
+        ]
+
+    def raised(self, step: int) -> Element:
+        """The same element with N, Lx and Lu higher by `step`."""
+        return replace(
+            self,
+            nodes=self.nodes + step,
+            state_degree=self.state_degree + step,
+            control_degree=self.control_degree + step,
+        )
+
+
+@dataclass(frozen=True, init=False)
+class Mesh:
+    """Elements that cover each phase from 0 to 1, in order."""
+
+    elements: tuple[Element, ...]
+
+    def __init__(self, elements: Iterable[Element]) -> None:
+        if not isinstance(elements, Iterable):
+            raise SettingsError("A Mesh is made of Elements. For a uniform one, use gise.StartingMesh(elements=...).")
+        object.__setattr__(self, "elements", tuple(elements))
+        require_count("The number of elements", len(self.elements), 1, MAX_ELEMENTS)
+        phase, edge = 0, 0.0
+        for element in self.elements:
+            if edge == 1 and element.phase == phase + 1:
+                phase, edge = phase + 1, 0.0
+            if element.phase != phase or element.start != edge or not edge <= element.end <= 1:
+                raise SettingsError(f"A mesh's elements must cover each phase from 0 to 1 in order: {element}.")
+            edge = element.end
+        if edge != 1:
+            raise SettingsError(f"A mesh's last element must end at 1, not {edge}.")
+
+    def __iter__(self) -> Iterator[Element]:
+        return iter(self.elements)
+
+    def __len__(self) -> int:
+        return len(self.elements)
+
+    def of_phase(self, phase: int) -> Sequence[Element]:
+        return [element for element in self.elements if element.phase == phase]
+
+    def to_plain(self) -> list[dict[str, Any]]:
+        return [
+            {
+                **vars(element),
+                "pinned": sorted(element.pinned),
+                "released": sorted(element.released),
+                "conditions": [asdict(condition) for condition in element.conditions],
+            }
+            for element in self.elements
+        ]
+
+    @classmethod
+    def from_plain(cls, rows: list[dict[str, Any]]) -> Mesh:
+        def element(pinned: list[int], released: list[int], conditions: list[Any], **rest: Any) -> Element:
+            held = tuple(Condition(**condition) for condition in conditions)
+            return Element(**rest, pinned=frozenset(pinned), released=frozenset(released), conditions=held)
+
+        return cls(element(**row) for row in rows)

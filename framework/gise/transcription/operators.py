@@ -1,0 +1,133 @@
+"""The matrices of one element, which depend only on its degrees."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.checks import require_count
+from gise.errors import SettingsError, unknown_name
+from gise.plugins.interfaces import Basis, Quadrature, Rule
+from gise.transcription import polynomials
+from gise.transcription.mesh import MAX_DEGREE, Element
+from gise.transcription.polynomials import Form
+from gise.transcription.terms import Stencil
+
+# Bernstein coefficients lose a bit of precision with each degree. Up to the first degree they are
+# the unknowns, up to the second they are rows, and beyond it dense samples stand in for them.
+BERNSTEIN_UNKNOWNS = 10
+BERNSTEIN_ROWS = 22
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How an element's polynomials are written in the NLP."""
+
+    nodes: int
+    order: int
+    state_degree: int
+    control_degree: int
+    state_form: Form
+    control_form: Form
+
+    def stencil(self, points: Array, matrix: Array) -> Stencil:
+        states = polynomials.vandermonde(points, self.state_degree) @ self.legendre(True)
+        controls = polynomials.vandermonde(points, self.control_degree) @ self.legendre(False)
+        return Stencil(points, matrix, (states, controls, np.ones((len(points), 1))))
+
+    def legendre(self, of_states: bool) -> Array:
+        if of_states:
+            return polynomials.to_legendre(self.state_form, self.state_degree)
+        return polynomials.to_legendre(self.control_form, self.control_degree)
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """Rows `own @ x + left · x_left + stencil(f) = 0`. The stencil has one more row, for integrals."""
+
+    own: Array
+    left: Array
+    stencil: Stencil
+
+
+class Discretisation:
+    """A basis, a quadrature and a transcription, with the operators that they have made so far."""
+
+    def __init__(self, basis: Basis, quadrature: Quadrature, transcription: str) -> None:
+        if transcription not in ("strict", "paper"):
+            raise SettingsError(unknown_name("transcription", transcription, ("strict", "paper")))
+        self.basis, self.quadrature, self.transcription = basis, quadrature, transcription
+        self.strict = transcription == "strict"
+        self._rules: dict[tuple[int, int], tuple[Array, Rule]] = {}
+        self._dynamics: dict[Shape, Dynamics] = {}
+
+    def shape(self, element: Element, guards_states: bool, guards_controls: bool) -> Shape:
+        nodes, states, controls = element.nodes, element.state_degree, element.control_degree
+        order = element.order or getattr(self.quadrature, "order", None) or max(nodes + 4, controls + 2)
+
+        def form(guarded: bool, degree: int) -> Form:
+            return "bernstein" if self.strict and guarded and degree <= BERNSTEIN_UNKNOWNS else "modal"
+
+        return Shape(nodes, order, states, controls, form(guards_states, states), form(guards_controls, controls))
+
+    def check(self, shape: Shape) -> None:
+        """Refuse degrees that cannot work together."""
+        nodes, states, controls = shape.nodes, shape.state_degree, shape.control_degree
+        require_count("mesh.nodes", nodes, 0, MAX_DEGREE)
+        require_count("mesh.state_degree", states, 1, MAX_DEGREE + 2)
+        require_count("mesh.control_degree", controls, 0, MAX_DEGREE)
+        require_count("quadrature.order", shape.order, 1, MAX_DEGREE + 4)
+        if self.strict and states != nodes + 2:
+            raise SettingsError(
+                f"With transcription=strict, mesh.state_degree must be mesh.nodes + 2 = {nodes + 2}, not "
+                f"{states}, so that the equations determine the state. transcription=paper allows less."
+            )
+        if self.strict and controls > nodes:
+            raise SettingsError(
+                f"With transcription=strict, mesh.control_degree ({controls}) may be at most mesh.nodes "
+                f"({nodes}). Beyond that the optimiser can cheat between the nodes."
+            )
+        if not self.strict and max(states, controls) > nodes + 1:
+            raise SettingsError(
+                f"With transcription=paper, mesh.state_degree ({states}) and mesh.control_degree ({controls}) "
+                f"may be at most mesh.nodes + 1 = {nodes + 1}, or the collocation points miss a mode."
+            )
+
+    def collocation_points(self, nodes: int) -> Array:
+        """The paper's y_0 … y_{N+1}."""
+        return np.append(self.basis.nodes(nodes + 1), 1.0)
+
+    def dynamics(self, shape: Shape) -> Dynamics:
+        if shape not in self._dynamics:
+            self._dynamics[shape] = self._build_dynamics(shape)
+        return self._dynamics[shape]
+
+    def guard_rows(self, nodes: int, degree: int) -> tuple[Array, Array]:
+        """Sites, and rows on a Legendre series whose bounds keep the polynomial within them."""
+        if self.strict and degree <= BERNSTEIN_ROWS:
+            sites = np.linspace(-1, 1, degree + 1) if degree else np.zeros(1)
+            return sites, polynomials.from_legendre("bernstein", degree)
+        sites = polynomials.chebyshev_extrema(4 * degree) if self.strict else self.collocation_points(nodes)
+        return sites, polynomials.vandermonde(sites, degree)
+
+    def _build_dynamics(self, shape: Shape) -> Dynamics:
+        if (shape.nodes, shape.order) not in self._rules:
+            limits = self.collocation_points(shape.nodes)
+            self._rules[shape.nodes, shape.order] = limits, self.quadrature.rule(limits, shape.order)
+        limits, rule = self._rules[shape.nodes, shape.order]
+        degree = shape.state_degree
+        if len(rule.points) <= max(degree, shape.control_degree):
+            raise SettingsError(
+                f"quadrature.order={shape.order} gives {len(rule.points)} sample points, too few to see a "
+                f"polynomial of degree {max(degree, shape.control_degree)}. Raise it, or leave it unset."
+            )
+        own = polynomials.vandermonde(limits, degree) @ shape.legendre(True)
+        left, integrals = -np.ones(len(limits)), rule.matrix
+        if self.strict:
+            # The same equations, solved for the unknowns, so that their linear part is sparse.
+            integrals = np.linalg.solve(own[:, 1:], rule.matrix)
+            own = np.eye(degree + 1)[1:]
+            left = left if shape.state_form == "bernstein" else -own[:, -1]
+        return Dynamics(own, left, shape.stencil(rule.points, np.vstack([-integrals, rule.matrix[-1:]])))

@@ -1,0 +1,208 @@
+"""How bounds and path constraints enter the NLP: guarded, pinned, or as conditions at edges."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.errors import SettingsError
+from gise.transcription import polynomials
+from gise.transcription.layout import Block, Layout
+from gise.transcription.mesh import Condition
+from gise.transcription.terms import NO_ROW, Term, point_stencil
+
+
+@dataclass(frozen=True)
+class Guard:
+    """Inequalities on some elements. `indices` (elements, sites) numbers rows, or else bounded unknowns."""
+
+    limit: int
+    elements: Array
+    sites: Array
+    indices: Array
+    on_rows: bool
+
+
+@dataclass(frozen=True)
+class Density:
+    """A term whose multipliers sample the multiplier function of a limit."""
+
+    limit: int
+    derivative: int
+    block: Block
+    term: Term
+
+
+@dataclass(frozen=True)
+class PointRow:
+    limit: int
+    derivative: int
+    edge: int
+    row: int
+
+
+class PathLimits:
+    """Writes one phase's limits into its draft. With `sampled`, state constraints hold at points only."""
+
+    def __init__(self, layout: Layout, sampled: bool = False) -> None:
+        self._layout, self._draft, self._phase = layout, layout.draft, layout.phase
+        self._strict, self._sampled = layout.method.strict, sampled
+        self.guards: list[Guard] = []
+        self.densities: list[Density] = []
+        self.point_rows: list[PointRow] = []
+        conditions = [(k, c) for k, element in enumerate(layout.elements) for c in element.conditions]
+        for index, limit in enumerate(self._phase.limits):
+            for block in layout.blocks:
+                pinned, guarded = layout.pinned[block.elements, index], layout.guarded[block.elements, index]
+                if pinned.any():
+                    self._pin(index, block.part(pinned))
+                if guarded.any():
+                    (self._guard_bound if limit.kind == "bound" else self._guard_path)(index, block.part(guarded))
+            if limit.order != 0 and self._strict:
+                conditions += self._anchors(index) + self._released_ends(index)
+        self._add_conditions(conditions)
+
+    def _pin(self, index: int, block: Block) -> None:
+        """A state constraint is held through the derivative in which a control appears, at Lu + 1 points."""
+        limit, shape = self._phase.limits[index], block.shape
+        if limit.is_control_bound and limit.variable is not None:
+            degree = shape.control_degree
+            level = limit.bound * polynomials.from_legendre(shape.control_form, degree)[:, 0].round()
+            indices = block.of(limit.variable)
+            self._draft.unknowns.lower[indices] = self._draft.unknowns.upper[indices] = level
+            return
+        if not self._strict:
+            points, order = self._layout.method.collocation_points(shape.nodes), 0
+        elif limit.order is not None:
+            points, order = polynomials.gauss(shape.control_degree + 1)[0], limit.order
+        elif limit.kind == "equality":
+            return
+        else:
+            raise SettingsError(f"The mesh pins '{limit.name}', which no control can hold.")
+        rows = self._draft.rows.add((len(block.elements), len(points)), np.nan, 0, 0)
+        self._add_density(index, order, block, points, np.eye(len(points)), rows)
+
+    def _guard_bound(self, index: int, block: Block) -> None:
+        limit, shape, draft = self._phase.limits[index], block.shape, self._draft
+        assert limit.variable is not None
+        is_state = not limit.is_control_bound
+        unknowns = block.of(limit.variable)
+        degree = unknowns.shape[1] - 1
+        sites, checks = self._layout.method.guard_rows(shape.nodes, degree)
+        direct = (shape.state_form if is_state else shape.control_form) == "bernstein"
+        if self._sampled and is_state:
+            sites = polynomials.chebyshev_extrema(degree + 1)
+            checks, direct = polynomials.vandermonde(sites, degree), False
+        wanted = self._wanted(index, block, len(sites))
+        ends = (-np.inf, limit.bound) if limit.sign > 0 else (limit.bound, np.inf)
+        if direct:
+            indices = np.where(wanted, unknowns, NO_ROW)
+            draft.unknowns.restrict(unknowns[wanted], *ends)
+        else:
+            indices = draft.rows.add_where(wanted, self._layout.sizes[limit.variable], *ends)
+            matrix = checks @ shape.legendre(is_state)
+            draft.add_linear(indices[..., None], unknowns[:, None], np.where(np.abs(matrix) > 1e-14, matrix, 0))
+        self.guards.append(Guard(index, block.elements, sites, indices, not direct))
+
+    def _guard_path(self, index: int, block: Block) -> None:
+        """A path inequality is bounded through its interpolant."""
+        degree = block.shape.state_degree
+        sites, checks = self._layout.method.guard_rows(block.shape.nodes, degree)
+        points = polynomials.chebyshev_extrema(degree + 1)
+        if self._sampled and self._phase.limits[index].order != 0:
+            sites, matrix = points, np.eye(len(points))
+        elif self._strict and len(sites) == len(points):
+            matrix = checks @ polynomials.interpolation(points)
+        else:
+            points, matrix = sites, np.eye(len(sites))
+        rows = self._draft.rows.add_where(self._wanted(index, block, len(sites)), np.nan, -np.inf, 0)
+        self._add_density(index, 0, block, points, matrix, rows)
+        self.guards.append(Guard(index, block.elements, sites, rows, True))
+
+    def _add_density(self, index: int, order: int, block: Block, points: Array, matrix: Array, rows: Array) -> None:
+        stencil = block.shape.stencil(points, matrix)
+        term = self._layout.term(self._phase.derivative(index, order), stencil, block, rows[:, None])
+        self._draft.families.append(rows)
+        self.densities.append(Density(index, order, block, term))
+
+    def _wanted(self, index: int, block: Block, count: int) -> Array:
+        """Which sites get an inequality, without repeating one that something else already settles."""
+        wanted = np.ones((len(block.elements), count), bool)
+        order = self._phase.limits[index].order
+        if order == 0 or not self._strict:
+            return wanted
+        first, last = block.elements == 0, block.elements == len(self._layout.elements) - 1
+        wanted[~first, 0] = False
+        wanted[~last, -1] = self._layout.guarded[block.elements[~last] + 1, index]
+        for side, at_end, view in ((0, first, wanted), (1, last, wanted[:, ::-1])):
+            # A path that must leave the limit tangentially has its next coefficients on it too.
+            # The discretisation's error alone would then decide whether they are feasible.
+            for k in range(min(order or 2, count // 2) if at_end.any() else 0):
+                if not self._phase.is_settled(index, k, side):
+                    break
+                value = self._phase.settled_value(index, k, side)
+                view[at_end, k] = k > 0 and abs(value) > self._rounding(index, k)
+                if abs(value) > self._rounding(index, k):
+                    view[at_end, 0] = k == 0 and value > 0
+                    break
+        return wanted
+
+    def _rounding(self, index: int, derivative: int) -> float:
+        """How far from zero rounding alone can put that derivative."""
+        phase, layout = self._phase, self._layout
+        start = self._draft.unknowns.start
+        slopes = phase.derivative(index, derivative).gradients(phase.points(start[layout.ends[0, 0]], start, start[0]))
+        return 1e-12 * float(np.nan_to_num(np.abs(slopes[0, : len(layout.sizes)])) @ layout.sizes)
+
+    def _anchors(self, index: int) -> list[tuple[int, Condition]]:
+        """On each pinned arc the lower derivatives vanish once, unless the phase's end values see to it."""
+        pinned, order = self._layout.pinned[:, index], self._phase.limits[index].order
+        changes = np.flatnonzero(np.diff(np.concatenate([[0], pinned, [0]])))
+        anchors = []
+        for first, beyond in changes.reshape(-1, 2).tolist():
+            sides = [side for side, there in enumerate((first == 0, beyond == len(pinned))) if there]
+            for k in range(order or 1):
+                settled = [side for side in sides if self._phase.is_settled(index, k, side)]
+                if not any(abs(self._phase.settled_value(index, k, s)) <= self._rounding(index, k) for s in settled):
+                    anchors.append((first, Condition(index, k)))
+        return anchors
+
+    def _released_ends(self, index: int) -> list[tuple[int, Condition]]:
+        """A released state constraint still holds at the ends of the phase, where it can bind without an arc."""
+        layout = self._layout
+        if not self._phase.limits[index].is_inequality:
+            return []
+        return [
+            (element, Condition(index, at_end=bool(side), inequality=True))
+            for side, element in enumerate((0, len(layout.elements) - 1))
+            if not (layout.guarded[element, index] or layout.pinned[element, index])
+            and not self._phase.is_settled(index, 0, side)
+        ]
+
+    def _add_conditions(self, conditions: list[tuple[int, Condition]]) -> None:
+        layout, draft, phase = self._layout, self._draft, self._phase
+        groups = defaultdict(list)
+        for element, condition in dict.fromkeys(conditions):
+            limit, side = phase.limits[condition.limit], int(condition.at_end)
+            if limit.variable is not None and condition.derivative == 0 and (condition.inequality or not limit.order):
+                unknown = layout.ends[element, side, limit.variable : limit.variable + 1]
+                below, above = limit.sign < 0 or not condition.inequality, limit.sign > 0 or not condition.inequality
+                draft.unknowns.restrict(unknown, limit.bound if below else -np.inf, limit.bound if above else np.inf)
+                if limit.order != 0:
+                    site = np.array([2.0 * side - 1])
+                    self.guards.append(Guard(condition.limit, np.array([element]), site, unknown[None], False))
+            else:
+                groups[condition.limit, condition.derivative].append((element, side, condition.inequality))
+        for (index, derivative), members in groups.items():
+            elements, sides, loose = np.array(members).T
+            rows = draft.rows.add(elements.shape, np.nan, np.where(loose, -np.inf, 0), 0)
+            ends = layout.ends[elements, sides, :, None]
+            unknowns = (ends[:, phase.state_slice], ends[:, phase.control_slice], layout.scalars[elements, :, None])
+            positions = (layout.offsets[elements] + sides * layout.widths[elements])[:, None]
+            kernel = phase.derivative(index, derivative)
+            draft.add_term(Term(kernel, point_stencil(), unknowns, rows[:, None, None], positions))
+            draft.families.append(rows)
+            self.point_rows += [PointRow(index, derivative, *pair) for pair in zip(elements + sides, rows, strict=True)]

@@ -1,0 +1,104 @@
+"""Polynomials on [-1, 1]. Outside the NLP, every one is held as a Legendre series."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+from math import comb
+from typing import Literal, ParamSpec
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from gise.arrays import Array
+
+Form = Literal["bernstein", "modal"]
+_Arguments = ParamSpec("_Arguments")
+
+
+def _shared(function: Callable[_Arguments, Array]) -> Callable[_Arguments, Array]:
+    """Cache an array, read-only so that no caller can spoil it for the next."""
+
+    def frozen(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> Array:
+        array = np.array(function(*arguments, **options))
+        array.flags.writeable = False
+        return array
+
+    return lru_cache(maxsize=256)(frozen)  # type: ignore[return-value]
+
+
+def vandermonde(points: Array, degree: int) -> Array:
+    """Legendre polynomials with the shape (points..., degree + 1)."""
+    return legendre.legvander(points, degree).reshape(*np.shape(points), degree + 1)
+
+
+@_shared
+def gauss(count: int) -> Array:
+    """Gauss-Legendre points and weights, as two rows."""
+    k = np.arange(1, count)
+    points, vectors = np.linalg.eigh(np.diag(k / np.sqrt(4 * k * k - 1.0), -1))
+    weights = vectors[0] ** 2 + vectors[0, ::-1] ** 2
+    return np.array([(points - points[::-1]) / 2, weights * (2 / weights.sum())])
+
+
+@_shared
+def radau(count: int) -> Array:
+    """The stages of the Radau IIA method, the last of which is 1."""
+    k = np.arange(count - 1)
+    j = k[1:]
+    matrix = np.diag(-1 / ((2 * k + 1.0) * (2 * k + 3))) + np.diag(np.sqrt(j * (j + 1.0)) / (2 * j + 1), -1)
+    return np.append(np.linalg.eigvalsh(matrix), 1.0)
+
+
+def chebyshev_extrema(count: int) -> Array:
+    return np.sin(np.pi * (np.arange(count) / (count - 1) - 0.5)) if count > 1 else np.zeros(1)
+
+
+def interpolation(points: Array) -> Array:
+    """From values at the points to the Legendre series through them."""
+    return np.linalg.inv(vandermonde(points, len(points) - 1))
+
+
+def antiderivatives(points: Array, degree: int) -> Array:
+    """The integrals of the Legendre polynomials from -1 to each point."""
+    values = vandermonde(points, degree + 1)
+    higher = (values[:, 2:] - values[:, :-2]) / (2 * np.arange(1, degree + 1) + 1)
+    return np.column_stack([points + 1, higher])
+
+
+def projection(points: Array, degree: int) -> Array:
+    """From weighted samples to the Legendre series with the same moments, shaped (points, degree + 1)."""
+    return vandermonde(points, degree) * (np.arange(degree + 1) + 0.5)
+
+
+@_shared
+def differentiation(degree: int) -> Array:
+    """`series @ differentiation(degree)` is the derivative's series."""
+    n, k = np.indices((degree + 1, degree + 1))
+    return np.where((n > k) & ((n - k) % 2 == 1), 2 * k + 1.0, 0.0)
+
+
+@_shared
+def to_legendre(form: Form, degree: int) -> Array:
+    """From the NLP's unknowns to a Legendre series.
+
+    In both forms the first and the last unknown are the values at -1 and 1. Between them stand
+    Bernstein coefficients, or the weights of bubbles that vanish at both ends.
+    """
+    if degree == 0:
+        return np.ones((1, 1))
+    if form == "bernstein":
+        points, weights = gauss(degree + 1)
+        k, share = np.arange(degree + 1), (points[:, None] + 1) / 2
+        values = np.array([float(comb(degree, j)) for j in k]) * share**k * (1 - share) ** (degree - k)
+        return np.asarray((projection(points, degree).T * weights) @ values)
+    matrix = np.zeros((degree + 1, degree + 1))
+    matrix[:2, 0], matrix[:2, -1] = (0.5, -0.5), (0.5, 0.5)
+    for k in range(2, degree + 1):
+        matrix[k, k - 1], matrix[k - 2, k - 1] = 0.5, -0.5
+    return matrix
+
+
+@_shared
+def from_legendre(form: Form, degree: int) -> Array:
+    return np.linalg.inv(to_legendre(form, degree))

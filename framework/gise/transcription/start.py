@@ -1,0 +1,20 @@
+"""Where an NLP starts, and the sizes by which it is scaled."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from gise.arrays import Array
+
+
+@dataclass(frozen=True)
+class Start:
+    """`paths[phase](shares)` gives the states and controls along a new last axis."""
+
+    paths: Sequence[Callable[[Array], Array]]
+    constants: Array
+    sizes: Sequence[Array]
+    constant_sizes: Array
+    # Known once a round has been solved.
+    cost: float | None = None

@@ -1,0 +1,70 @@
+"""From a model, a mesh and a start to an NLP."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from gise.errors import SettingsError
+from gise.model.compiled import Model
+from gise.transcription.draft import COST, Draft
+from gise.transcription.layout import Layout, element_shapes
+from gise.transcription.mesh import Mesh
+from gise.transcription.nlp import Effort, Nlp
+from gise.transcription.operators import Discretisation
+from gise.transcription.path_limits import PathLimits
+from gise.transcription.start import Start
+from gise.transcription.terms import Term, point_stencil
+
+MAX_UNKNOWNS = 1_000_000
+# About 4 GB while the NLP is assembled.
+MAX_ENTRIES = 40_000_000
+
+
+def count_unknowns(model: Model, mesh: Mesh) -> int:
+    sizes = [(len(phase.states), len(phase.controls)) for phase in model.phases]
+    return sum(sizes[e.phase][0] * e.state_degree + sizes[e.phase][1] * (e.control_degree + 1) for e in mesh)
+
+
+def size_objection(model: Model, mesh: Mesh, method: Discretisation) -> str | None:
+    """Why the NLP would be too large, found before anything is allocated. Raises for unusable degrees."""
+    if mesh.elements[-1].phase != len(model.phases) - 1:
+        raise SettingsError(f"The mesh has {mesh.elements[-1].phase + 1} phase(s), the problem {len(model.phases)}.")
+    unknowns, entries = count_unknowns(model, mesh), 0
+    for phase in model.phases:
+        couplings = phase.integrands.jacobian_pattern.shape[1] + phase.integrands.hessian_pattern.shape[1]
+        for shape, count in Counter(element_shapes(phase, mesh.of_phase(phase.index), method)).items():
+            method.check(shape)
+            width, samples = shape.state_degree + 1, (shape.nodes + 2) * (shape.order + 1)
+            entries += count * (couplings + len(phase.limits)) * max(width**2, samples // 4)
+    if unknowns > MAX_UNKNOWNS or entries > MAX_ENTRIES:
+        return (
+            f"the NLP would have {unknowns:,} unknowns and about {entries:,} derivative entries, and the "
+            f"limits are {MAX_UNKNOWNS:,} and {MAX_ENTRIES:,}"
+        )
+    return None
+
+
+class Transcription:
+    """An NLP, and where each part of the problem went in it."""
+
+    def __init__(
+        self, model: Model, mesh: Mesh, method: Discretisation, start: Start, effort: Effort, sampled: bool = False
+    ) -> None:
+        self.model, self.mesh, self.method, self.start = model, mesh, method, start
+        draft = Draft()
+        lower, upper = np.array([(constant.lower, constant.upper) for constant in model.constants]).T
+        constants = draft.unknowns.add(lower.shape, start.constant_sizes, lower, upper)
+        draft.unknowns.start[constants] = start.constants
+
+        self.layouts = [Layout(draft, phase, mesh.of_phase(phase.index), method, start) for phase in model.phases]
+        self.limits = [PathLimits(layout, sampled) for layout in self.layouts]
+
+        floors = [0 if constraint.equality else -np.inf for constraint in model.end_constraints]
+        rows = draft.rows.add((len(floors),), np.nan, floors, 0)
+        draft.families += list(rows[:, None])
+        targets = np.append(COST, rows)[None, :, None]
+        draft.add_term(Term(model.ends, point_stencil(), (constants[None, :, None],), targets))
+        self.end_rows = rows
+        self.nlp = Nlp(draft, effort, start.cost, slack=not method.strict)

@@ -1,0 +1,51 @@
+"""The bundled plugins. They arrive through the same entry point as anyone's."""
+
+import pkgutil
+from importlib import import_module
+
+import gise
+from gise_plugins import problems
+from gise_plugins.backends.ipopt import Ipopt
+from gise_plugins.backends.slsqp import Scipy
+from gise_plugins.backends.uno import Uno
+from gise_plugins.bases.gegenbauer import Chebyshev, Gegenbauer, Legendre
+from gise_plugins.bases.jacobi import Jacobi
+from gise_plugins.quadratures.gauss import Gauss
+from gise_plugins.quadratures.obgim import Obgim
+from gise_plugins.refinement.junction import Junction
+from gise_plugins.refinement.none import NoRefinement
+from gise_plugins.refinement.paper import PaperRule
+
+
+@gise.hookimpl
+def register_bases(register: gise.Register) -> None:
+    register("gegenbauer", Gegenbauer)
+    register("legendre", Legendre)
+    register("chebyshev", Chebyshev)
+    register("jacobi", Jacobi)
+
+
+@gise.hookimpl
+def register_quadratures(register: gise.Register) -> None:
+    register("obgim", Obgim)
+    register("gauss", Gauss)
+
+
+@gise.hookimpl
+def register_backends(register: gise.Register) -> None:
+    register("ipopt", Ipopt)
+    register("scipy", Scipy)
+    register("uno", Uno)
+
+
+@gise.hookimpl
+def register_refinements(register: gise.Register) -> None:
+    register("junction", Junction)
+    register("paper", PaperRule)
+    register("none", NoRefinement)
+
+
+@gise.hookimpl
+def register_problems(register: gise.Register) -> None:
+    for module in pkgutil.iter_modules(problems.__path__):
+        register(module.name, getattr(import_module(f"{problems.__name__}.{module.name}"), module.name))

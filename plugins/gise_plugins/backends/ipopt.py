@@ -1,0 +1,68 @@
+"""IPOPT with MUMPS, from CasADi's wheel."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import gise
+from gise_plugins.backends.nlpsol import Bridge
+
+_OUTCOMES: dict[str, gise.Outcome] = {
+    "Solve_Succeeded": "solved",
+    "Solved_To_Acceptable_Level": "solved",
+    "Search_Direction_Becomes_Too_Small": "solved",
+    "Feasible_Point_Found": "solved",
+    "Infeasible_Problem_Detected": "infeasible",
+    "Diverging_Iterates": "unbounded",
+    "User_Requested_Stop": "stopped",
+}
+
+
+@dataclass(frozen=True)
+class Ipopt:
+    """An interior-point solver with exact sparse second derivatives."""
+
+    max_iterations: int = 600
+    verbose: bool = False
+
+    def __post_init__(self) -> None:
+        gise.require_count("backend.max_iterations", self.max_iterations, 0)
+
+    def solve(self, nlp: gise.Nlp) -> gise.NlpResult:
+        bridge = Bridge(nlp)
+        point, multipliers, stats = bridge.solve("ipopt", {"ipopt": self._options(nlp), "iteration_callback": bridge.watchdog})
+        status = stats["return_status"]
+        message = "IPOPT: " + status.replace("_", " ").lower()
+        return gise.NlpResult(_OUTCOMES.get(status, "failed"), point, multipliers, stats.get("iter_count", 0), message)
+
+    def _options(self, nlp: gise.Nlp) -> dict[str, Any]:
+        options = {
+            "print_level": 5 if self.verbose else 0,
+            "sb": "yes",
+            # A stray ipopt.opt in the working folder must not change results.
+            "option_file_name": "",
+            "max_iter": self.max_iterations,
+            "tol": nlp.tolerance,
+            "acceptable_tol": max(1e3 * nlp.tolerance, 1e-8),
+            "acceptable_iter": 5,
+            "diverging_iterates_tol": 1e13,
+            # The NLP comes scaled.
+            "nlp_scaling_method": "none",
+            # Relaxed bounds alone would cost seven digits.
+            "bound_relax_factor": 0,
+            # MUMPS's matching makes an iteration's time grow faster than the mesh.
+            "mumps_permuting_scaling": 0,
+            "mumps_scaling": 0,
+            "mumps_pivot_order": 6,
+            "mumps_mem_percent": 100,
+            "constr_mult_init_max": 1e8,
+            "mu_min": nlp.tolerance / 100,
+        }
+        if not nlp.warm:
+            return options | {"mu_strategy": "adaptive"}
+        push = 1e-6
+        return options | {
+            "max_iter": min(self.max_iterations, 200),
+            "mu_init": 1e-8,
+            "bound_mult_init_method": "mu-based",
+            **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), push),
+        }

@@ -1,0 +1,1 @@
+"""Example problems, each a file to copy. None holds a mesh or a solver setting."""

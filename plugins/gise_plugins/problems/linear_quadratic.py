@@ -1,0 +1,15 @@
+"""A smooth problem whose state, control and costate are known in closed form."""
+
+import numpy as np
+
+import gise
+
+
+def linear_quadratic() -> gise.Problem:
+    """Regulate an unstable scalar system."""
+    problem = gise.Problem("linear_quadratic", t0=0, tf=1, optimum=(np.exp(3) - 1) / (np.exp(3) + 2))
+    x = problem.state("x", initial=1, guess=1)
+    u = problem.control("u", guess=0)
+    problem.dynamics(x=x / 2 + u)
+    problem.minimize(problem.integral(x**2 + u**2 / 2))
+    return problem

@@ -1,0 +1,14 @@
+"""Example 3 of the paper: dynamics with a kink."""
+
+import gise
+
+
+def nonsmooth() -> gise.Problem:
+    """A state whose rate has a corner at x = 0.5."""
+    problem = gise.Problem("nonsmooth", t0=0, tf=2, optimum=-2 / 3)
+    x = problem.state("x", initial=0.1, lower=0, upper=1)
+    u = problem.control("u", lower=-1, upper=1)
+    t = problem.time
+    problem.dynamics(x=-abs(x - 0.5) + 2 * (u + 1) / (t + 2) - 0.5)
+    problem.minimize(problem.integral(u * (u - t)))
+    return problem

@@ -1,0 +1,95 @@
+"""Lays a structure over a partition of each phase."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+import gise
+from gise_plugins.refinement.junction.resolution import is_singular
+from gise_plugins.refinement.junction.structure import Structure, opposite
+
+# On a singular arc, a control of higher degree than it needs starts to ring.
+_SINGULAR_DEGREE = 5
+
+
+def arc_mesh(round: gise.Round, structures: Sequence[Structure], bases: Sequence[list[gise.Element]]) -> gise.Mesh:
+    parts = zip(round.phases, structures, bases, strict=True)
+    return gise.Mesh(element for part in parts for element in _phase_elements(*part))
+
+
+def _phase_elements(phase: gise.PhaseResult, structure: Structure, base: list[gise.Element]) -> list[gise.Element]:
+    arcs = [_arc_elements(phase, base, start, end, structure.pinned(start, end)) for start, end in pairwise(structure.edges)]
+    for before, after in pairwise(arcs):
+        conditions = _conditions(phase, structure, before[-1], after[0])
+        before[-1] = replace(before[-1], conditions=before[-1].conditions + tuple(c for c in conditions if c.at_end))
+        after[0] = replace(after[0], free_start=True, conditions=tuple(c for c in conditions if not c.at_end))
+    return [element for arc in arcs for element in arc]
+
+
+def _arc_elements(
+    phase: gise.PhaseResult, base: list[gise.Element], start: float, end: float, pinned: frozenset[int]
+) -> list[gise.Element]:
+    """The base's elements within an arc, without slivers next to its ends."""
+    base = [element for element in base if element.width > 1e-12]
+    cuts = [
+        left.end
+        for left, right in pairwise(base)
+        if left.end - start > 0.4 * left.width and end - left.end > 0.4 * right.width and min(left.end - start, end - left.end) > 1e-7
+    ]
+    released = frozenset(k for k in range(len(phase.limits)) if _is_released(phase, k, pinned, start, end))
+    elements = []
+    for left, right in pairwise([start, *cuts, end]):
+        model = max(base, key=lambda element: min(element.end, right) - max(element.start, left))
+        element = gise.Element(left, right, model.nodes, model.nodes + 2, model.nodes, model.phase, None, False, pinned, released)
+        if is_singular(phase, element):
+            degree = model.control_degree if model.pinned == pinned and model.control_degree < model.nodes else _SINGULAR_DEGREE
+            element = replace(element, control_degree=min(degree, element.nodes, 2 if end - start < 0.02 else degree))
+        elements.append(element)
+    return elements
+
+
+def _is_released(phase: gise.PhaseResult, index: int, pinned: frozenset[int], start: float, end: float) -> bool:
+    """Without inequalities the NLP is solved by a few Newton steps. Only a control that H does not hold keeps them."""
+    limit = phase.limits[index]
+    if index in pinned or not limit.is_inequality:
+        return False
+    if limit.order != 0:
+        return True
+    on_bounds = {phase.limits[k].controls[0] for k in pinned if phase.limits[k].is_control_bound}
+    return all(control in on_bounds or not phase.is_linear(control) for control in limit.controls)
+
+
+def _conditions(
+    phase: gise.PhaseResult, structure: Structure, before: gise.Element, after: gise.Element
+) -> list[gise.Condition]:
+    """What places an edge where the cost alone would not: at most one equation, and any touches."""
+    marks = structure.marks(after.start)
+    touches = [gise.Condition(index, inequality=True) for index in marks if phase.limits[index].kind != "kink"]
+    equations = [gise.Condition(index) for index in marks if phase.limits[index].kind == "kink"]
+    for index in sorted(before.pinned ^ after.pinned):
+        free, held = (before, after) if index in after.pinned else (after, before)
+        if _is_met_smoothly(phase, index, free, held):
+            equations.append(gise.Condition(index, phase.limits[index].order or 0, at_end=free is before))
+    if before.pinned == after.pinned:
+        equations += [gise.Condition(touch.limit, 1) for touch in touches if phase.limits[touch.limit].order != 1]
+    return touches + equations[:1]
+
+
+def _is_met_smoothly(phase: gise.PhaseResult, index: int, free: gise.Element, held: gise.Element) -> bool:
+    """Whether the control is continuous where a limit takes over. The cost is then flat in the edge's place."""
+    limit = phase.limits[index]
+    if opposite(phase, index) in free.pinned or all(phase.continuous[control] for control in limit.controls):
+        return False
+    edge = held.start if free.start < held.start else held.end
+    inside = edge + 0.3 * ((free.start + free.end) / 2 - edge)
+    nearest = np.unravel_index(np.abs(phase.grid - inside).argmin(), phase.grid.shape)
+    rivals = [k for k in free.pinned - held.pinned if set(phase.limits[k].controls) & set(limit.controls)]
+    if rivals:
+        value = phase.profiles[index].value
+        return limit.order == 0 and all(phase.limits[k].order == 0 for k in rivals) and bool(value[nearest] > -0.4 * np.ptp(value))
+    on_bounds = {phase.limits[k].controls[0] for k in free.pinned if phase.limits[k].is_control_bound}
+    return any(phase.curvature[nearest][control] > 1e-10 for control in set(limit.controls) - on_bounds)

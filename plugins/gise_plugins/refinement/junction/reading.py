@@ -1,0 +1,136 @@
+"""Reads the structure off a scout, whose mesh knew nothing of it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+import gise
+from gise_plugins.refinement.junction.structure import Structure, is_fixed, kinks, opposite
+
+# A switch leaves at most this many of the control's coefficients between its bounds.
+_SWITCH_CELLS = 2
+
+
+def read_scout(phase: gise.PhaseResult) -> Structure:
+    return Structure.tidy([*cleaned(phase, phase.spans, 0.0), *kinks(phase)], phase)
+
+
+def cleaned(phase: gise.PhaseResult, spans: list[gise.Span], noise: float) -> list[gise.Span]:
+    """Turn the spans of guards, which are blurred, into arcs that can be pinned."""
+    spans = [span for span in spans if not is_fixed(phase, span.limit) and not _is_ringing(phase, span, noise)]
+    bounds = [span for span in spans if phase.limits[span.limit].is_control_bound]
+    others = [span for span in spans if span not in bounds]
+    arcs = []
+    for control in {phase.limits[span.limit].controls for span in bounds}:
+        arcs += _with_switches(phase, sorted(s for s in bounds if phase.limits[s.limit].controls == control))
+    for span in others:
+        arcs = _with_path_span(phase, arcs, span)
+    return arcs
+
+
+def _inside(profile: gise.Profile, start: float, end: float) -> gise.Array:
+    middles = (profile.cells.start + profile.cells.end) / 2
+    return np.flatnonzero((middles > start) & (middles < end))
+
+
+def _is_ringing(phase: gise.PhaseResult, span: gise.Span, noise: float) -> bool:
+    """On a singular arc a control overshoots onto its bounds, briefly and with next to no force."""
+    limit, profile = phase.limits[span.limit], phase.profiles[span.limit]
+    if not span.blur or limit.order != 0 or not all(map(phase.is_linear, limit.controls)):
+        return False
+    cells, inside = profile.cells, _inside(profile, span.start, span.end)
+    force = (cells.mass / np.maximum(cells.end - cells.start, 1e-300))[inside].max(initial=0)
+    pair = [span.limit, opposite(phase, span.limit)]
+    strongest = max(np.abs(phase.profiles[k].multiplier).mean() for k in pair if k is not None)
+    return bool(force < max(noise, (2e-3 if len(inside) <= 2 else 1e-5) * strongest))
+
+
+def _with_switches(phase: gise.PhaseResult, spans: list[gise.Span]) -> list[gise.Span]:
+    """Close the short gaps between one control's spans, keeping the control's integral."""
+    first, last = spans[0], spans[-1]
+    padded = [replace(first, start=0.0, end=0.0), *spans, replace(last, start=1.0, end=1.0)]
+    closed = [padded[0]]
+    for after in padded[1:]:
+        before = closed.pop()
+        other = opposite(phase, before.limit)
+        inside = _inside(phase.profiles[before.limit], before.end, after.start)
+        is_switch = before.limit != after.limit or phase.is_linear(phase.limits[before.limit].controls[0])
+        if other is None or not is_switch or not 0 < len(inside) <= _SWITCH_CELLS:
+            closed += [before, after]
+            continue
+        cells, (limit, other_limit) = phase.profiles[before.limit].cells, (phase.limits[k] for k in (before.limit, other))
+        assert limit.variable is not None
+        room = abs(limit.bound - other_limit.bound) / phase.sizes[limit.variable]
+        weights = (cells.end - cells.start)[inside] * cells.slack[inside] / room
+        away = float(weights.sum())
+        if before.limit != after.limit:
+            closed += [replace(before, end=after.start - away), replace(after, start=after.start - away)]
+            continue
+        # A dip from one bound is a short visit to the other.
+        centre = float(weights @ (cells.start + cells.end)[inside] / (2 * away)) if away > 0 else before.end
+        start = 0.0 if before.end == 0 else 1 - away if after.start == 1 else centre - away / 2
+        closed += [replace(before, end=start), gise.Span(start, start + away, other, before.blur), replace(after, start=start + away)]
+    return [span for span in closed if span.start < span.end]
+
+
+def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.Span) -> list[gise.Span]:
+    """Add the span of a state or path constraint to arcs that may hold the same controls."""
+    limit = phase.limits[span.limit]
+    if not span.blur:
+        return [*arcs, span]
+    start = 0.0 if span.start < span.blur / 2 and phase.profiles[span.limit].value[0, 0] > -1e-6 else span.start
+    end = 1.0 if span.end > 1 - span.blur / 2 and phase.profiles[span.limit].value[-1, -1] > -1e-6 else span.end
+    if limit.order != 0 and end - start < span.blur * 1.01 and (start == 0 or end == 1):
+        return arcs
+    span = replace(span, start=start, end=end)
+    rivals = [arc for arc in arcs if set(phase.limits[arc.limit].controls) & set(limit.controls) and arc.start < arc.end]
+
+    if limit.order != 0:
+        taken = [
+            sum(max(min(a.end, end) - max(a.start, start), 0) for a in rivals if phase.limits[a.limit].controls == (control,))
+            for control in limit.controls
+        ]
+        if limit.order == 1 and min(taken) >= 0.6 * (end - start):
+            # No control is left to hold the state. It rests on its limit because they rest on theirs.
+            junctions = [share for arc in rivals for share in (arc.start, arc.end)]
+            entry = min(junctions, key=lambda share: abs(share - start), default=start)
+            if rivals:
+                return arcs if end == 1 else [*arcs, replace(span, start=entry, end=entry)]
+        if limit.order != 1 and (limit.order != 2 or end - start < 0.7 * span.blur or min(taken) >= 0.8 * (end - start)):
+            return arcs + _touches(phase, span)
+        if start == end:
+            span = replace(span, start=max(start - span.blur / 6, 0), end=min(end + span.blur / 6, 1))
+
+    # Where a control passes from one limit to another, the two blurred junctions are one.
+    kept = [arc for arc in arcs if arc not in rivals]
+    is_linear = all(map(phase.is_linear, limit.controls))
+    reach = span.blur * (1.0 if is_linear and limit.order else 0.7 if is_linear else 0.4)
+    for arc in rivals:
+        if arc.start < span.start < span.end < arc.end and len(limit.controls) == 1:
+            kept += [replace(arc, end=span.start), replace(arc, start=span.end)]
+            continue
+        overlaps = len(limit.controls) == 1 and arc.start < span.end and span.start < arc.end
+        if arc.start < span.start and (overlaps or abs(arc.end - span.start) < reach):
+            meeting = (arc.end + span.start) / 2
+            arc, span = replace(arc, end=meeting), replace(span, start=meeting)
+        elif arc.end > span.end and (overlaps or abs(arc.start - span.end) < reach):
+            meeting = (arc.start + span.end) / 2
+            arc, span = replace(arc, start=meeting), replace(span, end=meeting)
+        elif overlaps:
+            continue
+        kept.append(arc)
+    return [arc for arc in (*kept, span) if arc.start <= arc.end]
+
+
+def _touches(phase: gise.PhaseResult, span: gise.Span) -> list[gise.Span]:
+    """One touch point for each cluster of multipliers in a span."""
+    cells = phase.profiles[span.limit].cells
+    inside = np.flatnonzero((cells.share >= span.start) & (cells.share <= span.end))
+    inside = inside[cells.mass[inside] > 1e-2 * cells.mass[inside].max(initial=0)]
+    cuts = [0, *(np.flatnonzero(np.diff(cells.share[inside]) > span.blur) + 1), len(inside)]
+    groups = [inside[a:b] for a, b in pairwise(cuts) if a < b]
+    shares = [float(np.average(cells.share[group], weights=cells.mass[group])) for group in groups]
+    return [replace(span, start=share, end=share) for share in shares]

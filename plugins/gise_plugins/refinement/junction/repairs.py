@@ -1,0 +1,117 @@
+"""Corrects a structure from what its solution shows: an active-set method on arcs."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+import gise
+from gise_plugins.refinement.junction.reading import cleaned
+from gise_plugins.refinement.junction.structure import Structure, current_structure, is_fixed, kinks, opposite, regions
+
+# A failed NLP stops short of squeezing an arc away entirely.
+_SQUEEZED = 1e-5
+
+
+def repaired(phase: gise.PhaseResult, round: gise.Round) -> Structure:
+    """Free what is pinned against its multiplier, and pin what is broken."""
+    # Signals below the discretisation's own error mean nothing yet.
+    noise = 10 * max(round.errors.dynamics, min(round.errors.simulation, 10 * round.errors.dynamics))
+    floor = max(min(0.3 * round.tol, 1e-9), 1e-12)
+    spans = cleaned(phase, phase.spans, max(10 * noise, 1e-6))
+    for index, limit in enumerate(phase.limits):
+        if limit.is_inequality and not is_fixed(phase, index):
+            spans = _freed(phase, spans, index, max(noise, 10 * floor))
+    for index, limit in enumerate(phase.limits):
+        if limit.is_inequality and not is_fixed(phase, index):
+            spans = _pinned(phase, spans, index, max(noise, floor))
+    return Structure.tidy(spans + _kinks_in_place(phase), phase)
+
+
+def without_collapsed(phase: gise.PhaseResult) -> Structure:
+    present = current_structure(phase)
+    edges, moved = present.edges, {}
+    for k, edge in enumerate(edges):
+        squeezed = k and edge - edges[k - 1] < _SQUEEZED
+        moved[edge] = 1.0 if edge > 1 - _SQUEEZED else moved[edges[k - 1]] if squeezed else edge
+    spans = [replace(s, start=moved[s.start], end=moved[s.end]) for s in present.spans if s.limit >= 0]
+    return Structure.tidy([s for s in spans if s.start < s.end or phase.limits[s.limit].order != 1 or s in present.spans], phase)
+
+
+def _kinks_in_place(phase: gise.PhaseResult) -> list[gise.Span]:
+    """The kinks of this solution, on the mesh's own edges where it has them."""
+    present = [s for s in current_structure(phase).spans if s.limit >= 0 and phase.limits[s.limit].kind == "kink"]
+    return [next((old for old in present if abs(old.start - new.start) < 1e-5), new) for new in kinks(phase)]
+
+
+def _without(spans: list[gise.Span], index: int, start: float, end: float) -> list[gise.Span]:
+    kept = []
+    for span in spans:
+        if span.limit != index or span.end <= start or span.start >= end:
+            kept.append(span)
+        else:
+            pieces = (replace(span, end=start), replace(span, start=end))
+            kept += [piece for piece in pieces if piece.start < piece.end]
+    return kept
+
+
+def _shrunk(start: float, centre: float, end: float, share: float) -> tuple[float, float]:
+    """The new arc changes the multipliers, so it comes out shorter than the stretch that calls for it."""
+    centre = start if centre - start < 1e-8 else end if end - centre < 1e-8 else centre
+    return centre - share * (centre - start), centre + share * (end - centre)
+
+
+def _freed(phase: gise.PhaseResult, spans: list[gise.Span], index: int, threshold: float) -> list[gise.Span]:
+    limit, profile, other = phase.limits[index], phase.profiles[index], opposite(phase, index)
+    pinned = phase.pinned[:, index, None]
+    if not pinned.any():
+        return spans
+    signal = -profile.multiplier
+    if other is not None:
+        signal = np.maximum(signal, phase.profiles[other].advantage)
+    if limit.order:
+        # The multiplier of a state constraint is a derivative of what the NLP gives, and far noisier.
+        threshold = max(threshold * 300.0**limit.order, 1e-4)
+    for start, worst, end in regions(phase.grid, np.where(pinned, signal, 0), threshold):
+        if limit.order:
+            ends = [share for s in spans if s.limit == index for share in (s.start, s.end) if start - 1e-8 <= share <= end + 1e-8]
+            spans = _without(spans, index, start - 1e-8, end + 1e-8)
+            spans += [gise.Span(share, share, index) for share in ends if limit.order > 1]
+            continue
+        if other is None or np.interp(worst, phase.grid.ravel(), phase.profiles[other].advantage.ravel()) <= 0:
+            spans = _without(spans, index, start, end)
+            continue
+        reach = 0.05 * (end - start) + 1e-8
+        switches = [t for s in spans if s.limit == other for t in (s.start, s.end) if start - reach < t < end + reach]
+        if switches:
+            # The switching function crosses zero the wrong way: between the bounds lies a free arc.
+            start, end = min(start, *switches), max(end, *switches)
+            spans = _without(_without(spans, index, start, end), other, start, end)
+        else:
+            start, end = _shrunk(start, worst, end, 0.5)
+            spans = [*_without(spans, index, start, end), gise.Span(start, end, other)]
+    return spans
+
+
+def _pinned(phase: gise.PhaseResult, spans: list[gise.Span], index: int, threshold: float) -> list[gise.Span]:
+    limit, profile = phase.limits[index], phase.profiles[index]
+    released = np.array([index in element.released for element in phase.elements])
+    broken = regions(phase.grid, np.where(released[:, None], profile.value, 0), threshold)
+    if limit.order == 0 or limit.order == 1:
+        for start, worst, end in broken:
+            start, end = _shrunk(start, worst, end, 0.8)
+            spans = cleaned(phase, [*spans, gise.Span(start, end, index, 1e-9)], 0.0) if limit.order else [*spans, gise.Span(start, end, index)]
+        return spans
+
+    between = np.flatnonzero(released & (profile.peak > threshold) & (profile.value.max(axis=1) <= threshold))
+    for start, worst, end in [*broken, *((share, share, share) for share in profile.peak_share[between].tolist())]:
+        reach = end - start + 1e-6
+        near = [s for s in spans if s.limit == index and s.start - reach < end and start < s.end + reach]
+        if near and limit.order == 2:
+            # A touch point whose neighbourhood is broken has opened into an arc.
+            shares = [worst, *(share for span in near for share in (span.start, span.end))]
+            spans = [*spans, gise.Span(min(shares), max(shares), index)]
+        elif 1e-6 < worst < 1 - 1e-6:
+            spans = [*spans, gise.Span(worst, worst, index)]
+    return spans

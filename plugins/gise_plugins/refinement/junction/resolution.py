@@ -1,0 +1,201 @@
+"""Chooses the lengths and degrees of elements: raise where coefficients decay fast, and split where not."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import legendre
+
+import gise
+from gise_plugins.refinement.junction.structure import Structure
+
+# A scout with a larger residual says little of the structure.
+READABLE = 3e-3
+# Errors this small may be rounding.
+ROUNDING = 1e-11
+_NOISE = 2e-14
+# Aim this far below the tolerance, because one more round costs more than a few more unknowns.
+_MARGIN = 0.1
+# Costates and junctions are only as good as the control, whose error is the root of its gap.
+_CONTROL_GAP = 1e-5
+_USUAL_NODES = 8
+
+
+def is_singular(phase: gise.PhaseResult, element: gise.Element) -> bool:
+    """Whether a control without curvature is held by nothing on an element."""
+    holding = [limit for k, limit in enumerate(phase.limits) if k in element.pinned or phase.pinned[:, k].all()]
+    held = {control for limit in holding for control in limit.controls}
+    return any(phase.is_linear(k) for k in range(len(phase.continuous)) if k not in held)
+
+
+def _with_nodes(element: gise.Element, nodes: int) -> gise.Element:
+    return element.raised(nodes - element.nodes)
+
+
+def _unpinned(element: gise.Element) -> gise.Element:
+    nothing = frozenset[int]()
+    return replace(element, free_start=False, pinned=nothing, released=nothing, conditions=())
+
+
+def _scaled_series(phase: gise.PhaseResult, index: int) -> gise.Array:
+    """The states' series, or the controls' if there is no state."""
+    count = phase.state_count or len(phase.sizes)
+    degree = phase.elements[index].state_degree - (0 if phase.state_count else 2)
+    return np.asarray(phase.series[index, :count, : degree + 1] / phase.sizes[:count, None])
+
+
+def _decay(phase: gise.PhaseResult, index: int) -> float:
+    """The factor by which each degree shrinks the coefficients."""
+    sizes = np.abs(_scaled_series(phase, index)).max(axis=0)[1:] + 1e-17
+    envelope = np.maximum.accumulate(sizes[::-1])[::-1]
+    if len(envelope) < 3:
+        return 0.3
+    span = min(len(envelope) - 2, 4)
+    return float(np.clip((envelope[-2] / envelope[-2 - span]) ** (1 / span), 0.03, 0.95))
+
+
+def _graded(phase: gise.PhaseResult, index: int, levels: int) -> list[float]:
+    """Shares that crowd towards an end where the element holds a layer, or none."""
+    series = _scaled_series(phase, index)
+    steepest = series[np.abs(series[:, -2:]).sum(axis=1).argmax()]
+    left, *middle, right = np.abs(legendre.legval(np.array([-1, -0.3, 0, 0.3, 1]), legendre.legder(steepest)))
+    shares = [0.25**level for level in range(1, levels + 1)]
+    if max(left, right) < 8 * max(middle) or max(left, right) < 3 * min(left, right):
+        return []
+    return shares if left > right else [1 - share for share in shares]
+
+
+def _improved(
+    phase: gise.PhaseResult, index: int, excess: float, error: float, max_nodes: int
+) -> list[gise.Element]:
+    """An element, or its children, with an error smaller by `excess`."""
+    element, decay = phase.elements[index], _decay(phase, index)
+    needed = element.nodes + 2 * math.ceil(math.log(excess) / math.log(1 / decay) / 2)
+    if needed <= max_nodes and decay < 0.6:
+        return [_with_nodes(element, needed)]
+    nodes = max(element.nodes, min(_USUAL_NODES + 2, max_nodes))
+    if decay > 0.45 and (shares := _graded(phase, index, 4 if error > 1e-3 else 2)):
+        return _with_nodes(element, nodes).split(*shares)
+    left = excess * decay ** (nodes - element.nodes)
+    parts = int(np.clip(math.ceil(left ** (1 / (0.6 * (nodes + 3)))), 2, 4))
+    return _with_nodes(element, nodes).split(*np.arange(1, parts) / parts)
+
+
+def _local_errors(phase: gise.PhaseResult) -> gise.Array:
+    return np.minimum(np.maximum(phase.errors.dynamics, phase.errors.simulation), 1.0)
+
+
+def refined(phase: gise.PhaseResult, round: gise.Round, max_nodes: int) -> list[gise.Element]:
+    """The next elements of a phase whose arcs are in place."""
+    tol, count = max(round.tol, _NOISE), len(round.mesh)
+    local = np.maximum(_local_errors(phase), np.minimum(phase.errors.constraints, 1))
+    # Errors elsewhere make the costates wrong, and with them the gap of a perfectly good element.
+    blur = round.errors.dynamics if round.errors.dynamics > tol else 0.0
+    costs = np.minimum(phase.errors.cost, 1) * (round.errors.cost > tol) * (phase.errors.cost > blur)
+    # Once some element fails, those close to failing are mended in the same round.
+    threshold = 1.0 if round.converged else 0.4
+    elements = []
+    for index, element in enumerate(phase.elements):
+        cost_excess = costs[index] * count / tol
+        if is_singular(phase, element):
+            elements += _singular(phase, index, local[index] / tol, cost_excess, max_nodes)
+            continue
+        state_excess = (local[index] if local[index] < 1e3 * _local_errors(phase)[index] + 1e-3 else 0) / tol
+        smooth = not any(phase.is_linear(k) for k in range(len(phase.continuous))) and (phase.curvature[index] > 0).any()
+        gap = min(phase.control_gap[index], 1) * smooth * (phase.control_gap[index] > blur**2)
+        control_excess = math.sqrt(gap / (max(_CONTROL_GAP * tol, 1e-15) * max(element.width, 0.05)))
+        excess = max(state_excess, math.sqrt(cost_excess) if smooth else cost_excess, control_excess)
+        elements += _improved(phase, index, excess / _MARGIN, local[index], max_nodes) if excess > threshold else [element]
+    return elements
+
+
+def _singular(phase: gise.PhaseResult, index: int, state_excess: float, cost_excess: float, max_nodes: int) -> list[gise.Element]:
+    """The control's degree rises only when the gap asks for it, and stays below the states'."""
+    element = phase.elements[index]
+    if max(state_excess, cost_excess) <= 1:
+        return [element]
+    degree = element.control_degree + 2 * (cost_excess > max(1, state_excess))
+    if degree > 9:
+        return replace(element, control_degree=7).split(0.5)
+    children = _improved(phase, index, state_excess / _MARGIN, 0.0, max_nodes) if state_excess > 1 else [element]
+    degree = degree if len(children) == 1 else element.control_degree
+    return [replace(_with_nodes(child, max(child.nodes, degree + 3)), control_degree=degree) for child in children]
+
+
+def from_scout(phase: gise.PhaseResult, structure: Structure, tol: float, max_nodes: int) -> list[gise.Element]:
+    """Elements of high degree that share out the difficulty which the scout met."""
+    errors, widths = _local_errors(phase), np.diff(phase.shares)
+    nodes = min(_USUAL_NODES if tol < 1e-6 else _USUAL_NODES - 2, max_nodes)
+    scouted = np.array([element.nodes for element in phase.elements])
+    if scouted.min() >= nodes:
+        return list(phase.elements)
+    # An error of r^(N + 3) means that the element's length is r times the scale on which it varies.
+    density = np.maximum(errors, 1e-12) ** (1 / (scouted + 3)) / np.maximum(widths, 1e-300)
+    junctions = np.array(structure.edges[1:-1])
+    disturbed = np.array([(np.abs(junctions - (e.start + e.end) / 2) < 0.8 * e.width).any() for e in phase.elements])
+    if 0 < disturbed.sum() < len(disturbed):
+        middles = phase.shares[:-1] + widths / 2
+        density[disturbed] = np.minimum(density, np.interp(middles, middles[~disturbed], density[~disturbed]))[disturbed]
+
+    edges = [0.0]
+    layers = {k: shares for k in np.flatnonzero((errors > READABLE) & ~disturbed) if (shares := _graded(phase, k, 5))}
+    load = np.append(0, np.cumsum(density * widths)) / (1.5 * max(_MARGIN * tol, _NOISE) ** (1 / (nodes + 3)))
+    for start, end in pairwise(structure.edges):
+        ends = np.interp([start, end], phase.shares, load)
+        count = max(math.ceil(ends[1] - ends[0]), math.ceil(2 * (end - start)))
+        edges += [*np.interp(np.linspace(*ends, count + 1)[1:-1], load, phase.shares).tolist(), end]
+    for k, shares in layers.items():
+        element = phase.elements[k]
+        edges = [edge for edge in edges if not element.start < edge < element.end]
+        edges += [child.end for child in element.split(*shares)[:-1]]
+    number = phase.elements[0].phase
+    return [gise.Element(a, b, nodes, nodes + 2, nodes, number) for a, b in pairwise(sorted(set(edges)))]
+
+
+def sharper_scout(round: gise.Round) -> gise.Mesh:
+    """A scout cut where the dynamics were unresolved."""
+    elements = []
+    for phase in round.phases:
+        for index, (element, error) in enumerate(zip(phase.elements, _local_errors(phase), strict=True)):
+            unresolved = error > READABLE / 10
+            elements += element.split(*(_graded(phase, index, 3) or (1 / 3, 2 / 3))) if unresolved else [element]
+    return gise.Mesh(elements)
+
+
+def _transitions(phase: gise.PhaseResult) -> gise.Array:
+    """The elements in which some guard's activity begins or ends."""
+    shares = np.array([share for s in phase.spans if s.blur for share in (s.start, s.end) if 0 < share < 1])
+    return np.array([(np.abs(shares - (e.start + e.end) / 2) < 0.7 * e.width).any() for e in phase.elements])
+
+
+def finer_scout(round: gise.Round) -> gise.Mesh:
+    """A low-order mesh, finer everywhere and most of all around the junctions."""
+    elements = []
+    for phase in round.phases:
+        for element, is_transition in zip(phase.elements, _transitions(phase), strict=True):
+            parts = max(4 if is_transition else 2, math.ceil(24 * element.width))
+            low = gise.Element(element.start, element.end, 2, 4, 2, element.phase)
+            elements += low.split(*np.arange(1, parts) / parts) if element.width > 1e-9 else [low]
+    return gise.Mesh(elements)
+
+
+def plain(round: gise.Round, max_nodes: int) -> gise.Mesh:
+    """Ordinary hp refinement, with every limit guarded."""
+    tol, elements = max(round.tol, _NOISE), []
+    worst_cost = max(float(np.minimum(phase.errors.cost, 1).max()) for phase in round.phases)
+    for phase in round.phases:
+        local = np.maximum(_local_errors(phase), np.minimum(phase.errors.constraints, 1))
+        for index, is_transition in enumerate(_transitions(phase)):
+            element, cost = phase.elements[index], min(phase.errors.cost[index], 1)
+            counts = round.errors.cost > tol and cost > max(tol / len(round.mesh), 1e-3 * worst_cost)
+            excess = max(local[index] / tol, math.sqrt(cost * len(round.mesh) / tol) * counts)
+            if excess <= 1 or element.width < 1e-10:
+                elements.append(element)
+            elif is_transition or (element.nodes < _USUAL_NODES and _decay(phase, index) > 0.45):
+                elements += element.split(0.25, 0.5, 0.75)
+            else:
+                elements += _improved(phase, index, excess / _MARGIN, local[index], min(max_nodes, _USUAL_NODES))
+    return gise.Mesh(map(_unpinned, elements))

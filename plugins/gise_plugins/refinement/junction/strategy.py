@@ -1,0 +1,157 @@
+"""Scout, solve the arcs, repair them, and fall back when that fails."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import gise
+from gise_plugins.refinement.junction import resolution
+from gise_plugins.refinement.junction.meshing import arc_mesh
+from gise_plugins.refinement.junction.reading import read_scout
+from gise_plugins.refinement.junction.repairs import repaired, without_collapsed
+from gise_plugins.refinement.junction.structure import Structure, current_structure
+
+_LOOKS = 5
+_REPAIRS = 8
+_POLISHES = 2
+_PATIENCE = 3
+
+
+@dataclass(frozen=True)
+class _Memory:
+    stage: Literal["scout", "arcs", "plain"]
+    best: gise.Round | None = None
+    # The latest scout, and the latest round that was solved and believed.
+    scout: gise.Round | None = None
+    source: gise.Round | None = None
+    # Scouts refined because they were unresolved, and because the arcs read off them failed.
+    looks: int = 0
+    retries: int = 0
+    repairs: int = 0
+    polishes: int = 0
+    # The least error of this stage, and the rounds since it last halved.
+    record: float = float("inf")
+    stalls: int = 0
+
+
+@dataclass(frozen=True)
+class Junction:
+    """Finds switches, singular arcs, boundary arcs, touch points and kinks, and lets the NLP place them.
+
+    After `retries` finer scouts whose arcs did not hold, it falls back to plain hp refinement.
+    """
+
+    max_nodes: int = 12
+    retries: int = 2
+
+    starting_mesh = gise.StartingMesh(elements=16, nodes=2)
+    scouts = True
+
+    def __post_init__(self) -> None:
+        gise.require_count("refinement.max_nodes", self.max_nodes, 4, 40)
+        gise.require_count("refinement.retries", self.retries, 0)
+
+    def refine(self, round: gise.Round) -> gise.Step | gise.Stop:
+        memory = round.memory or _Memory("scout" if round.scout else "arcs")
+        if round.solved:
+            best = min(round, memory.best or round, key=lambda r: max(r.errors.worst, r.tol))
+            progress = round.errors.worst < memory.record / 2
+            record = round.errors.worst if progress else memory.record
+            memory = replace(memory, best=best, record=record, stalls=0 if progress else memory.stalls + 1)
+        return {"scout": self._after_scout, "arcs": self._after_arcs, "plain": self._after_plain}[memory.stage](round, memory)
+
+    def _after_scout(self, round: gise.Round, memory: _Memory) -> gise.Step | gise.Stop:
+        if not round.solved:
+            return self._fall_back(memory)
+        memory = replace(memory, scout=round, source=round)
+        if round.transcription != "strict" or not round.has_cost:
+            return self._fall_back(memory)
+        structures = [read_scout(phase) for phase in round.phases]
+        if round.errors.dynamics > resolution.READABLE and memory.looks < _LOOKS and any(p.spans for p in round.phases):
+            memory = replace(memory, looks=memory.looks + 1)
+            return gise.Step(resolution.sharper_scout(round), memory=memory, scout=True, note="scout")
+        if not all(structure.is_possible(phase) for structure, phase in zip(structures, round.phases, strict=True)):
+            return self._fall_back(memory)
+        bases = [resolution.from_scout(p, s, round.tol, self.max_nodes) for p, s in zip(round.phases, structures, strict=True)]
+        memory = replace(memory, stage="arcs", repairs=0, record=float("inf"), stalls=0)
+        return gise.Step(arc_mesh(round, structures, bases), memory=memory, note="arcs")
+
+    def _after_arcs(self, round: gise.Round, memory: _Memory) -> gise.Step | gise.Stop:
+        present = [current_structure(phase) for phase in round.phases]
+        if not round.solved or _is_worse(round, memory.scout):
+            return self._after_wrong_arcs(round, present, memory)
+
+        memory = replace(memory, source=round)
+        structures = [repaired(phase, round) for phase in round.phases]
+        refined = [resolution.refined(phase, round, self.max_nodes) for phase in round.phases]
+        if any(new.differs_from(old) for new, old in zip(structures, present, strict=True)):
+            if memory.repairs >= _REPAIRS:
+                return gise.Stop() if round.converged else self._look_again(memory)
+            memory = replace(memory, repairs=memory.repairs + 1, stalls=0, record=float("inf"))
+            return gise.Step(arc_mesh(round, structures, refined), memory=memory, note="repair")
+
+        mesh = gise.Mesh(element for elements in refined for element in elements)
+        if memory.best is not None and memory.best.converged:
+            if mesh == round.mesh or memory.polishes >= _POLISHES or not round.converged:
+                return gise.Stop(keep=memory.best)
+            return gise.Step(mesh, memory=replace(memory, polishes=memory.polishes + 1), note="polish")
+        if mesh == round.mesh or memory.stalls >= _PATIENCE:
+            return self._give_up(memory) if memory.record < resolution.ROUNDING else self._look_again(memory)
+        return gise.Step(mesh, memory=memory, note="refine")
+
+    def _after_wrong_arcs(self, round: gise.Round, present: list[Structure], memory: _Memory) -> gise.Step | gise.Stop:
+        """An arc that the failed NLP squeezed to nothing was probably never there."""
+        source = memory.source
+        if memory.best is not None and memory.best.converged and memory.best is source and not source.scout:
+            return gise.Stop(keep=source)
+        structures = [without_collapsed(phase) for phase in round.phases]
+        changed = any(new.differs_from(old) for new, old in zip(structures, present, strict=True))
+        if source is None or not changed or memory.repairs >= _REPAIRS or round.errors.dynamics > 0.1:
+            return self._look_again(memory)
+        mesh = arc_mesh(source, structures, [list(phase.elements) for phase in round.phases])
+        return gise.Step(mesh, start=source, memory=replace(memory, repairs=memory.repairs + 3), note="repair")
+
+    def _look_again(self, memory: _Memory) -> gise.Step | gise.Stop:
+        basis = memory.scout or memory.source
+        if basis is None or memory.retries >= self.retries:
+            return self._fall_back(memory)
+        memory = replace(memory, stage="scout", retries=memory.retries + 1)
+        return gise.Step(resolution.finer_scout(basis), start=basis, memory=memory, scout=True, note="scout")
+
+    def _fall_back(self, memory: _Memory) -> gise.Step | gise.Stop:
+        basis = memory.scout or memory.source
+        if basis is None:
+            return self._give_up(memory)
+        memory = replace(memory, stage="plain", record=float("inf"), stalls=0)
+        return gise.Step(resolution.plain(basis, self.max_nodes), start=basis, memory=memory, note="plain hp")
+
+    def _after_plain(self, round: gise.Round, memory: _Memory) -> gise.Step | gise.Stop:
+        if round.converged:
+            return gise.Stop()
+        if not round.solved:
+            if round.scout:
+                return self._give_up(memory)
+            # A start from deeper inside the bounds is slower, and surer.
+            return gise.Step(round.mesh, memory=memory, scout=True, note="plain hp")
+        mesh = resolution.plain(round, self.max_nodes)
+        if (mesh == round.mesh and not round.scout) or memory.stalls > _PATIENCE:
+            return self._give_up(memory)
+        return gise.Step(mesh, memory=memory, note="plain hp")
+
+    def _give_up(self, memory: _Memory) -> gise.Stop:
+        if memory.record < resolution.ROUNDING:
+            return gise.Stop("Rounding errors leave no more to gain. Raise tol.", memory.best)
+        return gise.Stop(
+            "Refinement no longer lowers the error. Look at the solution there: it may chatter, jump or be "
+            "unbounded. Otherwise raise tol, or start from more mesh.elements.",
+            memory.best,
+        )
+
+
+def _is_worse(round: gise.Round, scout: gise.Round | None) -> bool:
+    """Whether the cost is higher than the errors of both rounds can explain."""
+    if scout is None:
+        return False
+    doubt = sum((r.errors.cost + r.errors.simulation + r.errors.constraints) * r.cost_size for r in (round, scout))
+    return round.objective > scout.objective + 10 * doubt + 1e-5 * scout.cost_size or round.errors.dynamics > 10
