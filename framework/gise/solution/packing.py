@@ -41,6 +41,7 @@ def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
         hamiltonian=reading.fit(hamiltonian[..., None]),
         multipliers=multipliers,
         coefficients=result.coefficients,
+        impulses=np.where([p.impulse > 1e-6 for p in result.profiles], assessed.impulses, 0)[named] if named else np.zeros((0, len(reading.edges))),
     )
 
 

@@ -132,6 +132,10 @@ class PhaseResult:
         """The dynamics at such points, shaped (points, states)."""
         return self._reading.phase.flow.values(self._points(element, points))[:, : self.state_count]
 
+    def limit_derivative(self, limit: int, order: int, element: int, points: Array) -> Array:
+        """A time derivative of a limit's function at such points."""
+        return self._reading.phase.derivative(limit, order).values(self._points(element, points))[:, 0]
+
     @cached_property
     def coefficients(self) -> Array:
         """Like `series`, in the chosen basis. The change of basis is triangular, so degrees are kept."""

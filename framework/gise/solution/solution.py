@@ -59,6 +59,8 @@ class PhaseData:
     multipliers: Array
     # The variables again, in the basis of the solve.
     coefficients: Array
+    # The point multipliers of state constraints, shaped (limits, edges).
+    impulses: Array
 
     def components(self, name: str) -> slice | None:
         """Where a variable, or one component such as `r[2]`, stands."""
@@ -185,6 +187,28 @@ class Solution:
         if name not in known:
             raise KeyError(unknown_name("constraint", name, {*known, *self._end_multipliers}))
         return self._function(lambda p: p.multipliers[:, [p.limits.index(name)]] if name in p.limits else None, "", phase)
+
+    def impulses(self, name: str) -> dict[float, float]:
+        """The point multipliers of a state constraint, by time. The costate jumps by -impulse · ∇c there."""
+        self.multiplier(name)
+        return {
+            float(time + self._origin): float(impulse)
+            for data in self._phases
+            if name in data.limits
+            for time, impulse in zip(data.edges, data.impulses[data.limits.index(name)], strict=True)
+            if impulse > 0
+        }
+
+    def coefficients(self, name: str) -> list[Array]:
+        """For each element, a variable's coefficients in the basis of the solve. Vectors come as (size, degrees)."""
+        self.trajectory(name)
+        found: list[Array] = []
+        for number, data in enumerate(self._phases):
+            part = data.components(name) or slice(0, 0)
+            for element, rows in zip(self.mesh.of_phase(number), data.coefficients[:, part], strict=True):
+                degree = element.state_degree if part.start < data.state_count else element.control_degree
+                found.append(rows[:, : degree + 1] if name in self._vectors else rows[:, : degree + 1].ravel())
+        return found
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a versioned file without pickles, which `gise.load` opens."""

@@ -19,7 +19,7 @@ from gise.transcription.mesh import Mesh
 
 FORMAT = "gise solution"
 VERSION = 1
-_ARRAYS = ("bounds", "edges", "variables", "costates", "hamiltonian", "multipliers", "coefficients")
+_ARRAYS = ("bounds", "edges", "variables", "costates", "hamiltonian", "multipliers", "coefficients", "impulses")
 
 
 def save(solution: Solution, path: str | os.PathLike[str]) -> None:

@@ -132,11 +132,15 @@ class PathLimits:
         """Which sites get an inequality, without repeating one that something else already settles."""
         wanted = np.ones((len(block.elements), count), bool)
         order = self._phase.limits[index].order
+        for row, element in zip(wanted, block.elements, strict=True):
+            for condition in self._layout.elements[element].conditions:
+                if condition.limit == index and not condition.inequality:
+                    row[:: -1 if condition.at_end else 1][: condition.derivative + 1] = False
         if order == 0 or not self._strict:
             return wanted
         first, last = block.elements == 0, block.elements == len(self._layout.elements) - 1
         wanted[~first, 0] = False
-        wanted[~last, -1] = self._layout.guarded[block.elements[~last] + 1, index]
+        wanted[~last, -1] &= self._layout.guarded[block.elements[~last] + 1, index]
         for side, at_end, view in ((0, first, wanted), (1, last, wanted[:, ::-1])):
             # A path that must leave the limit tangentially has its next coefficients on it too.
             # The discretisation's error alone would then decide whether they are feasible.

@@ -43,7 +43,7 @@ class StartingMesh:
             require_number("Each of mesh.edges", edge)
         if any(right <= left for left, right in pairwise(self.edges)):
             raise SettingsError(f"mesh.edges must increase, but they are {[float(e) for e in self.edges]}.")
-        if self.elements not in (None, len(self.edges) + 1):
+        if self.edges and self.elements not in (None, len(self.edges) + 1):
             raise SettingsError("Give mesh.elements or mesh.edges, not both.")
 
     @classmethod
@@ -72,7 +72,7 @@ class StartingMesh:
         )
 
     def _shares(self, defaults: StartingMesh, times: Array, phase: int) -> Iterable[float]:
-        if self.edges is None:
+        if self.edges is None or (not self.edges and self.elements):
             # A default count is shared out, so that many phases do not make the first round dear.
             shared = math.ceil((defaults.elements or 8) / math.sqrt(len(times) - 1))
             return np.linspace(0, 1, (self.elements or shared) + 1)

@@ -29,7 +29,14 @@ class Ipopt:
 
     def solve(self, nlp: gise.Nlp) -> gise.NlpResult:
         bridge = Bridge(nlp)
-        point, multipliers, stats = bridge.solve("ipopt", {"ipopt": self._options(nlp), "iteration_callback": bridge.watchdog})
+        options = {
+            "ipopt": self._options(nlp),
+            "iteration_callback": bridge.watchdog(),
+            "grad_f": bridge.function("nlp_grad_f", "point none", "one point", lambda w, _: [nlp.objective(w), nlp.gradient(w)]),
+            "jac_g": bridge.function("nlp_jac_g", "point none", "rows jacobian", lambda w, _: [nlp.constraints(w), nlp.jacobian(w)]),
+            "hess_lag": bridge.hessian(),
+        }
+        point, multipliers, stats = bridge.solve("ipopt", options)
         status = stats["return_status"]
         message = "IPOPT: " + status.replace("_", " ").lower()
         return gise.NlpResult(_OUTCOMES.get(status, "failed"), point, multipliers, stats.get("iter_count", 0), message)
@@ -51,10 +58,8 @@ class Ipopt:
             "bound_relax_factor": 0,
             # MUMPS's matching makes an iteration's time grow faster than the mesh.
             "mumps_permuting_scaling": 0,
-            "mumps_scaling": 0,
             "mumps_pivot_order": 6,
             "mumps_mem_percent": 100,
-            "constr_mult_init_max": 1e8,
             "mu_min": nlp.tolerance / 100,
         }
         if not nlp.warm:
@@ -63,6 +68,7 @@ class Ipopt:
         return options | {
             "max_iter": min(self.max_iterations, 200),
             "mu_init": 1e-8,
+            "constr_mult_init_max": 1e8,
             "bound_mult_init_method": "mu-based",
             **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), push),
         }

@@ -52,27 +52,40 @@ class Bridge:
 
     def __init__(self, nlp: gise.Nlp) -> None:
         self._nlp = nlp
+        self._functions: list[ca.Function] = []
         size, count = len(nlp.start), len(nlp.constraint_lower)
-        point, rows, one, none = (ca.Sparsity.dense(n, 1) for n in (size, count, 1, 0))
-        jacobian, hessian = _sparsity(nlp.jacobian_pattern, count, size), _sparsity(nlp.hessian_pattern, size, size)
-        self._objective = _Function("objective", [point], [one], lambda w: [nlp.objective(w)])
-        self._constraints = _Function("constraints", [point], [rows], lambda w: [nlp.constraints(w)])
-        self._derivatives = {
-            "grad_f": _Function("nlp_grad_f", [point, none], [one, point], lambda w, _: [nlp.objective(w), nlp.gradient(w)]),
-            "jac_g": _Function("nlp_jac_g", [point, none], [rows, jacobian], lambda w, _: [nlp.constraints(w), nlp.jacobian(w)]),
-            "hess_lag": _Function(
-                "nlp_hess_l", [point, none, one, rows], [hessian], lambda w, _, factor, weights: [nlp.hessian(w, factor[0], weights)]
-            ),
+        self._shapes = {
+            "point": ca.Sparsity.dense(size, 1),
+            "rows": ca.Sparsity.dense(count, 1),
+            "one": ca.Sparsity.dense(1, 1),
+            "none": ca.Sparsity.dense(0, 1),
+            "jacobian": _sparsity(nlp.jacobian_pattern, count, size),
+            "hessian": _sparsity(nlp.hessian_pattern, size, size),
         }
-        self.watchdog = _Function("watchdog", [point, one, rows, point, rows, none], [one], lambda *_: [nlp.should_stop()])
 
-    def solve(self, solver: str, options: dict[str, Any], as_cache: bool = False) -> tuple[gise.Array, gise.Array, dict[str, Any]]:
+    def function(self, name: str, inputs: str, outputs: str, body: Callable[..., Sequence[Any]]) -> ca.Function:
+        """`inputs` and `outputs` list the names of their shapes."""
+        shapes = ([self._shapes[shape] for shape in side.split()] for side in (inputs, outputs))
+        self._functions.append(_Function(name, *shapes, body))
+        return self._functions[-1]
+
+    def hessian(self) -> ca.Function:
+        def body(w: gise.Array, _: gise.Array, factor: gise.Array, weights: gise.Array) -> list[gise.Array]:
+            return [self._nlp.hessian(w, factor[0], weights)]
+
+        return self.function("nlp_hess_l", "point none one rows", "hessian", body)
+
+    def watchdog(self) -> ca.Function:
+        inputs = "point one rows point rows none"
+        return self.function("watchdog", inputs, "one", lambda *_: [self._nlp.should_stop()])
+
+    def solve(self, solver: str, options: dict[str, Any]) -> tuple[gise.Array, gise.Array, dict[str, Any]]:
         """The last point, its multipliers and the solver's statistics."""
         nlp, w = self._nlp, ca.MX.sym("w", len(self._nlp.start))
+        objective = self.function("objective", "point", "one", lambda w: [nlp.objective(w)])
+        constraints = self.function("constraints", "point", "rows", lambda w: [nlp.constraints(w)])
         quiet = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False}
         no_extras = {"no_nlp_grad": True, "calc_lam_p": False}
-        derivatives = {"cache": {f.name(): f for f in self._derivatives.values()}} if as_cache else self._derivatives
-        problem = {"x": w, "f": self._objective(w), "g": self._constraints(w)}
-        function = ca.nlpsol("nlp", solver, problem, {**quiet, **no_extras, **derivatives, **options})
+        function = ca.nlpsol("nlp", solver, {"x": w, "f": objective(w), "g": constraints(w)}, quiet | no_extras | options)
         found = function(x0=nlp.start, lbx=nlp.lower, ubx=nlp.upper, lbg=nlp.constraint_lower, ubg=nlp.constraint_upper)
         return found["x"].full().ravel(), found["lam_g"].full().ravel(), function.stats()

@@ -1,2 +1,81 @@
 """Uno, from CasADi's wheel."""
-class Uno: ...
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import gise
+from gise_plugins.backends.nlpsol import Bridge
+
+
+@dataclass(frozen=True)
+class Uno:
+    """`preset` is one of Uno's methods: ipopt (interior point), filtersqp or funnelsqp.
+
+    The QP solver in CasADi's wheel takes only convex QPs, so the SQP methods suit convex problems.
+    """
+
+    preset: str = "ipopt"
+    max_iterations: int = 600
+
+    def __post_init__(self) -> None:
+        gise.require_count("backend.max_iterations", self.max_iterations, 1)
+        if self.preset not in ("ipopt", "filtersqp", "funnelsqp"):
+            raise gise.SettingsError(f"backend.preset must be ipopt, filtersqp or funnelsqp, not {self.preset!r}.")
+
+    def solve(self, nlp: gise.Nlp) -> gise.NlpResult:
+        bridge = Bridge(nlp)
+        options = {"uno": self._options(nlp), "cache": _derivatives(bridge, nlp), "iteration_callback": bridge.watchdog()}
+        try:
+            point, multipliers, stats = bridge.solve("uno", options)
+        except RuntimeError as error:
+            reason = f"Uno: {str(error).splitlines()[-1]}"
+            return gise.NlpResult("failed", nlp.start, np.zeros(len(nlp.constraint_lower)), 0, reason)
+        status = str(stats["return_status"]).lower()
+        outcome: gise.Outcome = "failed"
+        if "feasible kkt" in status:
+            outcome = "solved"
+        elif nlp.should_stop():
+            outcome = "stopped"
+        elif "infeasible" in status:
+            outcome = "infeasible"
+        elif "unbounded" in status:
+            outcome = "unbounded"
+        return gise.NlpResult(outcome, point, multipliers, stats.get("iter_count", 0), f"Uno: {status}")
+
+    def _options(self, nlp: gise.Nlp) -> dict[str, object]:
+        options = {
+            "preset": self.preset,
+            "logger": "SILENT",
+            "max_iterations": self.max_iterations,
+            **dict.fromkeys(("primal_tolerance", "dual_tolerance"), nlp.tolerance),
+            **dict.fromkeys(("loose_primal_tolerance", "loose_dual_tolerance"), max(1e3 * nlp.tolerance, 1e-8)),
+            "loose_tolerance_iteration_threshold": 5,
+        }
+        if self.preset != "ipopt":
+            return options | {"inertia_correction_strategy": "primal"}
+        pushes = dict.fromkeys(("barrier_push_variable_to_interior_k1", "barrier_push_variable_to_interior_k2"), 1e-5)
+        return options | ({"barrier_initial_parameter": 1e-6, **pushes} if nlp.warm else {})
+
+
+def _derivatives(bridge: Bridge, nlp: gise.Nlp) -> dict[str, object]:
+    """By the names under which CasADi would otherwise derive them."""
+    rows, columns = nlp.hessian_pattern
+
+    def slope(w: gise.Array, _: gise.Array, factor: gise.Array, weights: gise.Array) -> list[gise.Array]:
+        return [nlp.lagrangian_gradient(w, weights) + (factor[0] - 1) * nlp.gradient(w)]
+
+    def hessian_product(w: gise.Array, _: gise.Array, factor: gise.Array, weights: gise.Array, *rest: gise.Array) -> list[gise.Array]:
+        triangle, direction = nlp.hessian(w, factor[0], weights), rest[1]
+        mirrored = np.bincount(columns, triangle * direction[rows] * (rows != columns), len(w))
+        return [np.bincount(rows, triangle * direction[columns], len(w)) + mirrored]
+
+    product = bridge.function("fwd1_nlp_grad_l", "point none one rows point point none one rows", "point", hessian_product)
+    functions = [
+        bridge.function("nlp_grad_f", "point none", "point", lambda w, _: [nlp.gradient(w)]),
+        bridge.function("nlp_jac_g", "point none", "jacobian", lambda w, _: [nlp.jacobian(w)]),
+        bridge.function("nlp_grad_l", "point none one rows", "point", slope),
+        bridge.hessian(),
+        product,
+    ]
+    return {function.name(): function for function in functions}

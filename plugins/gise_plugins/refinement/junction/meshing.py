@@ -10,7 +10,7 @@ import numpy as np
 
 import gise
 from gise_plugins.refinement.junction.resolution import is_singular
-from gise_plugins.refinement.junction.structure import Structure, opposite
+from gise_plugins.refinement.junction.structure import SAME, Structure, opposite
 
 # On a singular arc, a control of higher degree than it needs starts to ring.
 _SINGULAR_DEGREE = 5
@@ -24,9 +24,15 @@ def arc_mesh(round: gise.Round, structures: Sequence[Structure], bases: Sequence
 def _phase_elements(phase: gise.PhaseResult, structure: Structure, base: list[gise.Element]) -> list[gise.Element]:
     arcs = [_arc_elements(phase, base, start, end, structure.pinned(start, end)) for start, end in pairwise(structure.edges)]
     for before, after in pairwise(arcs):
-        conditions = _conditions(phase, structure, before[-1], after[0])
-        before[-1] = replace(before[-1], conditions=before[-1].conditions + tuple(c for c in conditions if c.at_end))
-        after[0] = replace(after[0], free_start=True, conditions=tuple(c for c in conditions if not c.at_end))
+        touches, equations = _conditions(phase, structure, before[-1], after[0])
+        smooth = smooth_junction(phase, before[-1], after[0])
+        is_free = bool(equations) or smooth is None or any(abs(after[0].start - share) < SAME for share in structure.settled)
+        if smooth is not None and is_free and not equations:
+            # The limit stays guarded there, or the edge could run on and gain by breaking it.
+            arc, place = (before, -1) if smooth.at_end else (after, 0)
+            released = arc[place].released - {smooth.limit}
+            arc[place] = replace(arc[place], conditions=(*arc[place].conditions, smooth), released=released)
+        after[0] = replace(after[0], free_start=is_free, conditions=(*after[0].conditions, *touches, *equations[:1]))
     return [element for arc in arcs for element in arc]
 
 
@@ -65,18 +71,23 @@ def _is_released(phase: gise.PhaseResult, index: int, pinned: frozenset[int], st
 
 def _conditions(
     phase: gise.PhaseResult, structure: Structure, before: gise.Element, after: gise.Element
-) -> list[gise.Condition]:
-    """What places an edge where the cost alone would not: at most one equation, and any touches."""
+) -> tuple[list[gise.Condition], list[gise.Condition]]:
+    """The touches at an edge, and the equations that would place it: at a kink, or on top of a touch."""
     marks = structure.marks(after.start)
     touches = [gise.Condition(index, inequality=True) for index in marks if phase.limits[index].kind != "kink"]
     equations = [gise.Condition(index) for index in marks if phase.limits[index].kind == "kink"]
+    if before.pinned == after.pinned:
+        equations += [gise.Condition(touch.limit, 1) for touch in touches if phase.limits[touch.limit].order != 1]
+    return touches, equations
+
+
+def smooth_junction(phase: gise.PhaseResult, before: gise.Element, after: gise.Element) -> gise.Condition | None:
+    """The condition that the control is continuous, on the side where the limit is not pinned, if it applies."""
     for index in sorted(before.pinned ^ after.pinned):
         free, held = (before, after) if index in after.pinned else (after, before)
         if _is_met_smoothly(phase, index, free, held):
-            equations.append(gise.Condition(index, phase.limits[index].order or 0, at_end=free is before))
-    if before.pinned == after.pinned:
-        equations += [gise.Condition(touch.limit, 1) for touch in touches if phase.limits[touch.limit].order != 1]
-    return touches + equations[:1]
+            return gise.Condition(index, phase.limits[index].order or 0, at_end=free is before)
+    return None
 
 
 def _is_met_smoothly(phase: gise.PhaseResult, index: int, free: gise.Element, held: gise.Element) -> bool:

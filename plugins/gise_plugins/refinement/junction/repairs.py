@@ -26,7 +26,8 @@ def repaired(phase: gise.PhaseResult, round: gise.Round) -> Structure:
     for index, limit in enumerate(phase.limits):
         if limit.is_inequality and not is_fixed(phase, index):
             spans = _pinned(phase, spans, index, max(noise, floor))
-    return Structure.tidy(spans + _kinks_in_place(phase), phase)
+    settled = frozenset(element.start for element in phase.elements if element.free_start)
+    return replace(Structure.tidy(spans + _kinks_in_place(phase), phase), settled=settled)
 
 
 def without_collapsed(phase: gise.PhaseResult) -> Structure:

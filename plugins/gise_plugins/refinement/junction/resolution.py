@@ -20,7 +20,7 @@ _NOISE = 2e-14
 # Aim this far below the tolerance, because one more round costs more than a few more unknowns.
 _MARGIN = 0.1
 # Costates and junctions are only as good as the control, whose error is the root of its gap.
-_CONTROL_GAP = 1e-5
+_CONTROL_GAP = 1e-4
 _USUAL_NODES = 8
 
 
@@ -41,10 +41,12 @@ def _unpinned(element: gise.Element) -> gise.Element:
 
 
 def _scaled_series(phase: gise.PhaseResult, index: int) -> gise.Array:
-    """The states' series, or the controls' if there is no state."""
-    count = phase.state_count or len(phase.sizes)
-    degree = phase.elements[index].state_degree - (0 if phase.state_count else 2)
-    return np.asarray(phase.series[index, :count, : degree + 1] / phase.sizes[:count, None])
+    """The series that limit an element's accuracy: the states', or the controls' if a constraint does."""
+    element, scaled = phase.elements[index], phase.series[index] / phase.sizes[:, None]
+    by_constraint = phase.errors.constraints[index] > 10 * phase.errors.dynamics[index] and len(phase.continuous)
+    if by_constraint or not phase.state_count:
+        return np.asarray(scaled[phase.state_count :, : max(element.control_degree, 1) + 1])
+    return np.asarray(scaled[: phase.state_count, : element.state_degree + 1])
 
 
 def _decay(phase: gise.PhaseResult, index: int) -> float:
@@ -88,12 +90,12 @@ def _local_errors(phase: gise.PhaseResult) -> gise.Array:
     return np.minimum(np.maximum(phase.errors.dynamics, phase.errors.simulation), 1.0)
 
 
-def refined(phase: gise.PhaseResult, round: gise.Round, max_nodes: int) -> list[gise.Element]:
+def refined(phase: gise.PhaseResult, round: gise.Round, max_nodes: int, states_only: bool = False) -> list[gise.Element]:
     """The next elements of a phase whose arcs are in place."""
     tol, count = max(round.tol, _NOISE), len(round.mesh)
-    local = np.maximum(_local_errors(phase), np.minimum(phase.errors.constraints, 1))
+    local = np.maximum(_local_errors(phase), np.minimum(phase.errors.constraints, 1) * (not states_only))
     # Errors elsewhere make the costates wrong, and with them the gap of a perfectly good element.
-    blur = round.errors.dynamics if round.errors.dynamics > tol else 0.0
+    blur = np.inf if states_only else round.errors.dynamics if round.errors.dynamics > tol else 0.0
     costs = np.minimum(phase.errors.cost, 1) * (round.errors.cost > tol) * (phase.errors.cost > blur)
     # Once some element fails, those close to failing are mended in the same round.
     threshold = 1.0 if round.converged else 0.4
@@ -133,7 +135,12 @@ def from_scout(phase: gise.PhaseResult, structure: Structure, tol: float, max_no
     if scouted.min() >= nodes:
         return list(phase.elements)
     # An error of r^(N + 3) means that the element's length is r times the scale on which it varies.
-    density = np.maximum(errors, 1e-12) ** (1 / (scouted + 3)) / np.maximum(widths, 1e-300)
+    density = np.maximum(errors, 1e-12) ** (1 / (scouted + 3))
+    # A path equality is only as exact as the control, which has two degrees less.
+    for limit, profile in zip(phase.limits, phase.profiles, strict=True):
+        if limit.kind == "equality" and limit.order == 0:
+            density = np.maximum(density, np.clip(profile.peak, 0, 1) ** (1 / (scouted + 1)))
+    density /= np.maximum(widths, 1e-300)
     junctions = np.array(structure.edges[1:-1])
     disturbed = np.array([(np.abs(junctions - (e.start + e.end) / 2) < 0.8 * e.width).any() for e in phase.elements])
     if 0 < disturbed.sum() < len(disturbed):

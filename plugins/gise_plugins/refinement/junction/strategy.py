@@ -8,13 +8,15 @@ from typing import Literal
 import gise
 from gise_plugins.refinement.junction import resolution
 from gise_plugins.refinement.junction.meshing import arc_mesh
+from gise_plugins.refinement.junction.placing import has_unsettled, relocated
 from gise_plugins.refinement.junction.reading import read_scout
 from gise_plugins.refinement.junction.repairs import repaired, without_collapsed
 from gise_plugins.refinement.junction.structure import Structure, current_structure
 
 _LOOKS = 5
 _REPAIRS = 8
-_POLISHES = 2
+_MOVES = 5
+_POLISHES = 1
 _PATIENCE = 3
 
 
@@ -29,6 +31,7 @@ class _Memory:
     looks: int = 0
     retries: int = 0
     repairs: int = 0
+    moves: int = 0
     polishes: int = 0
     # The least error of this stage, and the rounds since it last halved.
     record: float = float("inf")
@@ -83,6 +86,13 @@ class Junction:
             return self._after_wrong_arcs(round, present, memory)
 
         memory = replace(memory, source=round)
+        if any(map(has_unsettled, round.phases)):
+            structures = [relocated(phase, settle=memory.moves >= _MOVES) for phase in round.phases]
+            refined = [resolution.refined(phase, round, self.max_nodes, states_only=True) for phase in round.phases]
+            memory = replace(memory, moves=memory.moves + 1, stalls=0, record=float("inf"))
+            return gise.Step(arc_mesh(round, structures, refined), memory=memory, note="place")
+
+        memory = replace(memory, moves=0)
         structures = [repaired(phase, round) for phase in round.phases]
         refined = [resolution.refined(phase, round, self.max_nodes) for phase in round.phases]
         if any(new.differs_from(old) for new, old in zip(structures, present, strict=True)):

@@ -1,0 +1,27 @@
+app_name: gise
+header: gise solves optimal control problems by the adaptive Gegenbauer integral spectral element method.
+footer: "Exit status: 0 converged, 1 ran without converging, 2 bad input, 130 interrupted."
+template: |
+  ${hydra.help.header}
+
+    gise problem=breakwell basis.alpha=0.5          solve a bundled problem
+    gise problem=my_problem.py problem.limit=0.2    solve your own; its arguments are settings
+    gise -m problem=breakwell,goddard tol=1e-6,1e-9 sweep; add hydra/launcher=joblib for all cores
+    gise experiment=paper_breakwell                 a named set of settings, or the path of a YAML file
+    gise ui [port=5000]                             open the MLflow dashboard
+    gise log FOLDER...                              log saved runs to MLflow
+    gise refinement=paper --help                    show the settings of another choice
+
+  In a checkout, "python run.py" is the same as "gise".
+
+  == Installed choices (group=option) ==
+
+  $APP_CONFIG_GROUPS
+  == Settings (key=value) ==
+
+  $CONFIG
+  transcription is strict or paper. Give mesh.elements or mesh.edges (inner times); mesh.nodes is the
+  paper's N and quadrature.order its M. tol bounds all four error measures. guess is the path of a
+  saved solution. report=false skips the picture and the HTML page.
+
+  ${hydra.help.footer}

@@ -1,0 +1,95 @@
+"""The Hydra application behind `gise` and `run.py`."""
+
+from __future__ import annotations
+
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import hydra
+from hydra.errors import HydraException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from gise.errors import GiseError
+from gise.lab import arguments, passwords, yaml_source
+from gise.lab.complaints import complaint
+from gise.lab.job import BAD_INPUT, INTERRUPTED, NOT_CONVERGED, Job
+from gise.lab.logbook import Logbook
+from gise.lab.schema import register_schemas
+from gise.lab.sweep import Sweep
+from gise.report import terminal
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the folder inside the package, and a checkout at its top.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # A scheduler's request to stop is treated like Ctrl-C.
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    ending = "FAILED"
+    try:
+        status, ending = _dispatch(sys.argv[1:]), "FINISHED"
+    except KeyboardInterrupt:
+        status, ending = INTERRUPTED, "KILLED"
+    except (GiseError, HydraException, OmegaConfBaseException) as error:
+        terminal.complain("error", passwords.hidden(complaint(error)))
+        status = BAD_INPUT
+    except OSError as error:
+        terminal.complain("error", passwords.hidden(str(error)))
+        status = NOT_CONVERGED if isinstance(error, ConnectionError) else BAD_INPUT
+    finally:
+        of_sweep = Sweep.active.finish(ending) if Sweep.active else 0
+    sys.exit(status or of_sweep)
+
+
+def _dispatch(words: Sequence[str]) -> int:
+    if words and words[0] in ("ui", "log") and not {"-h", "--help"} & set(words):
+        from gise.lab import commands
+
+        return commands.ui(words[1:]) if words[0] == "ui" else commands.log(words[1:])
+
+    words = [word for word in words if word not in ("ui", "log")] if {"-h", "--help"} & set(words) else words
+    lists_options = any(word.startswith("-") and word != "-m" or "glob(" in word or "choice(" in word for word in words)
+    register_schemas(lambda name: lists_options)
+    yaml_source.install(arguments.rewritten_value)
+    OmegaConf.register_new_resolver("half_plus_one", lambda count: (count + 1) // 2 + 1, replace=True)
+    sys.argv[1:] = arguments.rewritten(words)
+    # Hydra then raises its errors, instead of printing them and exiting with 1.
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    try:
+        hydra.main(config_path=str(CONF), config_name="config", version_base="1.3")(_job)()
+    except _Done as done:
+        return done.status
+    return 0
+
+
+class _Done(BaseException):
+    """Carries a single run's exit status past Hydra, which drops what a job returns."""
+
+    def __init__(self, status: int) -> None:
+        self.status = status
+
+
+def _job(config: DictConfig) -> None:
+    job = Job(config)
+    status = job.run()
+    if not job.alone:
+        if Sweep.active is not None:
+            Sweep.active.collect()
+        if status == INTERRUPTED:
+            raise KeyboardInterrupt
+        return
+    logbook = Logbook(config.tracking, job.folder)
+    if logbook.enabled and status != BAD_INPUT:
+        logbook.show_dashboard()
+        with logbook.attempt():
+            logbook.tracker.log_job(job.folder)
+    raise _Done(status)

@@ -1,0 +1,36 @@
+"""The few lines that sum up a solution, for the terminal and the report alike."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gise.solution.solution import Solution
+
+
+def cost_error(cost: float, optimum: float | None) -> float | None:
+    """Relative to a known optimum, or absolute where that is zero."""
+    return None if optimum is None else abs(cost - optimum) / (abs(optimum) or 1.0)
+
+
+def _listed(values: Sequence[float], most: int = 12) -> str:
+    shown = ", ".join(f"{value:.9g}" for value in values[:most])
+    return shown + (f" and {len(values) - most} more" if len(values) > most else "") or "none"
+
+
+def summary_rows(solution: Solution, optimum: float | None) -> list[tuple[str, str]]:
+    rows = [("cost", f"{solution.cost:.13g}")]
+    if optimum is not None:
+        kind = "relative" if optimum else "absolute"
+        rows.append(("optimum", f"{optimum:.13g}, {kind} error {cost_error(solution.cost, optimum):.1e}"))
+    rows.append(("errors", ", ".join(f"{name} {value:.1e}" for name, value in vars(solution.errors).items())))
+    rows.append(("horizon", f"{solution.t0:.10g} to {solution.tf:.10g}"))
+    rows += [("parameter", f"{name} = {_listed(np.ravel(v).tolist())}") for name, v in solution.parameters.items()]
+    rows.append(("junctions", _listed(solution.junctions.tolist())))
+    degrees = sorted({element.state_degree for element in solution.mesh})
+    span = f"{degrees[0]} to {degrees[-1]}" if len(degrees) > 1 else degrees[0]
+    edges = f", inner edges {_listed(solution.edges[1:-1].tolist())}" if len(solution.mesh) <= 6 else ""
+    rows.append(("mesh", f"{len(solution.mesh)} element(s) of state degree {span}{edges}"))
+    rows.append(("time", f"{solution.seconds:.2f} s in {len(solution.history)} round(s)"))
+    return rows

@@ -1,0 +1,111 @@
+"""One self-contained HTML page about a solution."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from itertools import pairwise
+
+import numpy as np
+
+from gise.report.facts import summary_rows
+from gise.solution.solution import RoundRecord, Solution
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1d2430; background: #fff;
+       max-width: 1180px; margin: 2em auto; padding: 0 1em }
+h2 { margin-top: 1.6em; border-bottom: 1px solid #dde1e7 }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
+th, td { padding: .2em 1em .2em 0; text-align: left; vertical-align: middle }
+th { color: #5b6575; font-weight: 500 }
+img { max-width: 100% }
+pre { background: #f4f6f8; padding: 1em; overflow-x: auto }
+#status { color: #fff; background: #c0392b; border-radius: .3em; padding: .1em .5em; font-size: .65em }
+#status.converged { background: #1b7f5c } #status.inaccurate { background: #a86a00 }
+"""
+_ROUND_COLUMNS = ("round", "step", "NLP", "cost", "worst error", "unknowns", "seconds", "mesh")
+_MOST_ELEMENTS = 100
+
+
+class _Markup(str):
+    """Text that is HTML already. Everything else is escaped."""
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def line(tag: str, cells: Sequence[object]) -> str:
+        texts = (cell if isinstance(cell, _Markup) else escape(str(cell)) for cell in cells)
+        return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>"
+
+    return "<table>" + line("th", header) + "\n".join(line("td", row) for row in rows) + "</table>"
+
+
+def _mesh_strip(record: RoundRecord) -> _Markup:
+    """Darker elements have higher degrees, orange ones a pinned limit, and black edges are free."""
+    places = 400 * (np.array(record.edges) - record.edges[0]) / (np.ptp(record.edges) or 1.0)
+    shapes = []
+    for element, (left, right) in zip(record.mesh, pairwise(places), strict=True):
+        shapes.append(
+            f'<rect x="{left:.2f}" width="{right - left:.2f}" height="14" stroke="#fff" stroke-width=".6" '
+            f'fill="{"#e08a00" if element.pinned else "#1f5fa8"}" '
+            f'fill-opacity="{min(0.2 + element.state_degree / 18, 1):.2f}"/>'
+        )
+        if element.free_start:
+            shapes.append(f'<rect x="{left - 1:.2f}" width="2" height="14"/>')
+    return _Markup(f'<svg width="400" height="14" role="img">{"".join(shapes)}</svg> {len(record.mesh)}')
+
+
+def _round_row(r: RoundRecord) -> list[object]:
+    figures = [f"{r.cost:.13g}", f"{r.errors.worst:.1e}", r.unknowns, f"{r.seconds:.3f}"]
+    return [r.number, r.note, r.outcome, *figures, _mesh_strip(r)]
+
+
+def _variable_rows(solution: Solution) -> Iterable[list[object]]:
+    for phase in solution._phases:
+        for place, (label, bounds) in enumerate(zip(phase.labels, phase.bounds, strict=True)):
+            ends = solution.trajectory(label, phase.name)(np.array(solution.phases[phase.name]))
+            kind = "state" if place < phase.state_count else "control"
+            name = f"{phase.name}: {label}" if phase.name else label
+            yield [name, kind, *(f"{value:.9g}" for value in (*bounds, *ends))]
+
+
+def _coefficient_rows(solution: Solution, labels: list[str]) -> Iterable[list[object]]:
+    series = [solution.coefficients(label) for label in labels]
+    for k, element in enumerate(solution.mesh.elements[:_MOST_ELEMENTS]):
+        last = [f"{each[k][-1]:.1e}" if each[k].size else "" for each in series]
+        degrees = f"{element.nodes}, {element.state_degree}, {element.control_degree}"
+        yield [*(f"{edge:.9g}" for edge in solution.edges[k : k + 2]), degrees, *last]
+
+
+def report_page(
+    solution: Solution, optimum: float | None, picture: bytes | None, settings: Mapping[str, object], source: str
+) -> str:
+    labels = list(dict.fromkeys(label for phase in solution._phases for label in phase.labels))[:12]
+    encoded = base64.b64encode(picture or b"").decode()
+    once = [(name, f"{value:.9g}") for name, value in solution._end_multipliers.items()]
+    sections = {
+        "Result": f"<p>{escape(solution.message)}</p>" + _table([], summary_rows(solution, optimum)),
+        "Trajectories, costates and multipliers": (
+            (f'<img alt="The solution over time" src="data:image/png;base64,{encoded}">' if picture else "")
+            + _table(["variable", "kind", "lower", "upper", "initial", "final"], _variable_rows(solution))
+            + (_table(["constraint", "multiplier"], once) if once else "")
+        ),
+        "Junctions": _table([], ([f"{time:.12g}"] for time in solution.junctions)),
+        "The mesh of each round": (
+            "<p>Darker elements have higher degrees. Orange ones hold a limit, and black edges are free.</p>"
+            + _table(_ROUND_COLUMNS, map(_round_row, solution.history))
+        ),
+        "Last coefficients": _table(["from", "to", "N, Lx, Lu", *labels], _coefficient_rows(solution, labels)),
+        "Problem": f"<pre>{escape(source)}</pre>",
+        "Settings": _table([], settings.items()),
+    }
+    if not len(solution.junctions):
+        sections["Junctions"] = "<p>The set of active constraints never changes.</p>"
+    name, status = escape(solution.name), escape(solution.status)
+    return (
+        f'<!doctype html><html lang="en"><head><meta charset="utf-8"><title>{name}: {status}</title>'
+        '<meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
+        f'<style>{_STYLE}</style></head><body><h1>{name} <span id="status" class="{status}">{status}</span></h1>'
+        + "\n".join(f"<h2>{title}</h2>{body}" for title, body in sections.items())
+        + "</body></html>\n"
+    )

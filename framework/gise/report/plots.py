@@ -1,0 +1,145 @@
+"""The picture of a solution."""
+
+from __future__ import annotations
+
+import math
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gise.arrays import Array
+from gise.files import replacing
+from gise.solution.piecewise import on_elements
+from gise.solution.solution import PhaseData, Solution
+
+_STATE, _CONTROL, _DUAL, _LIMIT, _JUNCTION = "#1f5fa8", "#1b7f5c", "#7a4fa3", "#c0392b", "#e08a00"
+_MOST_PANELS = 48
+_Panel = tuple[str, Callable[[Axes], None]]
+
+
+def plain(text: str) -> str:
+    """Keep Matplotlib from reading a user's text as a formula."""
+    return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+    with replacing(path) as partial_file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(partial_file, format=Path(path).suffix[1:] or "png", dpi=110)
+
+
+def plot_solution(solution: Solution, path: str | os.PathLike[str] | None = None) -> Figure:
+    panels = [*_trajectory_panels(solution), *_dual_panels(solution)][: _MOST_PANELS - 1]
+    panels.append(("log10 of each element's coefficients, by degree", partial(_draw_decay, solution)))
+    columns = 3 if len(panels) <= 12 else 4
+    rows = math.ceil(len(panels) / columns)
+    width, height = 4.0 * columns, 2.3 * rows + 0.7
+    if path is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=(width, height))
+    else:
+        figure = Figure(figsize=(width, height))
+    figure.subplots_adjust(0.7 / width, 0.4 / height, 1 - 0.2 / width, 1 - 0.95 / height, 0.24, 0.48)
+    for place, (title, draw) in enumerate(panels, start=1):
+        axes = figure.add_subplot(rows, columns, place)
+        axes.set_title(plain(title), loc="right", fontsize=10, y=1.0)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=8)
+        axes.locator_params(nbins=5)
+        axes.yaxis.get_offset_text().set_fontsize(8)
+        with np.errstate(all="ignore"):
+            draw(axes)
+    heading = f"{solution.name}: {solution.status}, cost {solution.cost:.12g}"
+    figure.text(0.5, 1 - 0.25 / height, plain(heading), ha="center", fontsize=12)
+    key = "over time, with edges in grey, junctions in orange and bounds in red"
+    figure.text(0.5, 1 - 0.47 / height, key, ha="center", fontsize=9, color="0.4")
+    if path is not None:
+        save_figure(figure, path)
+    return figure
+
+
+def _trajectory_panels(solution: Solution) -> Iterator[_Panel]:
+    for kind, names, colour in (("state", solution.states, _STATE), ("control", solution.controls, _CONTROL)):
+        for name in names:
+            yield f"{kind} {name}", partial(_draw_variable, solution, name, colour)
+
+
+def _dual_panels(solution: Solution) -> Iterator[_Panel]:
+    """Multipliers mean something only where the NLP was solved."""
+    if solution.status not in ("converged", "inaccurate"):
+        return
+    phases = solution._phases
+    for name in solution.states:
+        pieces = [(p, p.costates[:, part]) for p in phases if (part := p.components(name))]
+        yield f"costate of {name}", partial(_draw, solution, pieces, _DUAL)
+    yield "Hamiltonian", partial(_draw_hamiltonian, solution)
+    for name in dict.fromkeys(limit for phase in phases for limit in phase.limits):
+        pieces = [(p, p.multipliers[:, [p.limits.index(name)]]) for p in phases if name in p.limits]
+        if any(series.any() for _, series in pieces) or solution.impulses(name):
+            yield f"multiplier of {name}", partial(_draw_multiplier, solution, name, pieces)
+
+
+def _draw(solution: Solution, pieces: list[tuple[PhaseData, Array]], colour: str, axes: Axes) -> None:
+    for phase, series in pieces:
+        points = np.linspace(-1, 1, max(3, min(200, 2000 // len(series))))
+        times = phase.edges[:-1, None] + np.diff(phase.edges)[:, None] * (points + 1) / 2
+        values = on_elements(series, points).reshape(times.size, -1)
+        axes.set_prop_cycle(None)
+        lines = axes.plot(times.ravel() + solution._origin, np.where(np.abs(values) < 1e100, values, np.nan))
+        if len(lines) == 1:
+            lines[0].set_color(colour)
+        elif 0 < len(lines) <= 6:
+            labels = [f"[{k}]" for k in range(len(lines))]
+            axes.legend(lines, labels, fontsize=7, frameon=False, loc="upper right", ncols=3)
+    across = axes.get_xaxis_transform()
+    for times, shade, style in ((solution.edges[1:-1], "0.88", "-"), (solution.junctions, _JUNCTION, ":")):
+        axes.vlines(times, 0, 1, colors=shade, linestyles=style, linewidth=1, transform=across, zorder=0)
+
+
+def _draw_variable(solution: Solution, name: str, colour: str, axes: Axes) -> None:
+    parts = [(phase, part) for phase in solution._phases if (part := phase.components(name))]
+    _draw(solution, [(phase, phase.variables[:, part]) for phase, part in parts], colour, axes)
+    low, high = axes.get_ylim()
+    for phase, part in parts:
+        # A bound far away would flatten the curve.
+        near = [b for b in np.unique(phase.bounds[part]) if abs(b - (low + high) / 2) < 1.5 * (high - low)]
+        axes.hlines(near, *phase.edges[[0, -1]] + solution._origin, _LIMIT, "--", linewidth=0.9, zorder=1)
+
+
+def _draw_hamiltonian(solution: Solution, axes: Axes) -> None:
+    _draw(solution, [(phase, phase.hamiltonian) for phase in solution._phases], _DUAL, axes)
+    low, high = axes.get_ylim()
+    # A constant should look like one, and not like its rounding errors.
+    least = 1e-3 * max(abs(low), abs(high), abs(solution.cost) / max(solution.tf - solution.t0, 1e-300))
+    if high - low < least < 1e100:
+        axes.set_ylim(low - least, high + least)
+
+
+def _draw_multiplier(solution: Solution, name: str, pieces: list[tuple[PhaseData, Array]], axes: Axes) -> None:
+    if impulses := solution.impulses(name):
+        stems = axes.stem(list(impulses), list(impulses.values()), linefmt=_DUAL, basefmt=" ")
+        axes.legend([stems], ["impulse"], fontsize=7, frameon=False, loc="center")
+        pieces = [(phase, series.round(6 - int(np.log10(max(impulses.values()))))) for phase, series in pieces]
+    _draw(solution, pieces, _DUAL, axes)
+
+
+def _draw_decay(solution: Solution, axes: Axes) -> None:
+    """For each element, the largest coefficient of each degree, relative to its variable's size."""
+    for number, phase in enumerate(solution._phases):
+        sizes = np.abs(phase.coefficients).max(axis=(0, 2), initial=1e-300)
+        decades = np.log10(np.abs(phase.coefficients) / sizes[:, None] + 1e-17)
+        elements = solution.mesh.of_phase(number)
+        for element, rows in list(zip(elements, decades, strict=True))[:: 1 + len(elements) // 40]:
+            for part, degree, colour in (
+                (rows[: phase.state_count], element.state_degree, _STATE),
+                (rows[phase.state_count :], element.control_degree, _CONTROL),
+            ):
+                if len(part):
+                    axes.plot(part[:, : degree + 1].max(axis=0), ".-", color=colour, alpha=0.5, linewidth=0.8)

@@ -1,0 +1,53 @@
+"""What a run shows on the screen."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cache
+
+import numpy as np
+from rich.console import Console
+from rich.text import Text
+
+from gise.report.facts import summary_rows
+from gise.solution.solution import RoundRecord, Solution
+
+STATUS_STYLES = {"converged": "green", "inaccurate": "yellow"}
+_HEADER = (
+    f"{'round':>5} {'elements':>8} {'cost':>20} {'dynamics':>9} {'constraints':>11} "
+    f"{'simulation':>10} {'cost error':>10} {'seconds':>8}"
+)
+
+
+@cache
+def console(stderr: bool = False) -> Console:
+    """Users' text is never read as markup, and paths are never broken across lines."""
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def complain(kind: str, message: str) -> None:
+    console(stderr=True).print(Text.assemble((f"{kind}: ", "bold red"), message))
+
+
+def show_round(record: RoundRecord) -> None:
+    if record.number == 1:
+        console().print(_HEADER, style="bold")
+    errors = record.errors
+    note = record.note if record.outcome == "solved" else f"{record.note} (NLP {record.outcome})"
+    console().print(
+        f"{record.number:>5} {len(record.mesh):>8} {record.cost:>20.13g} {errors.dynamics:>9.1e} "
+        f"{errors.constraints:>11.1e} {errors.simulation:>10.1e} {errors.cost:>10.1e} "
+        f"{record.seconds:>8.3f}  {note}"
+    )
+
+
+def show_rows(rows: Iterable[tuple[str, str]]) -> None:
+    for label, text in rows:
+        console().print(Text.assemble((f"  {label:<11}", "dim"), text))
+
+
+def show_summary(solution: Solution, optimum: float | None) -> None:
+    status = (solution.status, f"bold {STATUS_STYLES.get(solution.status, 'red')}")
+    console().print(Text.assemble("\n", (f"{solution.name}: ", "bold"), status, f". {solution.message}"))
+    with np.errstate(all="ignore"):
+        show_rows(summary_rows(solution, optimum))
