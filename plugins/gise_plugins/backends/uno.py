@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import casadi as ca
 import numpy as np
 
 import gise
@@ -25,7 +26,9 @@ class Uno:
 
     def solve(self, nlp: gise.Nlp) -> gise.NlpResult:
         bridge = Bridge(nlp)
-        options = {"uno": self._options(nlp), "cache": _derivatives(bridge, nlp), "iteration_callback": bridge.watchdog()}
+        options: dict[str, object] = {"uno": self._options(nlp), "cache": _derivatives(bridge, nlp), "iteration_callback": bridge.watchdog()}
+        # CasADi calls nlp_grad after Uno whatever it is told, and corrupts memory if that is missing.
+        options["no_nlp_grad"] = False
         try:
             point, multipliers, stats = bridge.solve("uno", options)
         except RuntimeError as error:
@@ -60,22 +63,21 @@ class Uno:
 
 def _derivatives(bridge: Bridge, nlp: gise.Nlp) -> dict[str, object]:
     """By the names under which CasADi would otherwise derive them."""
-    rows, columns = nlp.hessian_pattern
 
-    def slope(w: gise.Array, _: gise.Array, factor: gise.Array, weights: gise.Array) -> list[gise.Array]:
-        return [nlp.lagrangian_gradient(w, weights) + (factor[0] - 1) * nlp.gradient(w)]
+    # CasADi asks for products with the Hessian as the derivative of this function, whose value it never
+    # uses. So a stand-in serves: it is linear in w, with the Hessian as a slope that is held constant.
+    w, none, factor, weights = (ca.MX.sym("input", size) for size in (len(nlp.start), 0, 1, len(nlp.constraint_lower)))
+    hessian = bridge.hessian()
+    slope = ca.triu2symm(ca.stop_diff(hessian(w, none, factor, weights), 1))
 
-    def hessian_product(w: gise.Array, _: gise.Array, factor: gise.Array, weights: gise.Array, *rest: gise.Array) -> list[gise.Array]:
-        triangle, direction = nlp.hessian(w, factor[0], weights), rest[1]
-        mirrored = np.bincount(columns, triangle * direction[rows] * (rows != columns), len(w))
-        return [np.bincount(rows, triangle * direction[columns], len(w)) + mirrored]
+    def at_the_end(w: gise.Array, _: gise.Array, factor: gise.Array, weights: gise.Array) -> list[object]:
+        return [nlp.objective(w), nlp.constraints(w), nlp.lagrangian_gradient(w, weights), 0.0]
 
-    product = bridge.function("fwd1_nlp_grad_l", "point none one rows point point none one rows", "point", hessian_product)
     functions = [
+        bridge.function("nlp_grad", "point none one rows", "one rows point none", at_the_end),
         bridge.function("nlp_grad_f", "point none", "point", lambda w, _: [nlp.gradient(w)]),
         bridge.function("nlp_jac_g", "point none", "jacobian", lambda w, _: [nlp.jacobian(w)]),
-        bridge.function("nlp_grad_l", "point none one rows", "point", slope),
-        bridge.hessian(),
-        product,
+        ca.Function("nlp_grad_l", [w, none, factor, weights], [slope @ w]),
+        hessian,
     ]
     return {function.name(): function for function in functions}
