@@ -39,8 +39,12 @@ class ControlGap:
         self._nonlinear = np.diagonal(curvature, axis1=2, axis2=3).any(axis=(0, 1))
         values = reading.at_grid[..., self._controls]
         lower, upper = np.array([(control.lower, control.upper) for control in phase.controls]).T
-        # How far each control may go down and up. An unbounded one may go as far as its own size.
-        self._down, self._up = (np.clip(room / self._sizes, 0, 2) for room in (values - lower, upper - values))
+        # How far each control may go down and up. Bounds can be absurdly wide, so the size limits it,
+        # except for a control that rests on one bound and might as well be on the other.
+        rooms = np.maximum([values - lower, upper - values], 0) / self._sizes
+        resting = (rooms.min(axis=0) < _TOUCHING) & np.isfinite(upper - lower)
+        self._reach = np.where(resting, 1e4, 2) * np.fmax(reading.first_sizes[self._controls] / self._sizes, 1)
+        self._down, self._up = np.minimum(rooms, self._reach)
         self._coupled = np.zeros(values.shape, bool)
         slope, curvature = self._add_path_limits(slope * self._sizes, curvature)
         curvature = curvature * self._sizes * self._sizes[:, None]
@@ -116,7 +120,7 @@ class ControlGap:
             on_it = reading.pinned[:, index, None] | ((distance < 1e-3) & (pull > 0))
             self.multipliers[..., index] = np.where(on_it, pull / self._sizes[control], 0)
             if not self._nonlinear[control]:
-                advantage = pull * np.minimum(distance, 2)
+                advantage = pull * np.minimum(distance, self._reach[..., control])
             else:
                 current = phase.flow.values(reading.at_grid) if current is None else current
                 points = reading.at_grid.copy()

@@ -84,7 +84,7 @@ class Reading:
         self.at_grid = self.points(self.grid)
         self.grid_weights = np.diff(np.concatenate([[-1], (self.grid[1:] + self.grid[:-1]) / 2, [1]]))
         largest = np.abs(self.at_grid[..., : len(phase.variables)]).max(axis=(0, 1))
-        self.sizes = np.fmax(largest, SIZE_FLOOR * first_sizes)
+        self.sizes, self.first_sizes = np.fmax(largest, SIZE_FLOOR * first_sizes), first_sizes
 
     def times(self, points: Array) -> Array:
         return np.asarray(self.edges[:-1, None] + self.lengths[:, None] * (points + 1) / 2)

@@ -63,7 +63,8 @@ class Ipopt:
             "mu_min": nlp.tolerance / 100,
         }
         if not nlp.warm:
-            return options | {"mu_strategy": "adaptive"}
+            # Far from feasible, a cost can be lowered without limit, so the iterates may not stray there.
+            return options | {"mu_strategy": "adaptive", "theta_max_fact": 10}
         push = 1e-6
         return options | {
             "max_iter": min(self.max_iterations, 200),

@@ -8,7 +8,7 @@ import numpy as np
 
 import gise
 from gise_plugins.refinement.junction.reading import cleaned
-from gise_plugins.refinement.junction.structure import Structure, current_structure, is_fixed, kinks, opposite, regions
+from gise_plugins.refinement.junction.structure import Structure, current_structure, hidden_regions, is_fixed, kinks, opposite, regions
 
 # A failed NLP stops short of squeezing an arc away entirely.
 _SQUEEZED = 1e-5
@@ -74,6 +74,9 @@ def _freed(phase: gise.PhaseResult, spans: list[gise.Span], index: int, threshol
     if limit.order:
         # The multiplier of a state constraint is a derivative of what the NLP gives, and far noisier.
         threshold = max(threshold * 300.0**limit.order, 1e-4)
+    if other is not None:
+        for start, _, end in hidden_regions(phase.grid, pinned * phase.profiles[other].advantage, threshold):
+            spans = [*_without(spans, index, start, end), gise.Span(start, end, other)]
     for start, worst, end in regions(phase.grid, np.where(pinned, signal, 0), threshold):
         if limit.order:
             ends = [share for s in spans if s.limit == index for share in (s.start, s.end) if start - 1e-8 <= share <= end + 1e-8]

@@ -115,6 +115,21 @@ def regions(shares: gise.Array, signal: gise.Array, threshold: float) -> list[tu
     ]
 
 
+def hidden_regions(shares: gise.Array, signal: gise.Array, threshold: float) -> list[tuple[float, float, float]]:
+    """Like `regions`, for stretches that fall between two samples, as parabolas through them show."""
+    found = []
+    middle = signal[:, 1:-1]
+    for row, k in np.argwhere((middle < 0) & (middle > signal[:, :-2]) & (middle >= signal[:, 2:])).tolist():
+        (a, b, c), (low, mid, high) = shares[row, k : k + 3], signal[row, k : k + 3]
+        bend = ((high - mid) / (c - b) - (mid - low) / (b - a)) / (c - a)
+        slope = (mid - low) / (b - a) + bend * (b - a)
+        top, height = b - slope / (2 * bend), mid - slope**2 / (4 * bend)
+        if height > threshold:
+            half = np.sqrt(-height / bend)
+            found.append((float(top - half), float(top), float(top + half)))
+    return found
+
+
 def kinks(phase: gise.PhaseResult) -> list[gise.Span]:
     """Where a kink's function passes through zero. Jumps across zero are another limit's junctions."""
     found: list[gise.Span] = []
