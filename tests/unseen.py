@@ -24,12 +24,15 @@ def hard(*junctions, known=True):
     return register
 
 
-@hard(*(np.pi * np.arange(1, 8)))
+@hard(*(1 + np.pi * np.arange(8)))
 def pendulum_braking():
-    """Each half swing takes 2 off the amplitude."""
-    p = gise.Problem("pendulum_braking", t0=0, tf=gise.Free(guess=30), optimum=8 * np.pi)
-    x = p.state("x", initial=16, final=0)
-    v = p.state("v", initial=0, final=0)
+    """The start is found backwards: each arc turns x + iv about the control's value."""
+    start = 0j
+    for k, angle in enumerate([2, *[np.pi] * 7, 1]):
+        start = (-1) ** k + (start - (-1) ** k) * np.exp(1j * angle)
+    p = gise.Problem("pendulum_braking", t0=0, tf=gise.Free(guess=30), optimum=3 + 7 * np.pi)
+    x = p.state("x", initial=start.real, final=0)
+    v = p.state("v", initial=start.imag, final=0)
     p.dynamics(x=v, v=-x + p.control("u", lower=-1, upper=1))
     p.minimize(p.tf)
     return p

@@ -16,6 +16,7 @@ from gise.errors import ProblemError
 from gise.model.kernel import Kernel
 from gise.model.limits import Kind, Limit, hidden_limits
 from gise.model.problem import Constraint, PhaseStatement, Problem
+from gise.model.splitting import split_controls
 from gise.model.variables import Constant
 
 # State constraints of a higher order have no boundary arcs in practice.
@@ -29,10 +30,10 @@ def _column(entries: list[ca.SX]) -> ca.SX:
 class Model:
     """`constants` holds the times between phases, the parameters, the end values and the integrals."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, split: bool = True) -> None:
         if not isinstance(problem, Problem):
             raise ProblemError(f"Expected a gise.Problem, got {problem!r}.")
-        statement = problem._statement
+        self.problem, self.may_split, statement = problem, split, problem._statement
         if not statement.phases:
             raise ProblemError(f"'{problem.name}' has no horizon. Give it t0= and tf=, or add phases.")
         self.name, self.vectors = problem.name, frozenset(statement.vectors)
@@ -126,10 +127,8 @@ class PhaseModel:
         self.index, self.name, self._model = index, stated.name, model
         self.states = [state for group in stated.states.values() for state in group]
         self.controls = [control for group in stated.controls.values() for control in group]
-        self.variables = self.states + self.controls
         self.groups = {name: len(group) for name, group in (stated.states | stated.controls).items()}
         self.state_slice = slice(0, len(self.states))
-        self.control_slice = slice(len(self.states), len(self.variables))
         self.end_places = np.array([[model.place(x.ends[side]) for x in self.states] for side in (0, 1)], int)
         self.integral_places = np.array([model.place(value) for value, _ in integrals], int)
 
@@ -145,6 +144,12 @@ class PhaseModel:
         stacked = model.in_own_time(_column(flow + [c.left for c in path] + [c.right for c in path]))
         time = start + self._length * self._position + model.origin
         stacked = ca.cse(ca.substitute(stacked, stated.time, time))
+        self.splits, stacked = split_controls(self.controls, stacked) if model.may_split else ([], stacked)
+        for split in self.splits:
+            self.controls[split.place] = split.above
+            self.controls.append(split.below)
+        self.variables = self.states + self.controls
+        self.control_slice = slice(len(self.states), len(self.variables))
         used = [model.places.get(symbol.element_hash()) for symbol in ca.symvar(stacked)]
         self.constant_places = np.array(sorted(place for place in used if place is not None), int)
         self._start, self._symbols = start, _column([variable.symbol for variable in self.variables])
@@ -158,16 +163,21 @@ class PhaseModel:
         self._derivatives: list[list[ca.SX]] = []
         self._kernels: dict[tuple[int, int], Kernel] = {}
         self._sides: list[ca.SX] = []
+        at_kinks = [(s.above, -1) for s in self.splits] + [(s.below, 1) for s in self.splits]
         for place, variable in enumerate(self.variables):
             for side, sign, bound in (("lower", -1, variable.lower), ("upper", 1, variable.upper)):
                 if np.isfinite(bound):
-                    self._add_limit(f"{variable.label}.{side}", "bound", sign * (variable.symbol - bound), bound)
-                    self.limits[-1] = replace(self.limits[-1], variable=place, sign=sign, bound=bound)
+                    stated_bound = (variable, sign) not in at_kinks
+                    name = f"{variable.label}.{side if stated_bound else 'kink'}"
+                    self._add_limit(name, "bound", sign * (variable.symbol - bound), bound)
+                    self.limits[-1] = replace(self.limits[-1], variable=place, sign=sign, bound=bound, stated=stated_bound)
         for k, constraint in enumerate(path):
             left, right = stacked[len(flow) + k], stacked[len(flow) + len(path) + k]
             self._add_limit(constraint.name, "equality" if constraint.equality else "inequality", left - right, right)
         for name, kind, function in hidden_limits(self._inputs, stacked):
             self._add_limit(name, kind, function, 0)
+        for split in self.splits:
+            self._add_limit(f"the kink of {split.above.label}", "overlap", split.overlap, 0)
 
     @cached_property
     def integrands(self) -> Kernel:
@@ -230,7 +240,8 @@ class PhaseModel:
         self._derivatives.append([function])
         self._sides.append(ca.SX(side))
         is_control = kind == "bound" and ca.symvar(function)[0].element_hash() in self._control_hashes
-        for order in range(0 if kind == "table" else MAX_ORDER + 1):
+        stated = kind in ("bound", "inequality", "equality")
+        for order in range(0 if kind in ("table", "overlap") else MAX_ORDER + 1):
             expression = self._expression(index, order)
             present = (self._control_hashes.get(symbol.element_hash()) for symbol in ca.symvar(expression))
             controls = sorted(k for k in present if k is not None)
@@ -238,9 +249,9 @@ class PhaseModel:
             if kind == "equality" and order and controls and self._cancels(index, order):
                 break
             if controls:
-                self.limits.append(Limit(name, kind, order, tuple(controls)))
+                self.limits.append(Limit(name, kind, order, tuple(controls), stated=stated))
                 return
-        self.limits.append(Limit(name, kind, None, ()))
+        self.limits.append(Limit(name, kind, None, (), stated=stated))
 
     @cached_property
     def _control_hashes(self) -> dict[int, int]:

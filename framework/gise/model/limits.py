@@ -9,14 +9,15 @@ import casadi as ca
 
 from gise.model.table import LOOKUP
 
-Kind = Literal["bound", "inequality", "equality", "kink", "table"]
+Kind = Literal["bound", "inequality", "equality", "kink", "table", "overlap"]
 
 
 @dataclass(frozen=True)
 class Limit:
     """A scalar function c of a phase's variables. The problem asks for c <= 0, or c == 0.
 
-    A kink asks for nothing: the model is not smooth where its c changes sign.
+    A kink asks for nothing: the model is not smooth where its c changes sign. The rim of a table,
+    and the overlap of a control that was split at a kink, are checked but never imposed.
     """
 
     name: str
@@ -30,6 +31,8 @@ class Limit:
     variable: int | None = None
     sign: int = 1
     bound: float = 0.0
+    # False for what the user did not write as a bound or a constraint.
+    stated: bool = True
 
     @property
     def is_inequality(self) -> bool:

@@ -62,6 +62,7 @@ class PhaseAssessment:
                 samples.values[..., k],
                 self.multipliers[..., k] * (size * per_time),
                 self.gap.advantages[..., k] * per_time,
+                self.gap.overshoots[..., k],
                 samples.peaks[:, k],
                 peak_shares[:, k],
                 self.impulses[k] * (size / self.cost_size),

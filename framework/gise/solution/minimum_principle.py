@@ -26,9 +26,9 @@ class ControlGap:
         grid = reading.at_grid.shape[:2]
         others = np.broadcast_to(reading.integrand_weights, (*grid, len(reading.integrand_weights)))
         self._weights = np.concatenate([on_elements(costate, reading.grid), others], axis=2)
-        # By limit: its multiplier, and how much lower the Hamiltonian is on a control bound.
-        self.multipliers = np.zeros(samples.values.shape)
-        self.advantages = np.zeros(samples.values.shape)
+        # By limit, as described in `Profile`.
+        self.multipliers, self.advantages = np.zeros((2, *samples.values.shape))
+        self.overshoots = samples.values.copy()
         self.bends = np.zeros((*grid, len(self._sizes)))
         self.by_element = np.zeros(grid[0])
         if not phase.controls:
@@ -119,6 +119,9 @@ class ControlGap:
             pull = -limit.sign * slope[..., control]
             on_it = reading.pinned[:, index, None] | ((distance < 1e-3) & (pull > 0))
             self.multipliers[..., index] = np.where(on_it, pull / self._sizes[control], 0)
+            bend = self.bends[..., control]
+            step = np.where(bend > 0, pull / bend, (pull > 0) & (distance < 0.05))
+            self.overshoots[..., index] += np.clip(step, -2, 2)
             if not self._nonlinear[control]:
                 advantage = pull * np.minimum(distance, self._reach[..., control])
             else:

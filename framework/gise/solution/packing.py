@@ -9,7 +9,7 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.errors import SettingsError
-from gise.model.compiled import Model
+from gise.model.compiled import Model, PhaseModel
 from gise.model.variables import Guess
 from gise.solution.assessment import Assessment, PhaseAssessment
 from gise.solution.piecewise import Piecewise
@@ -24,25 +24,39 @@ def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
     states = phase.state_slice
     hamiltonian = (assessed.costate * reading.flow[..., states]).sum(axis=2)
     hamiltonian += reading.flow[..., states.stop :] @ reading.integrand_weights
-    named = [k for k, limit in enumerate(phase.limits) if limit.kind not in ("kink", "table")]
+    named = [k for k, limit in enumerate(phase.limits) if limit.stated]
     fit = np.linalg.pinv(np.polynomial.legendre.legvander(reading.grid, reading.degree + 5))
     multipliers = (fit @ assessed.multipliers[..., named]).swapaxes(1, 2)
     multipliers[..., 0] += (assessed.guard_masses / np.where(reading.lengths > 0, reading.lengths, np.inf)[:, None])[:, named]
+    count = len(phase.variables) - len(phase.splits)
+    bounds = np.array([(variable.lower, variable.upper) for variable in phase.variables[:count]])
+    for split in phase.splits:
+        bounds[states.stop + split.place, 0] = split.below.lower
     return PhaseData(
         name=phase.name,
-        labels=result.labels,
+        labels=result.labels[:count],
         state_count=len(phase.states),
         groups=list(phase.groups.items()),
         limits=[phase.limits[k].name for k in named],
-        bounds=np.array([(variable.lower, variable.upper) for variable in phase.variables]),
+        bounds=bounds,
         edges=reading.edges,
-        variables=reading.series,
+        variables=_rejoined(phase, reading.series),
         costates=reading.fit(assessed.costate),
         hamiltonian=reading.fit(hamiltonian[..., None]),
         multipliers=multipliers,
-        coefficients=result.coefficients,
+        coefficients=_rejoined(phase, result.coefficients),
         impulses=np.where([p.impulse > 1e-6 for p in result.profiles], assessed.impulses, 0)[named] if named else np.zeros((0, len(reading.edges))),
     )
+
+
+def _rejoined(phase: PhaseModel, series: Array) -> Array:
+    """The series of the user's own variables, with each split control whole again."""
+    count = len(phase.variables) - len(phase.splits)
+    joined = series[:, :count].copy()
+    for below, split in enumerate(phase.splits, start=count):
+        joined[:, len(phase.states) + split.place] += series[:, below]
+        joined[:, len(phase.states) + split.place, 0] -= split.level
+    return joined
 
 
 def parameter_values(assessment: Assessment) -> dict[str, Any]:
@@ -87,7 +101,7 @@ def resumable_mesh(solution: Solution, model: Model) -> Mesh | None:
     if not solution.success or len(solution._phases) != len(model.phases):
         return None
     for data, phase in zip(solution._phases, model.phases, strict=True):
-        stated = [limit.name for limit in phase.limits if limit.kind not in ("kink", "table")]
+        stated = [limit.name for limit in phase.limits if limit.stated]
         same_bounds = all(a == b for a, b in zip(stated, data.limits, strict=False) if a.endswith((".lower", ".upper")))
         named = [c.limit for element in solution.mesh.of_phase(phase.index) for c in element.conditions]
         if len(stated) != len(data.limits) or not same_bounds or max(named, default=-1) >= len(phase.limits):

@@ -41,8 +41,10 @@ class Profile:
     value: Array
     # its multiplier, which is negative where a pin is wrong,
     multiplier: Array
-    # and for a control bound, how much lower the Hamiltonian would be on it.
+    # and for a control bound, how much lower the Hamiltonian would be on it,
     advantage: Array
+    # and c at the minimum of the Hamiltonian's parabola in that control.
+    overshoot: Array
     # For each element: the highest c, and the share of the phase at which it occurs.
     peak: Array
     peak_share: Array
@@ -123,6 +125,10 @@ class PhaseResult:
     def is_linear(self, control: int) -> bool:
         """Whether the Hamiltonian has no curvature in a control."""
         return not (np.abs(self.curvature[..., control]) > 1e-12).any()
+
+    def is_convex(self, control: int) -> bool:
+        """Whether the Hamiltonian curves upwards in a control, nearly everywhere."""
+        return bool((self.curvature[..., control] > 1e-12).mean() > 0.95)
 
     def values(self, element: int, points: Array) -> Array:
         """The variables at points of [-1, 1] in an element, shaped (points, variables)."""

@@ -54,10 +54,10 @@ class Rounds:
         self._history: list[RoundRecord] = []
         self._iterations, self._recorded_at = 0, 0.0
 
-    def run(self, step: Step, start: Start, first: Start, warm: bool) -> Trial:
+    def run(self, step: Step, start: Start, first: Start, warm: bool, feasibility: bool = False) -> Trial:
         """Transcribe, solve and measure."""
         tolerance = max(min(1e-3 * self.tol, 1e-10), 1e-13)
-        effort = Effort(_SCOUT_TOLERANCE if step.scout else tolerance, warm and not step.scout, self.budget.is_spent)
+        effort = Effort(_SCOUT_TOLERANCE if step.scout else tolerance, warm and not step.scout, self.budget.is_spent, feasibility)
         transcription = Transcription(self.model, step.mesh, self.method, start, effort)
         result = self._solve(transcription)
         assessment = Assessment(transcription, result, first)
@@ -81,7 +81,7 @@ class Rounds:
             memory=step.memory,
             scout=step.scout,
         )
-        if round_.solved and not step.scout:
+        if round_.solved and not step.scout and not feasibility:
             round_ = self._second_opinion(round_, assessment, effort)
         return Trial(round_, assessment, None if round_.solved else self._trouble(transcription, assessment))
 

@@ -35,7 +35,7 @@ class LimitSamples:
         values = phase.limit_values.values(reading.at_grid)
         self.sizes = np.ones(len(phase.limits))
         self.input_sizes = np.concatenate([reading.sizes, constant_sizes[phase.constant_places], [0, 0]])
-        general = [k for k, limit in enumerate(phase.limits) if limit.kind not in ("bound", "table")]
+        general = [k for k, limit in enumerate(phase.limits) if limit.kind not in ("bound", "table", "overlap")]
         sides = phase.limit_sides.values(reading.at_nodes) if general else values
         for k in general:
             slopes = np.abs(phase.derivative(k, 0).gradients(reading.at_nodes)[..., 0, :])
@@ -45,6 +45,8 @@ class LimitSamples:
         for k, limit in enumerate(phase.limits):
             if limit.variable is not None:
                 self.sizes[k] = reading.sizes[limit.variable]
+        for k, split in enumerate(phase.splits, start=-len(phase.splits)):
+            self.sizes[k] = max(reading.sizes[len(phase.states) + split.place], reading.sizes[k])
         self.values = values / self.sizes
         equalities = np.array([limit.kind == "equality" for limit in phase.limits], bool)
         self.checked = np.array([limit.kind != "kink" for limit in phase.limits], bool)

@@ -118,7 +118,7 @@ class Layout:
         # Long and short arcs alike may shrink to nothing, but a phase never quite does.
         lengths = unknowns.add(spans.shape, duration * np.maximum(spans, 1e-2), 1e-14 * duration)
         unknowns.start[lengths] = duration * spans
-        times = np.array([index, *inner, index + 1])
+        self.lengths, times = lengths, np.array([index, *inner, index + 1])
         if len(spans) == 1 and (unknowns.lower[times] == unknowns.upper[times]).all():
             unknowns.restrict(lengths, duration, duration)
         rows = self.draft.rows.add((len(spans), 1), duration, 0, 0)

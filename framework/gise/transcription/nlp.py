@@ -22,6 +22,8 @@ class Effort:
     tolerance: float = 1e-10
     warm: bool = False
     should_stop: Callable[[], bool] = lambda: False
+    # Look for any feasible trajectory: all but ignore the cost, and let no phase shrink.
+    feasibility: bool = False
 
 
 class Scatter:
@@ -71,6 +73,7 @@ class Nlp:
 
         # A row without unknowns would make the Jacobian singular, so it stays only if it is broken.
         row_sizes = self._row_sizes(draft, cost)
+        row_sizes[COST] *= 1e3 if effort.feasibility else 1
         values = self._rows(self.start)
         holds = np.abs(values - np.clip(values, rows.lower, rows.upper)) <= 1e-12 * row_sizes
         wanted = (np.bincount(self._jacobian.rows, minlength=rows.count) > 0) | ~holds

@@ -83,7 +83,13 @@ class PathLimits:
         else:
             raise SettingsError(f"The mesh pins '{limit.name}', which no control can hold.")
         rows = self._draft.rows.add((len(block.elements), len(points)), np.nan, 0, 0)
-        self._add_density(index, order, block, points, np.eye(len(points)), rows)
+        matrix = np.eye(len(points))
+        if order:
+            # What is held is the derivative's projection, or the optimiser could make the state drift by aliasing.
+            samples, weights = polynomials.gauss(shape.state_degree + len(points) // 2 + 2)
+            moments = polynomials.projection(samples, len(points) - 1).T * weights
+            points, matrix = samples, polynomials.vandermonde(points, len(points) - 1) @ moments
+        self._add_density(index, order, block, points, matrix, rows)
 
     def _guard_bound(self, index: int, block: Block) -> None:
         limit, shape, draft = self._phase.limits[index], block.shape, self._draft

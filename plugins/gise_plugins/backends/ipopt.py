@@ -61,13 +61,14 @@ class Ipopt:
             "mumps_pivot_order": 6,
             "mumps_mem_percent": 100,
             "mu_min": nlp.tolerance / 100,
+            # Far from feasible a cost can often be lowered without limit, so the iterates may not stray there.
+            "theta_max_fact": 2 if nlp.warm else 10,
         }
         if not nlp.warm:
-            # Far from feasible, a cost can be lowered without limit, so the iterates may not stray there.
-            return options | {"mu_strategy": "adaptive", "theta_max_fact": 10}
+            return options | {"mu_strategy": "adaptive"}
         push = 1e-6
         return options | {
-            "max_iter": min(self.max_iterations, 200),
+            "max_iter": min(self.max_iterations, 150),
             "mu_init": 1e-8,
             "constr_mult_init_max": 1e8,
             "bound_mult_init_method": "mu-based",

@@ -10,28 +10,34 @@ import numpy as np
 
 import gise
 from gise_plugins.refinement.junction.resolution import is_singular
-from gise_plugins.refinement.junction.structure import SAME, Structure, opposite
+from gise_plugins.refinement.junction.structure import Structure, opposite
 
 # On a singular arc, a control of higher degree than it needs starts to ring.
 _SINGULAR_DEGREE = 5
 
 
-def arc_mesh(round: gise.Round, structures: Sequence[Structure], bases: Sequence[list[gise.Element]]) -> gise.Mesh:
-    parts = zip(round.phases, structures, bases, strict=True)
-    return gise.Mesh(element for part in parts for element in _phase_elements(*part))
+def arc_mesh(
+    round: gise.Round, structures: Sequence[Structure], bases: Sequence[list[gise.Element]], cautious: bool
+) -> gise.Mesh:
+    """A cautious mesh releases a limit only next to where it is pinned or touched."""
+    phases = list(map(_phase_elements, round.phases, structures, bases))
+    if cautious:
+        phases = list(map(_guarded, phases, structures))
+    return gise.Mesh(element for elements in phases for element in elements)
+
+
+def _guarded(elements: list[gise.Element], structure: Structure) -> list[gise.Element]:
+    def nearby(element: gise.Element) -> set[int]:
+        return {span.limit for span in structure.spans if span.start <= element.end and element.start <= span.end}
+
+    return [replace(element, released=element.released & nearby(element)) for element in elements]
 
 
 def _phase_elements(phase: gise.PhaseResult, structure: Structure, base: list[gise.Element]) -> list[gise.Element]:
     arcs = [_arc_elements(phase, base, start, end, structure.pinned(start, end)) for start, end in pairwise(structure.edges)]
     for before, after in pairwise(arcs):
         touches, equations = _conditions(phase, structure, before[-1], after[0])
-        smooth = smooth_junction(phase, before[-1], after[0])
-        is_free = bool(equations) or smooth is None or any(abs(after[0].start - share) < SAME for share in structure.settled)
-        if smooth is not None and is_free and not equations:
-            # The limit stays guarded there, or the edge could run on and gain by breaking it.
-            arc, place = (before, -1) if smooth.at_end else (after, 0)
-            released = arc[place].released - {smooth.limit}
-            arc[place] = replace(arc[place], conditions=(*arc[place].conditions, smooth), released=released)
+        is_free = bool(equations) or smooth_junction(phase, before[-1], after[0]) is None
         after[0] = replace(after[0], free_start=is_free, conditions=(*after[0].conditions, *touches, *equations[:1]))
     return [element for arc in arcs for element in arc]
 
@@ -46,7 +52,7 @@ def _arc_elements(
         for left, right in pairwise(base)
         if left.end - start > 0.4 * left.width and end - left.end > 0.4 * right.width and min(left.end - start, end - left.end) > 1e-7
     ]
-    released = frozenset(k for k in range(len(phase.limits)) if _is_released(phase, k, pinned, start, end))
+    released = frozenset(k for k in range(len(phase.limits)) if _is_released(phase, k, pinned))
     elements = []
     for left, right in pairwise([start, *cuts, end]):
         model = max(base, key=lambda element: min(element.end, right) - max(element.start, left))
@@ -58,7 +64,7 @@ def _arc_elements(
     return elements
 
 
-def _is_released(phase: gise.PhaseResult, index: int, pinned: frozenset[int], start: float, end: float) -> bool:
+def _is_released(phase: gise.PhaseResult, index: int, pinned: frozenset[int]) -> bool:
     """Without inequalities the NLP is solved by a few Newton steps. Only a control that H does not hold keeps them."""
     limit = phase.limits[index]
     if index in pinned or not limit.is_inequality:
@@ -66,7 +72,12 @@ def _is_released(phase: gise.PhaseResult, index: int, pinned: frozenset[int], st
     if limit.order != 0:
         return True
     on_bounds = {phase.limits[k].controls[0] for k in pinned if phase.limits[k].is_control_bound}
-    return all(control in on_bounds or not phase.is_linear(control) for control in limit.controls)
+    return all(control in on_bounds or _is_held(phase, control) for control in limit.controls)
+
+
+def _is_held(phase: gise.PhaseResult, control: int) -> bool:
+    """Whether the Hamiltonian, or a path equality, keeps a control from running away."""
+    return phase.is_convex(control) or any(limit.kind == "equality" and control in limit.controls for limit in phase.limits)
 
 
 def _conditions(

@@ -8,14 +8,34 @@ from itertools import pairwise
 import numpy as np
 
 import gise
-from gise_plugins.refinement.junction.structure import Structure, is_fixed, kinks, opposite
+from gise_plugins.refinement.junction.structure import Structure, is_fixed, kinks, opposite, regions
 
 # A switch leaves at most this many of the control's coefficients between its bounds.
 _SWITCH_CELLS = 2
 
 
 def read_scout(phase: gise.PhaseResult) -> Structure:
-    return Structure.tidy([*cleaned(phase, phase.spans, 0.0), *kinks(phase)], phase)
+    spans = phase.spans
+    for index, limit in enumerate(phase.limits):
+        if limit.is_control_bound and phase.is_convex(limit.controls[0]):
+            own = [span for span in spans if span.limit == index]
+            spans = [span for span in spans if span not in own] + _saturations(phase, index, own)
+    return Structure.tidy([*cleaned(phase, spans, 0.0), *kinks(phase)], phase)
+
+
+def _saturations(phase: gise.PhaseResult, index: int, guarded: list[gise.Span]) -> list[gise.Span]:
+    """The costates are better than the scout's control, so they tell more exactly where it saturates."""
+    noise = min(10 * float(phase.errors.dynamics.max()), 0.03) + 1e-4
+    overshoot, found = phase.profiles[index].overshoot, []
+    for span in phase.spans:
+        if phase.limits[span.limit].order:
+            # Next to a guarded state the costates are rough.
+            near = (phase.grid > span.start - span.blur) & (phase.grid < span.end + span.blur)
+            overshoot = np.where(near, np.minimum(overshoot, noise), overshoot)
+    for start, _, end in regions(phase.grid, overshoot, noise):
+        if blurs := [span.blur for span in guarded if span.start < end and start < span.end]:
+            found.append(gise.Span(start, end, index, min(blurs)))
+    return found
 
 
 def cleaned(phase: gise.PhaseResult, spans: list[gise.Span], noise: float) -> list[gise.Span]:
@@ -57,7 +77,8 @@ def _with_switches(phase: gise.PhaseResult, spans: list[gise.Span]) -> list[gise
         before = closed.pop()
         other = opposite(phase, before.limit)
         inside = _inside(phase.profiles[before.limit], before.end, after.start)
-        is_switch = before.limit != after.limit or phase.is_linear(phase.limits[before.limit].controls[0])
+        (control,) = phase.limits[before.limit].controls
+        is_switch = not phase.is_convex(control) and (before.limit != after.limit or phase.is_linear(control))
         if other is None or not is_switch or not 0 < len(inside) <= _SWITCH_CELLS:
             closed += [before, after]
             continue

@@ -26,8 +26,7 @@ def repaired(phase: gise.PhaseResult, round: gise.Round) -> Structure:
     for index, limit in enumerate(phase.limits):
         if limit.is_inequality and not is_fixed(phase, index):
             spans = _pinned(phase, spans, index, max(noise, floor))
-    settled = frozenset(element.start for element in phase.elements if element.free_start)
-    return replace(Structure.tidy(spans + _kinks_in_place(phase), phase), settled=settled)
+    return Structure.tidy(spans + _kinks_in_place(phase), phase)
 
 
 def without_collapsed(phase: gise.PhaseResult) -> Structure:
@@ -69,12 +68,13 @@ def _freed(phase: gise.PhaseResult, spans: list[gise.Span], index: int, threshol
     if not pinned.any():
         return spans
     signal = -profile.multiplier
-    if other is not None:
-        signal = np.maximum(signal, phase.profiles[other].advantage)
+    # Where the Hamiltonian is convex a control never jumps to its other bound.
+    other = None if limit.is_control_bound and phase.is_convex(limit.controls[0]) else other
     if limit.order:
         # The multiplier of a state constraint is a derivative of what the NLP gives, and far noisier.
         threshold = max(threshold * 300.0**limit.order, 1e-4)
     if other is not None:
+        signal = np.maximum(signal, phase.profiles[other].advantage)
         for start, _, end in hidden_regions(phase.grid, pinned * phase.profiles[other].advantage, threshold):
             spans = [*_without(spans, index, start, end), gise.Span(start, end, other)]
     for start, worst, end in regions(phase.grid, np.where(pinned, signal, 0), threshold):
@@ -105,7 +105,13 @@ def _pinned(phase: gise.PhaseResult, spans: list[gise.Span], index: int, thresho
     if limit.order == 0 or limit.order == 1:
         for start, worst, end in broken:
             start, end = _shrunk(start, worst, end, 0.8)
-            spans = cleaned(phase, [*spans, gise.Span(start, end, index, 1e-9)], 0.0) if limit.order else [*spans, gise.Span(start, end, index)]
+            if limit.order:
+                spans = cleaned(phase, [*spans, gise.Span(start, end, index, 1e-9)], 0.0)
+                continue
+            for rival, other in enumerate(phase.limits):
+                if len(limit.controls) == 1 and other.controls == limit.controls and rival != index:
+                    spans = _without(spans, rival, start, end)
+            spans = [*spans, gise.Span(start, end, index)]
         return spans
 
     between = np.flatnonzero(released & (profile.peak > threshold) & (profile.value.max(axis=1) <= threshold))

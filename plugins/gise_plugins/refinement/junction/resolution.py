@@ -90,12 +90,12 @@ def _local_errors(phase: gise.PhaseResult) -> gise.Array:
     return np.minimum(np.maximum(phase.errors.dynamics, phase.errors.simulation), 1.0)
 
 
-def refined(phase: gise.PhaseResult, round: gise.Round, max_nodes: int, states_only: bool = False) -> list[gise.Element]:
-    """The next elements of a phase whose arcs are in place."""
+def refined(phase: gise.PhaseResult, round: gise.Round, max_nodes: int, misplaced: bool = False) -> list[gise.Element]:
+    """The next elements of a phase. While junctions are `misplaced`, only the states' errors mean anything."""
     tol, count = max(round.tol, _NOISE), len(round.mesh)
-    local = np.maximum(_local_errors(phase), np.minimum(phase.errors.constraints, 1) * (not states_only))
+    local = np.maximum(_local_errors(phase), np.minimum(phase.errors.constraints, 1) * (not misplaced))
     # Errors elsewhere make the costates wrong, and with them the gap of a perfectly good element.
-    blur = np.inf if states_only else round.errors.dynamics if round.errors.dynamics > tol else 0.0
+    blur = np.inf if misplaced else round.errors.dynamics if round.errors.dynamics > tol else 0.0
     costs = np.minimum(phase.errors.cost, 1) * (round.errors.cost > tol) * (phase.errors.cost > blur)
     # Once some element fails, those close to failing are mended in the same round.
     threshold = 1.0 if round.converged else 0.4

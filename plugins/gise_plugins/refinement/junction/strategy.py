@@ -8,16 +8,28 @@ from typing import Literal
 import gise
 from gise_plugins.refinement.junction import resolution
 from gise_plugins.refinement.junction.meshing import arc_mesh
-from gise_plugins.refinement.junction.placing import has_unsettled, relocated
+from gise_plugins.refinement.junction.placing import accuracy, newton_steps, relocated
 from gise_plugins.refinement.junction.reading import read_scout
 from gise_plugins.refinement.junction.repairs import repaired, without_collapsed
 from gise_plugins.refinement.junction.structure import Structure, current_structure
 
 _LOOKS = 5
 _REPAIRS = 8
-_MOVES = 5
+_MOVES = 8
 _POLISHES = 1
 _PATIENCE = 3
+
+
+@dataclass(frozen=True)
+class _Plan:
+    source: gise.Round
+    structures: list[Structure]
+    bases: list[list[gise.Element]]
+    note: str
+
+    def step(self, memory: _Memory) -> gise.Step:
+        mesh = arc_mesh(self.source, self.structures, self.bases, memory.cautious)
+        return gise.Step(mesh, self.source, replace(memory, plan=self), note=self.note)
 
 
 @dataclass(frozen=True)
@@ -33,6 +45,9 @@ class _Memory:
     repairs: int = 0
     moves: int = 0
     polishes: int = 0
+    # The last step onto new arcs, and whether one has run away through a released limit.
+    plan: _Plan | None = None
+    cautious: bool = False
     # The least error of this stage, and the rounds since it last halved.
     record: float = float("inf")
     stalls: int = 0
@@ -77,20 +92,29 @@ class Junction:
         if not all(structure.is_possible(phase) for structure, phase in zip(structures, round.phases, strict=True)):
             return self._fall_back(memory)
         bases = [resolution.from_scout(p, s, round.tol, self.max_nodes) for p, s in zip(round.phases, structures, strict=True)]
+        if memory.retries:
+            # The optimiser may have spoilt the last arcs by exploiting their errors.
+            bases = [[child for element in base for child in element.split(0.5)] for base in bases]
         memory = replace(memory, stage="arcs", repairs=0, record=float("inf"), stalls=0)
-        return gise.Step(arc_mesh(round, structures, bases), memory=memory, note="arcs")
+        return _Plan(round, structures, bases, "arcs").step(memory)
 
     def _after_arcs(self, round: gise.Round, memory: _Memory) -> gise.Step | gise.Stop:
         present = [current_structure(phase) for phase in round.phases]
-        if not round.solved or _is_worse(round, memory.scout):
+        if _ran_away(round, memory.scout) and memory.plan is not None and not memory.cautious:
+            return memory.plan.step(replace(memory, cautious=True))
+        if not round.solved or _is_worse(round, memory.scout) or _ran_away(round, memory.scout):
             return self._after_wrong_arcs(round, present, memory)
 
         memory = replace(memory, source=round)
-        if any(map(has_unsettled, round.phases)):
-            structures = [relocated(phase, settle=memory.moves >= _MOVES) for phase in round.phases]
-            refined = [resolution.refined(phase, round, self.max_nodes, states_only=True) for phase in round.phases]
+        steps = [newton_steps(phase, round.tol) for phase in round.phases]
+        longest = max((abs(step) for each in steps for step in each.values()), default=0.0)
+        if longest > accuracy(round.tol) and memory.moves < _MOVES:
+            structures = list(map(relocated, round.phases, steps))
+            refined = [resolution.refined(p, round, self.max_nodes, longest > 3 * accuracy(round.tol)) for p in round.phases]
             memory = replace(memory, moves=memory.moves + 1, stalls=0, record=float("inf"))
-            return gise.Step(arc_mesh(round, structures, refined), memory=memory, note="place")
+            return _Plan(round, structures, refined, "place").step(memory)
+        if longest > 1e3 * accuracy(round.tol):
+            return gise.Stop() if round.converged else self._look_again(memory)
 
         memory = replace(memory, moves=0)
         structures = [repaired(phase, round) for phase in round.phases]
@@ -99,7 +123,7 @@ class Junction:
             if memory.repairs >= _REPAIRS:
                 return gise.Stop() if round.converged else self._look_again(memory)
             memory = replace(memory, repairs=memory.repairs + 1, stalls=0, record=float("inf"))
-            return gise.Step(arc_mesh(round, structures, refined), memory=memory, note="repair")
+            return _Plan(round, structures, refined, "repair").step(memory)
 
         mesh = gise.Mesh(element for elements in refined for element in elements)
         if memory.best is not None and memory.best.converged:
@@ -119,8 +143,8 @@ class Junction:
         changed = any(new.differs_from(old) for new, old in zip(structures, present, strict=True))
         if source is None or not changed or memory.repairs >= _REPAIRS or round.errors.dynamics > 0.1:
             return self._look_again(memory)
-        mesh = arc_mesh(source, structures, [list(phase.elements) for phase in round.phases])
-        return gise.Step(mesh, start=source, memory=replace(memory, repairs=memory.repairs + 3), note="repair")
+        bases = [list(phase.elements) for phase in round.phases]
+        return _Plan(source, structures, bases, "repair").step(replace(memory, repairs=memory.repairs + 3))
 
     def _look_again(self, memory: _Memory) -> gise.Step | gise.Stop:
         basis = memory.scout or memory.source
@@ -157,6 +181,14 @@ class Junction:
             "unbounded. Otherwise raise tol, or start from more mesh.elements.",
             memory.best,
         )
+
+
+def _ran_away(round: gise.Round, scout: gise.Round | None) -> bool:
+    """Whether the NLP left the neighbourhood of the scout by breaking limits that were released."""
+    if scout is None or not round.errors.constraints > 0.1:
+        return False
+    gain = (scout.objective - round.objective) / scout.cost_size
+    return not round.solved or round.errors.dynamics > 0.01 or gain > 0.02 + min(scout.errors.cost, 0.1)
 
 
 def _is_worse(round: gise.Round, scout: gise.Round | None) -> bool:

@@ -19,8 +19,6 @@ class Structure:
     """A span with equal ends is a touch point, or a kink if its limit is one."""
 
     spans: tuple[gise.Span, ...]
-    # The smooth junctions that are known well enough to be left to the NLP.
-    settled: frozenset[float] = frozenset()
 
     @classmethod
     def tidy(cls, spans: Iterable[gise.Span], phase: gise.PhaseResult) -> Structure:
