@@ -9,6 +9,13 @@ defaults:
   - tracking: mlflow
   - _self_
   - experiment: null
+  # An experiment's settings for an option apply only while that option is chosen.
+  - optional hydra/presets@problem: ${experiment}-problem-${problem}
+  - optional hydra/presets@basis: ${experiment}-basis-${basis}
+  - optional hydra/presets@quadrature: ${experiment}-quadrature-${quadrature}
+  - optional hydra/presets@backend: ${experiment}-backend-${backend}
+  - optional hydra/presets@refinement: ${experiment}-refinement-${refinement}
+  - optional hydra/presets@tracking: ${experiment}-tracking-${tracking}
   - override hydra/help: gise
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

@@ -351,17 +351,243 @@ def saturated_oscillator():
     return p
 
 
-def spring_chain(masses=25):
-    p = gise.Problem("spring_chain", t0=0, tf=10)
-    x = p.state("x", size=masses, initial=np.sin(np.pi * np.arange(1, masses + 1) / (masses + 1)))
-    v = p.state("v", size=masses, initial=0)
-    u = p.control("u", size=2, lower=-0.5, upper=0.5)
-    walls = np.concatenate([[0], x, [0]])
-    force = walls[:-2] - 2 * x + walls[2:]
-    force[0], force[-1] = force[0] + u[0], force[-1] + u[1]
-    p.dynamics(x=v, v=force)
-    p.minimize(p.integral(x @ x + v @ v + u @ u))
+@hard(known=False)
+def alp_rider():
+    """Betts's stiff problem, with a state constraint that has four narrow peaks."""
+    p = gise.Problem("alp_rider", t0=0, tf=20)
+    y = p.state("y", size=4, initial=[2, 1, 2, 1], final=[2, 3, 1, -2])
+    u, t = p.control("u", size=2), p.time
+    a = np.array([[-10, 0, 0, 0], [0, -2, 0, 0], [0, 0, -3, 5], [0, 0, 5, -3]])
+    p.dynamics(y=a @ y + np.array([[1, 1], [1, 2], [1, -1], [1, 3]]) @ u)
+    peaks = ((3, 3, 12), (3, 6, 10), (3, 10, 6), (8, 15, 4))
+    p.constrain(y @ y >= 0.01 + sum(height * np.exp(-rate * (t - at) ** 2) for height, at, rate in peaks))
+    p.minimize(p.integral(100 * y @ y + 0.01 * u @ u))
     return p
 
 
-PROBLEMS["spring_chain"] = spring_chain
+@hard(known=False)
+def tumour():
+    """Ledzewicz and Schättler's therapy: full dose, a singular arc, and none."""
+    p = gise.Problem("tumour", t0=0, tf=gise.Free(0.1, 5, guess=1))
+    largest = ((5.85 - 0.02) / 0.00873) ** 1.5
+    volume = p.state("volume", initial=largest / 2, lower=0.1, upper=largest)
+    vessels = p.state("vessels", initial=largest / 4, lower=0.1, upper=largest)
+    dose = p.control("dose", lower=0, upper=75)
+    growth = 5.85 - 0.02 - 0.00873 * volume ** (2 / 3) - 0.15 * dose
+    p.dynamics(volume=-0.084 * volume * np.log(volume / vessels), vessels=vessels * growth)
+    p.constrain(p.integral(dose) <= 15)
+    p.minimize(p.final(volume))
+    return p
+
+
+@hard()
+def aly_chan():
+    """Singular throughout: u = -sin t."""
+    p = gise.Problem("aly_chan", t0=0, tf=np.pi / 2, optimum=0)
+    x, v = p.state("x", initial=0), p.state("v", initial=1)
+    p.dynamics(x=v, v=p.control("u", lower=-1, upper=1))
+    p.minimize(p.integral(v**2 - x**2) / 2)
+    return p
+
+
+@hard(known=False)
+def singular_van_der_pol():
+    p = gise.Problem("singular_van_der_pol", t0=0, tf=4)
+    x, v = p.state("x", initial=0), p.state("v", initial=1)
+    p.dynamics(x=v, v=-x + v * (1 - x**2) + p.control("u", lower=-1, upper=1))
+    p.minimize(p.integral(x**2 + v**2) / 2)
+    return p
+
+
+@hard(2 ** (5 / 3) / 4, 3 * 2 ** (5 / 3) / 4)
+def triple_integrator():
+    p = gise.Problem("triple_integrator", t0=0, tf=gise.Free(), optimum=2 ** (5 / 3))
+    p.state("x", initial=0, final=1)
+    v, a = p.state("v", initial=0, final=0), p.state("a", initial=0, final=0)
+    p.dynamics(x=v, v=a, a=p.control("jerk", lower=-1, upper=1))
+    p.minimize(p.tf)
+    return p
+
+
+@hard(1, 2, 3, 5, 6, 7)
+def seven_segments():
+    """The jerk, the acceleration and the speed each reach their limits."""
+    p = gise.Problem("seven_segments", t0=0, tf=gise.Free(), optimum=8)
+    p.state("x", initial=0, final=10)
+    v = p.state("v", initial=0, final=0, upper=2)
+    a = p.state("a", initial=0, final=0, lower=-1, upper=1)
+    p.dynamics(x=v, v=a, a=p.control("jerk", lower=-1, upper=1))
+    p.minimize(p.tf)
+    return p
+
+
+@hard(known=False)
+def f8_aircraft():
+    p = gise.Problem("f8_aircraft", t0=0, tf=gise.Free(guess=6))
+    a, b, c = (p.state(name, initial=start, final=0) for name, start in (("a", 0.4655), ("b", 0), ("c", 0)))
+    u = p.control("u", lower=-0.05236, upper=0.05236)
+    lift = -0.877 * a + c - 0.088 * a * c + 0.47 * a**2 - 0.019 * b**2 - a**2 * c + 3.846 * a**3
+    pitch = -4.208 * a - 0.396 * c - 0.47 * a**2 - 3.564 * a**3
+    p.dynamics(
+        a=lift - 0.215 * u + 0.28 * a**2 * u + 0.47 * a * u**2 + 0.63 * u**3,
+        b=c,
+        c=pitch - 20.967 * u + 6.265 * a**2 * u + 46 * a * u**2 + 61.4 * u**3,
+    )
+    p.minimize(p.tf)
+    return p
+
+
+@hard(known=False)
+def container_crane():
+    p = gise.Problem("container_crane", t0=0, tf=9)
+    inf = np.inf
+    x = p.state(
+        "x",
+        size=6,
+        initial=[0, 22, 0, 0, -1, 0],
+        final=[10, 14, 0, 2.5, 0, 0],
+        lower=[-inf, -inf, -inf, -2.5, -1, -inf],
+        upper=[inf, inf, inf, 2.5, 1, inf],
+    )
+    u = p.control("u", size=2, lower=[-2.83374, -0.80865], upper=[2.83374, 0.71265])
+    sway = -(u[0] + 27.0756 * x[2] + 2 * x[4] * x[5]) / x[1]
+    p.dynamics(x=[x[3], x[4], x[5], u[0] + 17.2656 * x[2], u[1], sway])
+    p.minimize(p.integral(x[2] ** 2 + x[5] ** 2 + 0.01 * u @ u) / 2)
+    return p
+
+
+@hard(known=False)
+def hang_glider():
+    p = gise.Problem("hang_glider", t0=0, tf=gise.Free(lower=10, guess=100))
+    x = p.state("x", initial=0, guess=gise.Ramp(0, 1250))
+    p.state("y", initial=1000, final=900)
+    vx = p.state("vx", initial=13.227567500, final=13.227567500, lower=0)
+    vy = p.state("vy", initial=-1.2875005200, final=-1.2875005200)
+    lift = p.control("lift", lower=0, upper=1.4, guess=0.7)
+    r = (x / 100 - 2.5) ** 2
+    w = vy - 2.5 * (1 - r) * np.exp(-r)
+    pressure, drag = 0.5 * 1.13 * 14 * np.sqrt(vx**2 + w**2) / 100, 0.034 + 0.069662 * lift**2
+    p.dynamics(x=vx, y=vy, vx=-pressure * (lift * w + drag * vx), vy=pressure * (lift * vx - drag * w) - 9.80665)
+    p.maximize(p.final(x))
+    return p
+
+
+@hard(known=False)
+def rocket_under_pressure():
+    """Goddard's rocket in Seywald's units, with a limit on the drag."""
+    p = gise.Problem("rocket_under_pressure", t0=0, tf=gise.Free(guess=0.2))
+    h, v = p.state("h", initial=1, lower=1), p.state("v", initial=0, lower=0, guess=0.05)
+    m, thrust = p.state("m", initial=1, final=0.6), p.control("thrust", lower=0, upper=3.5)
+    drag = 310 * v**2 * np.exp(500 * (1 - h))
+    p.dynamics(h=v, v=(thrust - drag) / m - 1 / h**2, m=-2 * thrust)
+    p.constrain(drag <= 0.6)
+    p.maximize(p.final(h))
+    return p
+
+
+@hard(known=False)
+def stirred_tank():
+    p = gise.Problem("stirred_tank", t0=0, tf=0.78)
+    x, y = p.state("x", initial=0.05, final=0), p.state("y", initial=0, final=0)
+    u = p.control("u", lower=-1, upper=1)
+    reaction = (y + 0.5) * np.exp(25 * x / (x + 2))
+    p.dynamics(x=-(2 + u) * (x + 0.25) + reaction, y=0.5 - y - reaction)
+    p.minimize(p.integral(x**2 + y**2))
+    return p
+
+
+@hard(known=False)
+def fishing_for_balance():
+    """Sager's Lotka-Volterra problem."""
+    p = gise.Problem("fishing_for_balance", t0=0, tf=12)
+    x, y = p.state("prey", initial=0.5), p.state("predators", initial=0.7)
+    u = p.control("fishing", lower=0, upper=1)
+    p.dynamics(prey=x - x * y - 0.4 * x * u, predators=-y + x * y - 0.2 * y * u)
+    p.minimize(p.integral((x - 1) ** 2 + (y - 1) ** 2))
+    return p
+
+
+@hard(known=False)
+def batch_reactor():
+    p = gise.Problem("batch_reactor", t0=0, tf=1)
+    a, b = p.state("a", initial=1), p.state("b", initial=0)
+    heat = p.control("temperature", lower=298, upper=398)
+    first, second = 4000 * np.exp(-2500 / heat) * a**2, 6.2e5 * np.exp(-5000 / heat) * b
+    p.dynamics(a=-first, b=first - second)
+    p.maximize(p.final(b))
+    return p
+
+
+@hard(known=False)
+def spacecraft_turn():
+    """Bilimoria and Wie's half turn, with switches on three torques."""
+    p = gise.Problem("spacecraft_turn", t0=0, tf=gise.Free(guess=3.5))
+    q = p.state("q", size=4, initial=[0, 0, 0, 1], final=[0, 0, None, 0], guess=gise.Ramp([0, 0, 0, 1], [0, 0, 1, 0]))
+    w = p.state("w", size=3, initial=0, final=0)
+    p.dynamics(q=[*(q[3] * w - np.cross(w, q[:3])) / 2, -(w @ q[:3]) / 2], w=p.control("u", size=3, lower=-1, upper=1))
+    p.minimize(p.tf)
+    return p
+
+
+@hard(known=False)
+def walled_slide():
+    """Bryson's brachistochrone above a sloping floor."""
+    p = gise.Problem("walled_slide", t0=0, tf=gise.Free())
+    x, y, v = p.state("x", initial=0, final=1), p.state("y", initial=0), p.state("v", initial=0)
+    angle = p.control("angle", lower=-np.pi / 2, upper=np.pi / 2)
+    p.dynamics(x=v * np.cos(angle), y=v * np.sin(angle), v=np.sin(angle))
+    p.constrain(y <= x / 2 + 0.1)
+    p.minimize(p.tf)
+    return p
+
+
+@hard(known=False)
+def dubins_car():
+    p = gise.Problem("dubins_car", t0=0, tf=gise.Free(guess=6))
+    p.state("x", initial=0, final=4), p.state("y", initial=0, final=3)
+    heading = p.state("heading", initial=0, final=0)
+    p.dynamics(x=np.cos(heading), y=np.sin(heading), heading=p.control("turn", lower=-1, upper=1))
+    p.minimize(p.tf)
+    return p
+
+
+@hard(known=False)
+def rayleigh_in_least_time():
+    p = gise.Problem("rayleigh_in_least_time", t0=0, tf=gise.Free(guess=4))
+    x, v = p.state("x", initial=-5, final=0), p.state("v", initial=-5, final=0)
+    p.dynamics(x=v, v=-x + v * (1.4 - 0.14 * v**2) + 4 * p.control("u", lower=-1, upper=1))
+    p.minimize(p.tf)
+    return p
+
+
+@hard(known=False)
+def powered_descent():
+    p = gise.Problem("powered_descent", t0=0, tf=gise.Free(20, 150))
+    p.state("r", size=2, initial=[2000, 1500], final=0, lower=[None, 0])
+    v, m = p.state("v", size=2, initial=[100, -75], final=0), p.state("m", initial=1905)
+    thrust, tilt = p.control("thrust", lower=4972, upper=13260), p.control("tilt", lower=-2, upper=2)
+    p.dynamics(r=v, v=thrust / m * np.array([np.sin(tilt), np.cos(tilt)]) - [0, 3.7114], m=-5.09e-4 * thrust)
+    p.maximize(p.final(m))
+    return p
+
+
+@hard(known=False)
+def burning_mass():
+    p = gise.Problem("burning_mass", t0=0, tf=3)
+    p.state("x", initial=0, final=1)
+    v, m = p.state("v", initial=0, final=0), p.state("m", initial=1)
+    u = p.control("u", lower=-1, upper=1)
+    p.dynamics(x=v, v=u / m, m=-0.2 * abs(u))
+    p.maximize(p.final(m))
+    return p
+
+
+@hard(known=False)
+def train():
+    """Only traction costs energy: full power, cruising, coasting and braking."""
+    p = gise.Problem("train", t0=0, tf=10)
+    p.state("x", initial=0, final=8)
+    v, u = p.state("v", initial=0, final=0), p.control("u", lower=-1, upper=1)
+    p.dynamics(x=v, v=u - 0.05 - 0.2 * v**2)
+    p.minimize(p.integral(np.maximum(u, 0) * v))
+    return p

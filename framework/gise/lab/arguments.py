@@ -54,7 +54,7 @@ def rewritten_value(key: str, value: str) -> str:
         # Hydra's own steps give -4.84e-29 for 0, and 0.6000000000000001.
         steps = list(override.sweep_iterator())
         largest = max((abs(step) for step in steps), default=0)  # type: ignore[arg-type]
-        return ",".join(f"{step if abs(step) > 1e-13 * largest else 0:.13g}" for step in steps)  # type: ignore[arg-type,operator]
+        return ",".join(f"{step if abs(step) > 1e-13 * largest else 0:.13g}" for step in steps)  # type: ignore[arg-type]
     return value
 
 

@@ -57,8 +57,7 @@ def _dispatch(words: Sequence[str]) -> int:
         return commands.ui(words[1:]) if words[0] == "ui" else commands.log(words[1:])
 
     words = [word for word in words if word not in ("ui", "log")] if {"-h", "--help"} & set(words) else words
-    lists_options = any(word.startswith("-") and word != "-m" or "glob(" in word or "choice(" in word for word in words)
-    register_schemas(lambda name: lists_options)
+    register_schemas(everything=any(map(_lists_options, words)))
     yaml_source.install(arguments.rewritten_value)
     OmegaConf.register_new_resolver("half_plus_one", lambda count: (count + 1) // 2 + 1, replace=True)
     sys.argv[1:] = arguments.rewritten(words)
@@ -69,6 +68,10 @@ def _dispatch(words: Sequence[str]) -> int:
     except _Done as done:
         return done.status
     return 0
+
+
+def _lists_options(word: str) -> bool:
+    return (word.startswith("-") and word != "-m") or "glob(" in word or "choice(" in word
 
 
 class _Done(BaseException):

@@ -46,7 +46,7 @@ def _bad_setting(error: OmegaConfBaseException, key: str) -> str:
     if isinstance(error, MissingMandatoryValue):
         return f"{key} has no default. Give it a value: {key}=..."
     if not isinstance(error, ConfigAttributeError | ConfigKeyError):
-        return f"{key}: {str(error).splitlines()[0]}."
+        return f"{key}: {str(error).splitlines()[0].rstrip('.')}."
     owner = error.object_type if dataclasses.is_dataclass(error.object_type) else None
     if owner is None:
         return f"There is no setting '{key}'."

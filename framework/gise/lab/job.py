@@ -40,7 +40,8 @@ class Job:
         self.folder, self.alone = Path(hydra.runtime.output_dir), hydra.mode != RunMode.MULTIRUN
         self._config, self._began = config, time.time()
         self._problem_file: Path | None = None
-        self._source, self._optimum = "", None
+        self._source = ""
+        self._optimum: float | None = None
         self._settings: dict[str, Any] = {}
 
     def run(self) -> int:

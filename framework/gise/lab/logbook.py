@@ -29,7 +29,8 @@ def failure(error: BaseException) -> str:
 class Logbook:
     def __init__(self, settings: DictConfig, folder: Path) -> None:
         self.enabled = "experiment" in settings
-        self._folder, self._tracker = folder, None
+        self._folder = folder
+        self._tracker: Tracker | None = None
         if self.enabled:
             self._store, self._experiment = Store(settings.uri), settings.experiment
             chosen = [f"tracking.uri={self._store.shown}"] * bool(settings.uri)

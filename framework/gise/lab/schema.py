@@ -72,21 +72,25 @@ def readable(text: str) -> str:
     return re.sub(r"_u([0-9a-f]{4,5})_", lambda match: chr(int(match[1], 16)), text)
 
 
-def register_schemas(mentioned: Callable[[str], bool]) -> None:
-    """Options that are not mentioned are left out, because each takes milliseconds to build."""
+def register_schemas(everything: bool) -> None:
+    """Each option takes milliseconds to build, so it is usually registered only when it is chosen."""
     store = ConfigStore.instance()
     store.store("settings", Settings)
     store.store("mlflow", Mlflow, group="tracking")
     store.store("none", NoTracking, group="tracking")
     for kind, factories in installed().factories.items():
-        for name in filter(mentioned, factories):
+        for name in factories if everything else ():
             register_option(kind, name)
 
 
 def register_option(kind: str, choice: str) -> str:
     """Store the schema of a plugin or a problem file. Returns the option's name in Hydra."""
     factory, name = installed().factories[kind].get(choice), ascii_key(choice)
-    if factory is None and kind == "problem" and (choice.lower().endswith(".py") or Path(choice).is_file() or "/" in choice):
+    if (
+        factory is None
+        and kind == "problem"
+        and (choice.lower().endswith(".py") or Path(choice).is_file() or "/" in choice)
+    ):
         path = Path(choice).expanduser().resolve()
         factory, choice = load_problem_file(path)[0], str(path)
         name = re.sub(r"[^A-Za-z0-9]", "_", path.stem) + f"_{zlib.crc32(bytes(path)):x}"
@@ -120,7 +124,7 @@ def _is_plain(value: Any) -> bool:
 
 
 def _setting_type(annotation: Any, default: Any) -> Any:
-    """What OmegaConf can check. `with_own_types` checks the rest against the default."""
+    """What OmegaConf can check. The job checks the rest against the default."""
     members = set(get_args(annotation)) if get_origin(annotation) in (Union, UnionType) else {annotation}
     kinds = members - {NoneType}
     kind = float if kinds == {int, float} else kinds.pop() if len(kinds) == 1 else None

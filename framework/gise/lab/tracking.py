@@ -68,7 +68,9 @@ class Tracker:
         yield
         self._client.set_tag(run_id, "gise.complete", "true")
 
-    def _log(self, run_id: str, folder: Path, settings: Mapping[str, Any], metrics: list[tuple[str, float, int]]) -> None:
+    def _log(
+        self, run_id: str, folder: Path, settings: Mapping[str, Any], metrics: list[tuple[str, float, int]]
+    ) -> None:
         from mlflow.entities import Metric, Param
 
         now = int(1000 * time.time())

@@ -32,7 +32,8 @@ class FileConfigSource(file_config_source.FileConfigSource):
 
     def load_config(self, config_path: str) -> ConfigResult:
         name = self._normalize_file_name(config_path)
-        package, content = _read(Path(self.path, name), is_experiment=name.startswith("experiment/"))
+        experiment = name.removeprefix("experiment/").removesuffix(".yaml") if name.startswith("experiment/") else None
+        package, content = _read(Path(self.path, name), experiment)
         header: dict[str, str | None] = {"package": package}
         return ConfigResult(self.provider, f"{self.scheme()}://{self.path}", OmegaConf.create(content), header)
 
@@ -47,18 +48,18 @@ def register_experiment(choice: str) -> str:
     path = Path(choice).expanduser()
     if path.suffix.lower() not in (".yaml", ".yml"):
         return choice
-    package, content = _read(path.resolve(), is_experiment=True)
     name = re.sub(r"[^A-Za-z0-9]", "_", path.stem) + f"_{zlib.crc32(bytes(path.resolve())):x}"
+    package, content = _read(path.resolve(), name)
     ConfigStore.instance().store(name, content, group="experiment", package=package)
     return name
 
 
-def _read(path: Path, is_experiment: bool) -> tuple[str | None, dict[str, Any]]:
+def _read(path: Path, experiment: str | None) -> tuple[str | None, dict[str, Any]]:
     text = read_text(path, "settings file")
     packages = re.findall(r"(?im)^[ \t]*#+[ \t]*@package\b:?(.*)$", text)
     if len(packages) > 1 or any(len(package.split()) != 1 for package in packages):
         raise SettingsError(f"'{path}' may have one header with one name, such as '# @package _global_'.")
-    package = packages[0].strip() if packages else "_global_" if is_experiment else None
+    package = packages[0].strip() if packages else "_global_" if experiment else None
     try:
         content = _with_ascii_keys(OmegaConf.to_container(OmegaConf.create(text)))
     except (yaml.YAMLError, OmegaConfBaseException) as error:
@@ -71,42 +72,42 @@ def _read(path: Path, is_experiment: bool) -> tuple[str | None, dict[str, Any]]:
         raise SettingsError(f"'{path}' must hold lines of the form 'key: value'.")
 
     defaults = content.get("defaults") or []
-    if is_experiment and package == "_global_":
+    if experiment and package == "_global_":
         # `basis: legendre` is short for an entry of the defaults list.
         chosen = [group for group in _GROUPS if isinstance(content.get(group), str)]
         defaults = [*defaults, *({f"override /{group}": content.pop(group)} for group in chosen)]
-    bound = [_bind(entry, content, path, is_experiment) for entry in defaults if isinstance(entry, dict)]
-    if defaults:
-        first = next((k for k, entry in enumerate(defaults) if "override " in str(entry)), len(defaults))
-        content["defaults"] = [*defaults[:first], *filter(None, bound), *defaults[first:]]
+    for entry in defaults:
+        if isinstance(entry, dict):
+            _bind(entry, content, path, experiment)
+    content |= {"defaults": defaults} if defaults else {}
     sweep = ((content.get("hydra") or {}).get("sweeper") or {}).get("params") or {}
     sweep |= {key: FileConfigSource.rewrite_value(key, str(value)) for key, value in sweep.items()}
     return package, content
 
 
-def _bind(entry: dict[str, Any], content: dict[str, Any], path: Path, is_experiment: bool) -> dict[str, str] | None:
+def _bind(entry: dict[str, Any], content: dict[str, Any], path: Path, experiment: str | None) -> None:
     """Register the option that an entry chooses, and tie the file's settings for it to that option.
 
-    They then drop out, instead of failing, when the command line chooses another.
+    They then drop out, instead of failing, when the command line chooses another. config.yaml
+    has the entries that bring them back.
     """
     key, choice = next(iter(entry.items()), ("", None))
     group = str(key).removeprefix("override ").lstrip("/")
     if group not in _GROUPS or not isinstance(choice, str):
-        return None
+        return
     if group in HOOKS:
         beside = path.parent / choice
         entry[key] = register_option(group, str(beside) if choice.endswith(".py") and beside.is_file() else choice)
-    if not is_experiment or not isinstance(content.get(group), dict):
-        return None
-    presets = f"_presets/file{zlib.crc32(bytes(path)):x}/{group}"
-    ConfigStore.instance().store(entry[key], content.pop(group), group=presets)
-    return {f"optional /{presets}@{group}": f"${{{group}}}"}
+    if experiment and isinstance(content.get(group), dict):
+        ConfigStore.instance().store(f"{experiment}-{group}-{entry[key]}", content.pop(group), group="hydra/presets")
 
 
 def _with_ascii_keys(node: Any) -> Any:
     if not isinstance(node, dict):
         return node
     return {
-        ascii_key(str(key)): passwords.hidden(value) if key == "uri" and isinstance(value, str) else _with_ascii_keys(value)
+        ascii_key(str(key)): passwords.hidden(value)
+        if key == "uri" and isinstance(value, str)
+        else _with_ascii_keys(value)
         for key, value in node.items()
     }

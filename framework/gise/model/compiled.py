@@ -52,7 +52,7 @@ class Model:
         for phase in statement.phases:
             self.constants += [end for group in phase.states.values() for state in group for end in state.ends]
 
-        cost = self.sign * statement.cost if self.has_cost else ca.SX(0)
+        cost = ca.SX(0) if statement.cost is None else self.sign * statement.cost
         cost, running, integrals = self._split_cost(cost, statement.phases, statement.constraints)
         self.constants += [value for phase in integrals for value, _ in phase]
         self.places = {constant.symbol.element_hash(): k for k, constant in enumerate(self.constants)}
@@ -170,7 +170,9 @@ class PhaseModel:
                     stated_bound = (variable, sign) not in at_kinks
                     name = f"{variable.label}.{side if stated_bound else 'kink'}"
                     self._add_limit(name, "bound", sign * (variable.symbol - bound), bound)
-                    self.limits[-1] = replace(self.limits[-1], variable=place, sign=sign, bound=bound, stated=stated_bound)
+                    self.limits[-1] = replace(
+                        self.limits[-1], variable=place, sign=sign, bound=bound, stated=stated_bound
+                    )
         for k, constraint in enumerate(path):
             left, right = stacked[len(flow) + k], stacked[len(flow) + len(path) + k]
             self._add_limit(constraint.name, "equality" if constraint.equality else "inequality", left - right, right)

@@ -54,10 +54,7 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
             *("sqrt", "hypot", "sign", "floor", "ceil", "fmax", "fmin", "fmod", "copysign", "erf"),
         )
     },
-    **{
-        f"arc{name}": getattr(ca, f"a{name}")
-        for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
-    },
+    **{f"arc{name}": getattr(ca, f"a{name}") for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
 }
 
 _COMPARISONS: dict[str, Callable[..., Any]] = {
@@ -168,7 +165,7 @@ def _function(function: Callable[..., Any], arguments: tuple[Any, ...], options:
     if function is np.where:
         return elementwise(lambda *scalars: Expression(ca.if_else(*scalars)), *arguments)
     if function is np.clip:
-        value, lower, upper = (*arguments, None, None)[:3]
+        value, (lower, upper) = arguments[0], (*arguments[1:], None, None)[:2]
         lower = options.get("min", options.get("a_min", lower))
         upper = options.get("max", options.get("a_max", upper))
         value = value if lower is None else np.maximum(value, lower)

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
 from gise.arrays import Array
+
+# Setting up a small batch costs more than running it.
+_LARGEST_KEPT = 2000
 
 
 class Batch:
@@ -31,15 +35,6 @@ class Batch:
         return self.output
 
 
-def evaluate(function: ca.Function, *inputs: Array) -> Array:
-    """A function's nonzeros at points whose coordinates run along the last axis."""
-    shape = inputs[0].shape[:-1]
-    count = int(np.prod(shape))
-    batch = Batch(function, count)
-    values = batch(*(array.reshape(count, array.shape[-1]) for array in inputs))
-    return values.reshape(*shape, function.nnz_out(0))
-
-
 class Kernel:
     """A vector function with sparse first and second derivatives in its first `unknowns` inputs."""
 
@@ -47,6 +42,7 @@ class Kernel:
         self._inputs, self._outputs = inputs, ca.densify(outputs)
         self._unknowns = inputs if unknowns is None else inputs[:unknowns]
         self.size: int = outputs.numel()
+        self._batches: dict[tuple[str, int], Batch] = {}
 
     @cached_property
     def value(self) -> ca.Function:
@@ -54,32 +50,32 @@ class Kernel:
 
     @cached_property
     def jacobian(self) -> ca.Function:
-        return ca.Function("jacobian", [self._inputs], [ca.cse(ca.jacobian(self._outputs, self._unknowns))])
+        """Like `hessian`, it returns the nonzeros alone."""
+        return ca.Function("jacobian", [self._inputs], [_nonzeros(self._slopes)])
 
     @cached_property
     def hessian(self) -> ca.Function:
         """The upper triangle of the Hessian of a weighted sum of the outputs."""
-        weights = ca.SX.sym("weights", self.size)
-        full = ca.hessian(ca.dot(weights, self._outputs), self._unknowns)[0]
-        return ca.Function("hessian", [self._inputs, weights], [ca.cse(ca.triu(full))])
+        weights, triangle = self._bends
+        return ca.Function("hessian", [self._inputs, weights], [_nonzeros(triangle)])
 
     @cached_property
     def jacobian_pattern(self) -> Array:
         """The output and the input of each nonzero, as two rows."""
-        return np.array(self.jacobian.sparsity_out(0).get_triplet(), dtype=int)
+        return np.array(self._slopes.sparsity().get_triplet(), dtype=int)
 
     @cached_property
     def hessian_pattern(self) -> Array:
-        return np.array(self.hessian.sparsity_out(0).get_triplet(), dtype=int)
+        return np.array(self._bends[1].sparsity().get_triplet(), dtype=int)
 
     def values(self, points: Array) -> Array:
-        return evaluate(self.value, points)
+        return self._evaluate(self.value, points)
 
     def gradients(self, points: Array) -> Array:
         """Dense, with the shape (points..., outputs, unknowns)."""
         dense = np.zeros((*points.shape[:-1], self.size, self._unknowns.numel()))
         outputs, inputs = self.jacobian_pattern
-        dense[..., outputs, inputs] = evaluate(self.jacobian, points)
+        dense[..., outputs, inputs] = self._evaluate(self.jacobian, points)
         return dense
 
     def curvatures(self, points: Array, weights: Array, block: slice) -> Array:
@@ -89,6 +85,29 @@ class Kernel:
         inside = ((self.hessian_pattern >= block.start) & (self.hessian_pattern < block.stop)).all(axis=0)
         if inside.any():
             rows, columns = self.hessian_pattern[:, inside] - block.start
-            values = evaluate(self.hessian, points, weights)[..., inside]
+            values = self._evaluate(self.hessian, points, weights)[..., inside]
             dense[..., rows, columns] = dense[..., columns, rows] = values
         return dense
+
+    @cached_property
+    def _slopes(self) -> ca.SX:
+        return ca.jacobian(self._outputs, self._unknowns)
+
+    @cached_property
+    def _bends(self) -> tuple[ca.SX, ca.SX]:
+        weights = ca.SX.sym("weights", self.size)
+        return weights, ca.triu(ca.hessian(ca.dot(weights, self._outputs), self._unknowns)[0])
+
+    def _evaluate(self, function: ca.Function, *inputs: Array) -> Array:
+        """A function at points whose coordinates run along the last axis."""
+        shape = inputs[0].shape[:-1]
+        key = (function.name(), math.prod(shape))
+        batch = self._batches.get(key) or Batch(function, key[1])
+        if key[1] <= _LARGEST_KEPT:
+            self._batches[key] = batch
+        values = batch(*(array.reshape(key[1], array.shape[-1]) for array in inputs))
+        return values.reshape(*shape, values.shape[1]).copy()
+
+
+def _nonzeros(matrix: ca.SX) -> ca.SX:
+    return ca.cse(ca.sparsity_cast(matrix, ca.Sparsity.dense(matrix.nnz(), 1)))

@@ -99,8 +99,8 @@ def _draw(solution: Solution, pieces: list[tuple[PhaseData, Array]], colour: str
             labels = [f"[{k}]" for k in range(len(lines))]
             axes.legend(lines, labels, fontsize=7, frameon=False, loc="upper right", ncols=3)
     across = axes.get_xaxis_transform()
-    for times, shade, style in ((solution.edges[1:-1], "0.88", "-"), (solution.junctions, _JUNCTION, ":")):
-        axes.vlines(times, 0, 1, colors=shade, linestyles=style, linewidth=1, transform=across, zorder=0)
+    axes.vlines(solution.edges[1:-1], 0, 1, "0.88", linewidth=1, transform=across, zorder=0)
+    axes.vlines(solution.junctions, 0, 1, _JUNCTION, ":", linewidth=1, transform=across, zorder=0)
 
 
 def _draw_variable(solution: Solution, name: str, colour: str, axes: Axes) -> None:
@@ -110,7 +110,15 @@ def _draw_variable(solution: Solution, name: str, colour: str, axes: Axes) -> No
     for phase, part in parts:
         # A bound far away would flatten the curve.
         near = [b for b in np.unique(phase.bounds[part]) if abs(b - (low + high) / 2) < 1.5 * (high - low)]
-        axes.hlines(near, *phase.edges[[0, -1]] + solution._origin, _LIMIT, "--", linewidth=0.9, zorder=1)
+        axes.hlines(
+            near,
+            phase.edges[0] + solution._origin,
+            phase.edges[-1] + solution._origin,
+            _LIMIT,
+            "--",
+            linewidth=0.9,
+            zorder=1,
+        )
 
 
 def _draw_hamiltonian(solution: Solution, axes: Axes) -> None:

@@ -85,7 +85,7 @@ class PhaseAssessment:
             points = np.broadcast_to(sites.guard.sites, sites.mass.shape)
             distance = reading.phase.derivative(limit, 0).values(reading.scattered_points(chosen, points))[..., 0]
             inner = sites.mass[:, np.abs(sites.guard.sites) < 1].sum(axis=1)
-            binding = (sites.mass * self.samples.sizes[limit] ** 2 > np.nan_to_num(sites.slack) * self.cost_size)
+            binding = sites.mass * self.samples.sizes[limit] ** 2 > np.nan_to_num(sites.slack) * self.cost_size
             self._caution[chosen] += (sites.mass * np.abs(distance) * binding).sum(axis=1)
             self.rough[chosen] |= inner * self.samples.sizes[limit] > 1e-8 * self.cost_size
             self.guard_masses[chosen, limit] += sites.mass.sum(axis=1)
@@ -152,7 +152,7 @@ class Assessment:
             max(float(errors.dynamics.max()) for errors in local),
             max(float(_defined(values).max(initial=0)) for values in (*(e.constraints for e in local), np.array(once))),
             max(float(errors.simulation.max()) for errors in local),
-            float(_defined(cost)) if self.model.has_cost else 0.0,
+            float(_defined(np.asarray(cost))) if self.model.has_cost else 0.0,
         )
 
     @property
@@ -163,7 +163,9 @@ class Assessment:
     def as_start(self) -> Start:
         readings = [phase.reading for phase in self.phases]
         paths = [Piecewise(reading.shares, reading.series) for reading in readings]
-        return Start(paths, self.constants, [reading.sizes for reading in readings], self.constant_sizes, self.cost_size)
+        return Start(
+            paths, self.constants, [reading.sizes for reading in readings], self.constant_sizes, self.cost_size
+        )
 
     def _constant_sizes(self, readings: Sequence[Reading]) -> Array:
         sizes = np.fmax(np.abs(self.constants), 1e-2 * self.first.constant_sizes)
@@ -173,7 +175,9 @@ class Assessment:
             phase = reading.phase
             sizes[phase.end_places] = reading.sizes[phase.state_slice]
             integrals = reading.integrate(np.abs(reading.flow[..., len(phase.states) + 1 :])).sum(axis=0)
-            sizes[phase.integral_places] = np.fmax(integrals, SIZE_FLOOR * self.first.constant_sizes[phase.integral_places])
+            sizes[phase.integral_places] = np.fmax(
+                integrals, SIZE_FLOOR * self.first.constant_sizes[phase.integral_places]
+            )
         return np.asarray(sizes)
 
     def _broken_ends(self, readings: Sequence[Reading]) -> list[tuple[str, float, float]]:

@@ -57,7 +57,7 @@ def gather_cells(reading: Reading, sites: Sequence[Sites], size: float, cost_siz
 def runs(flags: Array) -> list[list[int]]:
     """The first index of each run of true flags, and the one beyond its last."""
     changes = np.flatnonzero(np.diff(np.concatenate([[0], flags, [0]])))
-    return changes.reshape(-1, 2).tolist()  # type: ignore[no-any-return]
+    return changes.reshape(-1, 2).tolist()
 
 
 def active_spans(phase: PhaseResult) -> list[Span]:
@@ -124,7 +124,9 @@ def junction_times(phases: Sequence[PhaseResult]) -> Array:
             at_start |= {key} if span.start < margin else set()
             at_end |= {key} if span.end > 1 - margin else set()
             blur = max(span.blur * duration, (1e-4 if span.blur else 1e-9) * horizon)
-            events += [(first + share * duration, blur) for share in (span.start, span.end) if margin <= share <= 1 - margin]
+            events += [
+                (first + share * duration, blur) for share in (span.start, span.end) if margin <= share <= 1 - margin
+            ]
         if before is not None and before != at_start:
             events.append((first, 1e-9 * horizon))
         before = at_end

@@ -29,7 +29,7 @@ def indirect_costate(reading: Reading, rough: Array) -> Array:
     forcing = reading.integrand_weights @ gradients[:, :, states.stop :]
     for limit, density in reading.densities.items():
         slope = phase.derivative(limit, phase.limits[limit].order or 0).gradients(reading.at_nodes)[:, :, 0, states]
-        forcing += np.where(density.any(axis=2)[..., None], on_elements(density, reading.nodes) * slope, 0)
+        forcing += np.where(density.any(axis=2, keepdims=True), on_elements(density, reading.nodes) * slope, 0)
     slope = forcing + (transposed @ estimate[..., None])[..., 0]
     at_right = reading.rough_costate[..., 0] - reading.integrate(slope * (1 + reading.nodes[:, None]) / 2)
 

@@ -64,7 +64,12 @@ def _broken(assessment: Assessment) -> list[tuple[float, str]]:
     """Every broken constraint with its relative violation, the worst first."""
     model = assessment.model
     found = [
-        (relative, f"the {name} is read outside its grid" if name in model.end_tables else f"'{name}' is broken by {excess:.3g}")
+        (
+            relative,
+            f"the {name} is read outside its grid"
+            if name in model.end_tables
+            else f"'{name}' is broken by {excess:.3g}",
+        )
         for name, excess, relative in assessment.broken_ends
     ]
     for phase in assessment.phases:
@@ -119,7 +124,9 @@ def growing(assessment: Assessment, factor: float) -> list[str]:
     ends = {int(place) for phase in model.phases for place in phase.end_places.ravel()}
     grown = [
         (abs(value) / size, constant.label, abs(value))
-        for k, (constant, value, size) in enumerate(zip(model.constants, assessment.constants, first.constant_sizes, strict=True))
+        for k, (constant, value, size) in enumerate(
+            zip(model.constants, assessment.constants, first.constant_sizes, strict=True)
+        )
         if k not in ends
     ]
     for phase, sizes in zip(assessment.phases, first.sizes, strict=True):

@@ -58,7 +58,7 @@ def _first_trial(
 
         earlier = resumable_mesh(guess, model) if guess and may_choose_mesh and not trials else None
         if earlier is not None and _fits(rounds, earlier):
-            trial = rounds.run(Step(earlier), replace(start, cost=guess and guess.cost), start, warm=True)
+            trial = rounds.run(Step(earlier), replace(start, cost=guess.cost if guess else None), start, warm=True)
             if trial.round.solved:
                 return trial, "resumed"
 
@@ -70,7 +70,9 @@ def _first_trial(
         if trials[-1].round.outcome in ("infeasible", "failed") and model.has_cost and not rounds.budget.is_spent():
             trials[-1] = _through_feasibility(rounds, Step(chosen, scout=scouts), start) or trials[-1]
         outcomes = [trial.round.outcome for trial in trials]
-        certain = outcomes.count("unbounded") >= 2 or (outcomes.count("infeasible") >= 3 and attempt.stretch == 1 and not _has_open_time(rounds))
+        certain = outcomes.count("unbounded") >= 2 or (
+            outcomes.count("infeasible") >= 3 and attempt.stretch == 1 and not _has_open_time(rounds)
+        )
         if outcomes[-1] == "solved" or rounds.budget.is_spent() or certain:
             break
     if not trials:
@@ -85,7 +87,9 @@ def _through_feasibility(rounds: Rounds, step: Step, start: Start) -> Trial | No
     if not feasible.round.solved:
         return None
     trial = rounds.run(step, feasible.assessment.as_start(), start, warm=False)
-    return replace(trial, round=replace(trial.round, outcome="failed")) if trial.round.outcome == "infeasible" else trial
+    return (
+        replace(trial, round=replace(trial.round, outcome="failed")) if trial.round.outcome == "infeasible" else trial
+    )
 
 
 def _fully_guessed(rounds: Rounds) -> bool:

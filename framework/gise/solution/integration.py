@@ -19,7 +19,9 @@ _NEWTON_STEPS = 8
 def gauss_integration(count: int) -> Array:
     """From values at the Gauss points to the integrals from -1 to each of them."""
     points, weights = polynomials.gauss(count)
-    return np.asarray(polynomials.antiderivatives(points, count - 1) @ (polynomials.projection(points, count - 1).T * weights))
+    return np.asarray(
+        polynomials.antiderivatives(points, count - 1) @ (polynomials.projection(points, count - 1).T * weights)
+    )
 
 
 @lru_cache(maxsize=64)
@@ -40,7 +42,7 @@ def solve_stages(tableau: Array, slopes: Array, forcing: Array, accuracy: float)
             change, scale = (np.abs(array).max(axis=(1, 2)) for array in (result - previous, result))
             pending = np.flatnonzero(~(change <= accuracy * scale))
             if not pending.size:
-                return result
+                return np.asarray(result)
     result = result.copy()
     for chunk in np.array_split(pending, 1 + len(pending) * (stages * size) ** 2 // 4_000_000):
         coupling = tableau[None, :, None, :, None] * slopes[chunk].swapaxes(1, 2)[:, None]

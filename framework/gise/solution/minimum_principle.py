@@ -36,7 +36,7 @@ class ControlGap:
 
         slope = (self._weights[..., None, :] @ phase.flow.gradients(reading.at_grid)[..., self._controls])[..., 0, :]
         curvature = phase.flow.curvatures(reading.at_grid, self._weights, self._controls)
-        self._nonlinear = np.diagonal(curvature, axis1=2, axis2=3).any(axis=(0, 1))
+        self._nonlinear = np.asarray(np.diagonal(curvature, axis1=2, axis2=3).any(axis=(0, 1)))
         values = reading.at_grid[..., self._controls]
         lower, upper = np.array([(control.lower, control.upper) for control in phase.controls]).T
         # How far each control may go down and up. Bounds can be absurdly wide, so the size limits it,
@@ -64,7 +64,9 @@ class ControlGap:
             active = np.broadcast_to(reading.pinned[:, index, None], slope.shape[:2])
             if limit.order and not active.any():
                 continue
-            normal = phase.derivative(index, limit.order).gradients(reading.at_grid)[..., 0, self._controls] * self._sizes
+            normal = (
+                phase.derivative(index, limit.order).gradients(reading.at_grid)[..., 0, self._controls] * self._sizes
+            )
             if limit.order == 0:
                 active = active | (samples.values[..., index] > -_TOUCHING)
                 room = np.maximum(-samples.values[..., index, None], 0) * samples.sizes[index] / np.abs(normal)

@@ -27,7 +27,9 @@ def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
     named = [k for k, limit in enumerate(phase.limits) if limit.stated]
     fit = np.linalg.pinv(np.polynomial.legendre.legvander(reading.grid, reading.degree + 5))
     multipliers = (fit @ assessed.multipliers[..., named]).swapaxes(1, 2)
-    multipliers[..., 0] += (assessed.guard_masses / np.where(reading.lengths > 0, reading.lengths, np.inf)[:, None])[:, named]
+    multipliers[..., 0] += (assessed.guard_masses / np.where(reading.lengths > 0, reading.lengths, np.inf)[:, None])[
+        :, named
+    ]
     count = len(phase.variables) - len(phase.splits)
     bounds = np.array([(variable.lower, variable.upper) for variable in phase.variables[:count]])
     for split in phase.splits:
@@ -45,7 +47,9 @@ def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
         hamiltonian=reading.fit(hamiltonian[..., None]),
         multipliers=multipliers,
         coefficients=_rejoined(phase, result.coefficients),
-        impulses=np.where([p.impulse > 1e-6 for p in result.profiles], assessed.impulses, 0)[named] if named else np.zeros((0, len(reading.edges))),
+        impulses=np.where([p.impulse > 1e-6 for p in result.profiles], assessed.impulses, 0)[named]
+        if named
+        else np.zeros((0, len(reading.edges))),
     )
 
 

@@ -68,7 +68,9 @@ class Reading:
         for density in limits.densities:
             chosen, degree = density.block.elements, density.block.shape.control_degree
             if density.derivative == phase.limits[density.limit].order:
-                moments = density.term.weights(point.multipliers) @ polynomials.projection(density.term.stencil.points, degree)
+                moments = density.term.weights(point.multipliers) @ polynomials.projection(
+                    density.term.stencil.points, degree
+                )
                 series = self.densities.setdefault(density.limit, np.zeros((count, 1, self.degree + 1)))
                 series[chosen, :, : degree + 1] = moments * self._inverse_halves[chosen]
             else:
@@ -105,7 +107,9 @@ class Reading:
 
     def fit(self, values: Array) -> Array:
         """The series through values at the nodes."""
-        return np.asarray((values.swapaxes(1, 2) * self.weights) @ polynomials.projection(self.nodes, len(self.nodes) - 1))
+        return np.asarray(
+            (values.swapaxes(1, 2) * self.weights) @ polynomials.projection(self.nodes, len(self.nodes) - 1)
+        )
 
     def derivative(self, series: Array) -> Array:
         """With respect to time."""

@@ -100,7 +100,7 @@ class PhaseResult:
 
     @property
     def sizes(self) -> Array:
-        return self._reading.sizes
+        return np.asarray(self._reading.sizes)
 
     @property
     def series(self) -> Array:
@@ -167,6 +167,8 @@ class Round:
     tol: float
     transcription: str
     basis: Basis
+    # quadrature.order, if the user fixed it. State degrees above it may be refused.
+    order: int | None
     has_cost: bool
     # The cost as a minimisation, and the size to which its error is relative.
     objective: float

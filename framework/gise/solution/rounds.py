@@ -57,7 +57,9 @@ class Rounds:
     def run(self, step: Step, start: Start, first: Start, warm: bool, feasibility: bool = False) -> Trial:
         """Transcribe, solve and measure."""
         tolerance = max(min(1e-3 * self.tol, 1e-10), 1e-13)
-        effort = Effort(_SCOUT_TOLERANCE if step.scout else tolerance, warm and not step.scout, self.budget.is_spent, feasibility)
+        effort = Effort(
+            _SCOUT_TOLERANCE if step.scout else tolerance, warm and not step.scout, self.budget.is_spent, feasibility
+        )
         transcription = Transcription(self.model, step.mesh, self.method, start, effort)
         result = self._solve(transcription)
         assessment = Assessment(transcription, result, first)
@@ -75,6 +77,7 @@ class Rounds:
             tol=self.tol,
             transcription=self.method.transcription,
             basis=self.method.basis,
+            order=self.method.order,
             has_cost=self.model.has_cost,
             objective=assessment.cost,
             cost_size=assessment.cost_size,
@@ -133,7 +136,9 @@ class Rounds:
             _origin=model.origin,
             _phases=tuple(map(phase_data, assessment.phases, round_.phases)),
             _vectors=model.vectors,
-            _end_multipliers={c.name: float(m) for c, m in zip(model.end_constraints, assessment.end_multipliers, strict=True)},
+            _end_multipliers={
+                c.name: float(m) for c, m in zip(model.end_constraints, assessment.end_multipliers, strict=True)
+            },
             seconds=self.budget.elapsed,
         )
 
@@ -171,8 +176,10 @@ class Rounds:
         """
         doubtful = assessment.guarded_cost_error
         rest = replace(round_.errors, cost=round_.errors.cost - doubtful)
-        too_high = any(element.nodes + 2 > MAX_DEGREE for element in round_.mesh) or len(round_.mesh) > MAX_ELEMENTS // 10
-        fixed_order = getattr(self.method.quadrature, "order", None) or any(e.order for e in round_.mesh)
+        too_high = (
+            any(element.nodes + 2 > MAX_DEGREE for element in round_.mesh) or len(round_.mesh) > MAX_ELEMENTS // 10
+        )
+        fixed_order = self.method.order or any(e.order for e in round_.mesh)
         if round_.converged or not doubtful or not rest.worst <= self.tol or too_high or fixed_order:
             return round_
         richer = Mesh(element.raised(2) for element in round_.mesh)
@@ -181,16 +188,23 @@ class Rounds:
         if result.outcome != "solved":
             return round_
         change = abs(Unscaled(relaxed.nlp, result.point, result.multipliers).rows[0] - assessment.cost)
-        return replace(round_, errors=replace(rest, cost=rest.cost + float(min(doubtful, 2 * change / assessment.cost_size))))
+        return replace(
+            round_, errors=replace(rest, cost=rest.cost + float(min(doubtful, 2 * change / assessment.cost_size)))
+        )
 
     def _trouble(self, transcription: Transcription, assessment: Assessment) -> str | None:
         point = assessment.point
         if point.undefined_at is None:
             return None
         kept, point.unknowns = point.unknowns, point.undefined_at
-        readings = [Reading(*parts, point, parts[0].sizes) for parts in zip(transcription.layouts, transcription.limits, strict=True)]
+        readings = [
+            Reading(*parts, point, parts[0].sizes)
+            for parts in zip(transcription.layouts, transcription.limits, strict=True)
+        ]
         point.unknowns = kept
         paths = [Piecewise(reading.shares, reading.series) for reading in readings]
         start = replace(transcription.start, paths=paths, constants=point.undefined_at[: len(self.model.constants)])
         shares = np.linspace(0, 1, 2001)[1:-1]
-        return diagnosis.undefined(self.model, start, False, shares) or diagnosis.undefined(self.model, start, True, shares)
+        return diagnosis.undefined(self.model, start, False, shares) or diagnosis.undefined(
+            self.model, start, True, shares
+        )

@@ -186,7 +186,9 @@ class Solution:
         known = [limit for data in self._phases for limit in data.limits]
         if name not in known:
             raise KeyError(unknown_name("constraint", name, {*known, *self._end_multipliers}))
-        return self._function(lambda p: p.multipliers[:, [p.limits.index(name)]] if name in p.limits else None, "", phase)
+        return self._function(
+            lambda p: p.multipliers[:, [p.limits.index(name)]] if name in p.limits else None, "", phase
+        )
 
     def impulses(self, name: str) -> dict[float, float]:
         """The point multipliers of a state constraint, by time. The costate jumps by -impulse · ∇c there."""

@@ -56,7 +56,16 @@ def load(path: str | os.PathLike[str]) -> Solution:
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise SolutionFileError(f"The solution '{path}' cannot be opened: {error.strerror}.") from error
-    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, LookupError, TypeError, ValueError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        OSError,
+        EOFError,
+        RuntimeError,
+        LookupError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise SolutionFileError(f"'{path}' is cut off or damaged, or is not a gise solution ({error}).") from error
 
 
@@ -70,13 +79,17 @@ def _read(archive: Any, path: object) -> Solution:
             f"{VERSION}. Upgrade gise to open it."
         )
     phases = tuple(
-        PhaseData(**phase, **{key: archive[f"{key}_{k}"] for key in _ARRAYS}) for k, phase in enumerate(header["phases"])
+        PhaseData(**phase, **{key: archive[f"{key}_{k}"] for key in _ARRAYS})
+        for k, phase in enumerate(header["phases"])
     )
     for phase in phases:
         if phase.variables.shape[:2] != (len(phase.edges) - 1, len(phase.labels)):
             raise ValueError("its arrays do not match its header")
     history = tuple(
-        RoundRecord(**row | {"mesh": Mesh.from_plain(row["mesh"]), "errors": Errors(**row["errors"]), "edges": tuple(row["edges"])})
+        RoundRecord(
+            **row
+            | {"mesh": Mesh.from_plain(row["mesh"]), "errors": Errors(**row["errors"]), "edges": tuple(row["edges"])}
+        )
         for row in header["history"]
     )
     return Solution(

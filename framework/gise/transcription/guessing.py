@@ -69,13 +69,19 @@ def _phase_times(model: Model, known: list[float | None], stretch: float) -> Arr
     for k, constant in enumerate(model.constants[:count]):
         time = known[k]
         if not times:
-            ceiling = min(c.upper if g is None else g for c, g in zip(model.constants[1:count], known[1:], strict=False))
+            ceiling = min(
+                c.upper if g is None else g for c, g in zip(model.constants[1:count], known[1:], strict=False)
+            )
             time = min(max(0.0, constant.lower), constant.upper) if time is None else time
             times.append(time if time < ceiling else max(ceiling - 1, (constant.lower + ceiling) / 2))
             continue
         if time is None or time <= times[-1]:
             # The phases up to the next known time share the way there.
-            ahead = [(c.upper if known[j] is None or j == k else known[j] or 0.0, j) for j, c in enumerate(model.constants[:count]) if j >= k]
+            ahead = [
+                (c.upper if known[j] is None or j == k else known[j] or 0.0, j)
+                for j, c in enumerate(model.constants[:count])
+                if j >= k
+            ]
             longest = min((end - times[-1]) / (j - k + 1) for end, j in ahead if end > times[-1])
             shortest = max(constant.lower - times[-1], 0.0)
             usual = times[-1] - times[-2] if len(times) > 1 else 1.0
@@ -108,7 +114,8 @@ class _Guesser:
     def start(self) -> Start:
         for parameter in (p for group in self._model.parameters.values() for p in group):
             self._guess_parameter(parameter)
-        paths, sizes = [], []
+        paths = []
+        sizes: list[Array] = []
         for phase in self._model.phases:
             path, size = self._guess_phase(phase, sizes[-1] if sizes else None)
             paths.append(path)
@@ -137,8 +144,12 @@ class _Guesser:
             if guess is not None:
                 stated[k] = max(stated[k], np.abs(guess(times + self._model.origin, self._shares)).max())
         if earlier_sizes is not None:
-            before = dict(zip((v.label for v in self._model.phases[phase.index - 1].variables), earlier_sizes, strict=True))
-            stated = np.array([size or before.get(v.label, 0.0) for v, size in zip(phase.variables, stated, strict=True)])
+            before = dict(
+                zip((v.label for v in self._model.phases[phase.index - 1].variables), earlier_sizes, strict=True)
+            )
+            stated = np.array(
+                [size or before.get(v.label, 0.0) for v, size in zip(phase.variables, stated, strict=True)]
+            )
         spans = np.array([_bound_size(variable.lower, variable.upper) for variable in phase.variables])
 
         def path_for(sizes: Array) -> Callable[[Array], Array]:
@@ -243,7 +254,11 @@ def _inferred_sizes(
         driven = np.zeros(len(sizes))
         driven[states] = np.where(known[states] | (slopes[:, ~known] > 0).any(axis=1), 0, slopes @ sizes + rates)
         found = np.where(found > 0, found, driven)
-        found = np.where((spans > 0) & (spans < 1e3 * found), np.where(np.arange(len(sizes)) < states.stop, np.minimum(found, spans), spans), found)
+        found = np.where(
+            (spans > 0) & (spans < 1e3 * found),
+            np.where(np.arange(len(sizes)) < states.stop, np.minimum(found, spans), spans),
+            found,
+        )
         if not found.any():
             # Nothing more follows, so take one size on trust: from bounds if any, and controls first.
             choice = max(np.flatnonzero(~known), key=lambda k: (spans[k] > 0, k))

@@ -59,8 +59,10 @@ def element_shapes(phase: PhaseModel, elements: Sequence[Element], method: Discr
     _, guarded = limit_modes(phase, elements)
     controls = np.array([limit.is_control_bound for limit in phase.limits], bool)
     states = np.array([limit.kind == "bound" for limit in phase.limits], bool) & ~controls
-    flags = zip(guarded[:, states].any(axis=1).tolist(), guarded[:, controls].any(axis=1).tolist(), strict=True)
-    return [method.shape(element, *pair) for element, pair in zip(elements, flags, strict=True)]
+    return [
+        method.shape(element, bool(row[states].any()), bool(row[controls].any()))
+        for element, row in zip(elements, guarded, strict=True)
+    ]
 
 
 class Layout:

@@ -60,12 +60,13 @@ class Discretisation:
             raise SettingsError(unknown_name("transcription", transcription, ("strict", "paper")))
         self.basis, self.quadrature, self.transcription = basis, quadrature, transcription
         self.strict = transcription == "strict"
+        self.order: int | None = getattr(quadrature, "order", None)
         self._rules: dict[tuple[int, int], tuple[Array, Rule]] = {}
         self._dynamics: dict[Shape, Dynamics] = {}
 
     def shape(self, element: Element, guards_states: bool, guards_controls: bool) -> Shape:
         nodes, states, controls = element.nodes, element.state_degree, element.control_degree
-        order = element.order or getattr(self.quadrature, "order", None) or max(nodes + 4, controls + 2)
+        order = element.order or self.order or max(nodes + 4, controls + 2)
 
         def form(guarded: bool, degree: int) -> Form:
             return "bernstein" if self.strict and guarded and degree <= BERNSTEIN_UNKNOWNS else "modal"
@@ -88,6 +89,11 @@ class Discretisation:
             raise SettingsError(
                 f"With transcription=strict, mesh.control_degree ({controls}) may be at most mesh.nodes "
                 f"({nodes}). Beyond that the optimiser can cheat between the nodes."
+            )
+        if self.strict and shape.order < nodes:
+            raise SettingsError(
+                f"With transcription=strict, quadrature.order ({shape.order}) must be at least mesh.nodes ({nodes}), "
+                "or the optimiser exploits the quadrature's error. Raise it, or leave it unset."
             )
         if not self.strict and max(states, controls) > nodes + 1:
             raise SettingsError(

@@ -8,7 +8,6 @@ from math import comb
 from typing import Literal, ParamSpec
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from gise.arrays import Array
 
@@ -29,7 +28,23 @@ def _shared(function: Callable[_Arguments, Array]) -> Callable[_Arguments, Array
 
 def vandermonde(points: Array, degree: int) -> Array:
     """Legendre polynomials with the shape (points..., degree + 1)."""
-    return legendre.legvander(points, degree).reshape(*np.shape(points), degree + 1)
+    points = np.asarray(points, float)
+    if points.ndim == 1 and points.size <= 512:
+        return _of_usual_points(points.tobytes(), degree)
+    return _legendre(points, degree)
+
+
+@_shared
+def _of_usual_points(points: bytes, degree: int) -> Array:
+    return _legendre(np.frombuffer(points), degree)
+
+
+def _legendre(points: Array, degree: int) -> Array:
+    table = np.empty((degree + 2, *points.shape))
+    table[0], table[1] = 1, points
+    for k in range(1, degree):
+        table[k + 1] = (table[k] * points * (2 * k + 1) - table[k - 1] * k) / (k + 1)
+    return np.moveaxis(table[:-1], 0, -1)
 
 
 @_shared
@@ -68,7 +83,7 @@ def antiderivatives(points: Array, degree: int) -> Array:
 
 def projection(points: Array, degree: int) -> Array:
     """From weighted samples to the Legendre series with the same moments, shaped (points, degree + 1)."""
-    return vandermonde(points, degree) * (np.arange(degree + 1) + 0.5)
+    return np.asarray(vandermonde(points, degree) * (np.arange(degree + 1) + 0.5))
 
 
 @_shared
@@ -94,8 +109,8 @@ def to_legendre(form: Form, degree: int) -> Array:
         return np.asarray((projection(points, degree).T * weights) @ values)
     matrix = np.zeros((degree + 1, degree + 1))
     matrix[:2, 0], matrix[:2, -1] = (0.5, -0.5), (0.5, 0.5)
-    for k in range(2, degree + 1):
-        matrix[k, k - 1], matrix[k - 2, k - 1] = 0.5, -0.5
+    for j in range(2, degree + 1):
+        matrix[j, j - 1], matrix[j - 2, j - 1] = 0.5, -0.5
     return matrix
 
 

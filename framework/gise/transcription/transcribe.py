@@ -60,7 +60,9 @@ class Transcription:
 
         self.layouts = [Layout(draft, phase, mesh.of_phase(phase.index), method, start) for phase in model.phases]
         for layout in self.layouts if effort.feasibility else []:
-            draft.unknowns.lower[layout.lengths] = np.fmax(draft.unknowns.lower, 0.9 * draft.unknowns.start)[layout.lengths]
+            draft.unknowns.lower[layout.lengths] = np.fmax(draft.unknowns.lower, 0.9 * draft.unknowns.start)[
+                layout.lengths
+            ]
         self.limits = [PathLimits(layout, sampled) for layout in self.layouts]
 
         floors = [0 if constraint.equality else -np.inf for constraint in model.end_constraints]

@@ -32,8 +32,12 @@ class Ipopt:
         options = {
             "ipopt": self._options(nlp),
             "iteration_callback": bridge.watchdog(),
-            "grad_f": bridge.function("nlp_grad_f", "point none", "one point", lambda w, _: [nlp.objective(w), nlp.gradient(w)]),
-            "jac_g": bridge.function("nlp_jac_g", "point none", "rows jacobian", lambda w, _: [nlp.constraints(w), nlp.jacobian(w)]),
+            "grad_f": bridge.function(
+                "nlp_grad_f", "point none", "one point", lambda w, _: [nlp.objective(w), nlp.gradient(w)]
+            ),
+            "jac_g": bridge.function(
+                "nlp_jac_g", "point none", "rows jacobian", lambda w, _: [nlp.constraints(w), nlp.jacobian(w)]
+            ),
             "hess_lag": bridge.hessian(),
         }
         point, multipliers, stats = bridge.solve("ipopt", options)

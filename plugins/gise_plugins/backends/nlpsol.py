@@ -65,8 +65,8 @@ class Bridge:
 
     def function(self, name: str, inputs: str, outputs: str, body: Callable[..., Sequence[Any]]) -> ca.Function:
         """`inputs` and `outputs` list the names of their shapes."""
-        shapes = ([self._shapes[shape] for shape in side.split()] for side in (inputs, outputs))
-        self._functions.append(_Function(name, *shapes, body))
+        given, returned = ([self._shapes[shape] for shape in side.split()] for side in (inputs, outputs))
+        self._functions.append(_Function(name, given, returned, body))
         return self._functions[-1]
 
     def hessian(self) -> ca.Function:
@@ -86,6 +86,8 @@ class Bridge:
         constraints = self.function("constraints", "point", "rows", lambda w: [nlp.constraints(w)])
         quiet = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False}
         no_extras = {"no_nlp_grad": True, "calc_lam_p": False}
-        function = ca.nlpsol("nlp", solver, {"x": w, "f": objective(w), "g": constraints(w)}, quiet | no_extras | options)
+        function = ca.nlpsol(
+            "nlp", solver, {"x": w, "f": objective(w), "g": constraints(w)}, quiet | no_extras | options
+        )
         found = function(x0=nlp.start, lbx=nlp.lower, ubx=nlp.upper, lbg=nlp.constraint_lower, ubg=nlp.constraint_upper)
         return found["x"].full().ravel(), found["lam_g"].full().ravel(), function.stats()

@@ -49,7 +49,9 @@ class Scipy:
         broken = sides.violation(point)
         outcome: gise.Outcome = "failed"
         # Near the rounding level its line search gives up. The error measures judge such a point.
-        if found.success or (found.status in (8, 9) and broken < 1e-9 and _stationarity(nlp, point, multipliers) < 1e-4):
+        if found.success or (
+            found.status in (8, 9) and broken < 1e-9 and _stationarity(nlp, point, multipliers) < 1e-4
+        ):
             outcome = "solved"
         elif nlp.should_stop():
             outcome = "stopped"

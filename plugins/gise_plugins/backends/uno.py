@@ -26,7 +26,11 @@ class Uno:
 
     def solve(self, nlp: gise.Nlp) -> gise.NlpResult:
         bridge = Bridge(nlp)
-        options: dict[str, object] = {"uno": self._options(nlp), "cache": _derivatives(bridge, nlp), "iteration_callback": bridge.watchdog()}
+        options: dict[str, object] = {
+            "uno": self._options(nlp),
+            "cache": _derivatives(bridge, nlp),
+            "iteration_callback": bridge.watchdog(),
+        }
         # CasADi calls nlp_grad after Uno whatever it is told, and corrupts memory if that is missing.
         options["no_nlp_grad"] = False
         try:

@@ -30,7 +30,7 @@ class Gegenbauer:
     def nodes(self, count: int) -> gise.Array:
         couplings = np.sqrt(monic_recurrence(self.alpha, count - 1))
         zeros = np.linalg.eigvalsh(np.diag(couplings, -1))
-        return (zeros - zeros[::-1]) / 2
+        return np.asarray((zeros - zeros[::-1]) / 2)
 
     def leading_coefficient(self, degree: int) -> float:
         """The paper's K_j, as the product that the recurrence gives."""

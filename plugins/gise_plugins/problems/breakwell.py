@@ -6,7 +6,7 @@ import gise
 def breakwell(limit: float = 0.1) -> gise.Problem:
     """Reverse a unit mass with the least effort, short of a wall."""
     problem = gise.Problem("breakwell", t0=0, tf=1, optimum=_optimum(limit))
-    x = problem.state("x", initial=0, final=0, upper=limit)
+    problem.state("x", initial=0, final=0, upper=limit)
     v = problem.state("v", initial=1, final=-1)
     u = problem.control("u")
     problem.dynamics(x=v, v=u)

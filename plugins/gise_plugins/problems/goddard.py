@@ -4,7 +4,6 @@ import numpy as np
 
 import gise
 
-
 GRAVITY = 32.174
 DRAG = 5.4915348492338101e-5
 EXHAUST_SPEED = 1580.9425279876559

@@ -4,7 +4,6 @@ import numpy as np
 
 import gise
 
-
 MU, RADIUS, SPIN = 3.986012e14, 6378145.0, np.array([0, 0, 7.29211585e-5])
 BOOSTER_FLOW, FIRST_FLOW, SECOND_FLOW = 17010 / 75.2, 95550 / 261, 16820 / 700
 # Each phase's end, thrust, mass flow, and the mass dropped at its end.

@@ -34,7 +34,10 @@ def bounded_minimum(function: Callable[[float], float], low: float, high: float,
         at_trial = function(trial)
         if at_trial <= at_best:
             low, high = (best, high) if trial >= best else (low, best)
-            (best, second, third), (at_best, at_second, at_third) = (trial, best, second), (at_trial, at_best, at_second)
+            (best, second, third), (at_best, at_second, at_third) = (
+                (trial, best, second),
+                (at_trial, at_best, at_second),
+            )
             continue
         low, high = (trial, high) if trial < best else (low, trial)
         if at_trial <= at_second or second == best:

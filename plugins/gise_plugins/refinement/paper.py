@@ -57,7 +57,7 @@ class PaperRule:
                     elements += element.split(*shares)
                     divisions += 1
                 else:
-                    elements.append(self._raised(element, round.transcription == "strict"))
+                    elements.append(self._raised(element, round))
         mesh = gise.Mesh(elements)
         if mesh == round.mesh:
             return gise.Stop("The paper's rule accepts this mesh or can change nothing. Try refinement=junction.")
@@ -89,14 +89,16 @@ class PaperRule:
         inner = [share for share in shares if min(share, 1 - share) * length >= self.edge_spacing]
         return inner or [1 / GOLDEN_RATIO] * bool(shares)
 
-    def _raised(self, element: gise.Element, strict: bool) -> gise.Element:
+    def _raised(self, element: gise.Element, round: gise.Round) -> gise.Element:
         def raised(degree: int, increment: int, most: int) -> int:
             return max(degree, min(degree + increment, most))
 
         nodes = raised(element.nodes, self.nodes_increment, self.max_nodes)
         states = raised(element.state_degree, self.state_increment, self.max_state_degree)
         controls = raised(element.control_degree, self.control_increment, self.max_control_degree)
-        if strict:
-            nodes = min(nodes, states - 2)
+        if round.transcription == "strict":
+            nodes = max(element.nodes, min(nodes, states - 2, (round.order or states) - 2))
             return replace(element, nodes=nodes, state_degree=nodes + 2, control_degree=min(controls, nodes))
-        return replace(element, nodes=nodes, state_degree=min(states, nodes + 1), control_degree=min(controls, nodes + 1))
+        return replace(
+            element, nodes=nodes, state_degree=min(states, nodes + 1), control_degree=min(controls, nodes + 1)
+        )

@@ -34,7 +34,9 @@ def _guarded(elements: list[gise.Element], structure: Structure) -> list[gise.El
 
 
 def _phase_elements(phase: gise.PhaseResult, structure: Structure, base: list[gise.Element]) -> list[gise.Element]:
-    arcs = [_arc_elements(phase, base, start, end, structure.pinned(start, end)) for start, end in pairwise(structure.edges)]
+    arcs = [
+        _arc_elements(phase, base, start, end, structure.pinned(start, end)) for start, end in pairwise(structure.edges)
+    ]
     for before, after in pairwise(arcs):
         touches, equations = _conditions(phase, structure, before[-1], after[0])
         is_free = bool(equations) or smooth_junction(phase, before[-1], after[0]) is None
@@ -50,15 +52,23 @@ def _arc_elements(
     cuts = [
         left.end
         for left, right in pairwise(base)
-        if left.end - start > 0.4 * left.width and end - left.end > 0.4 * right.width and min(left.end - start, end - left.end) > 1e-7
+        if left.end - start > 0.4 * left.width
+        and end - left.end > 0.4 * right.width
+        and min(left.end - start, end - left.end) > 1e-7
     ]
     released = frozenset(k for k in range(len(phase.limits)) if _is_released(phase, k, pinned))
     elements = []
     for left, right in pairwise([start, *cuts, end]):
         model = max(base, key=lambda element: min(element.end, right) - max(element.start, left))
-        element = gise.Element(left, right, model.nodes, model.nodes + 2, model.nodes, model.phase, None, False, pinned, released)
+        element = gise.Element(
+            left, right, model.nodes, model.nodes + 2, model.nodes, model.phase, None, False, pinned, released
+        )
         if is_singular(phase, element):
-            degree = model.control_degree if model.pinned == pinned and model.control_degree < model.nodes else _SINGULAR_DEGREE
+            degree = (
+                model.control_degree
+                if model.pinned == pinned and model.control_degree < model.nodes
+                else _SINGULAR_DEGREE
+            )
             element = replace(element, control_degree=min(degree, element.nodes, 2 if end - start < 0.02 else degree))
         elements.append(element)
     return elements
@@ -77,7 +87,9 @@ def _is_released(phase: gise.PhaseResult, index: int, pinned: frozenset[int]) ->
 
 def _is_held(phase: gise.PhaseResult, control: int) -> bool:
     """Whether the Hamiltonian, or a path equality, keeps a control from running away."""
-    return phase.is_convex(control) or any(limit.kind == "equality" and control in limit.controls for limit in phase.limits)
+    return phase.is_convex(control) or any(
+        limit.kind == "equality" and control in limit.controls for limit in phase.limits
+    )
 
 
 def _conditions(
@@ -112,6 +124,10 @@ def _is_met_smoothly(phase: gise.PhaseResult, index: int, free: gise.Element, he
     rivals = [k for k in free.pinned - held.pinned if set(phase.limits[k].controls) & set(limit.controls)]
     if rivals:
         value = phase.profiles[index].value
-        return limit.order == 0 and all(phase.limits[k].order == 0 for k in rivals) and bool(value[nearest] > -0.4 * np.ptp(value))
+        return (
+            limit.order == 0
+            and all(phase.limits[k].order == 0 for k in rivals)
+            and bool(value[nearest] > -0.4 * np.ptp(value))
+        )
     on_bounds = {phase.limits[k].controls[0] for k in free.pinned if phase.limits[k].is_control_bound}
     return any(phase.curvature[nearest][control] > 1e-10 for control in set(limit.controls) - on_bounds)

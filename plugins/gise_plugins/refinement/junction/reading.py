@@ -82,7 +82,10 @@ def _with_switches(phase: gise.PhaseResult, spans: list[gise.Span]) -> list[gise
         if other is None or not is_switch or not 0 < len(inside) <= _SWITCH_CELLS:
             closed += [before, after]
             continue
-        cells, (limit, other_limit) = phase.profiles[before.limit].cells, (phase.limits[k] for k in (before.limit, other))
+        cells, (limit, other_limit) = (
+            phase.profiles[before.limit].cells,
+            (phase.limits[k] for k in (before.limit, other)),
+        )
         assert limit.variable is not None
         room = abs(limit.bound - other_limit.bound) / phase.sizes[limit.variable]
         weights = (cells.end - cells.start)[inside] * cells.slack[inside] / room
@@ -93,7 +96,11 @@ def _with_switches(phase: gise.PhaseResult, spans: list[gise.Span]) -> list[gise
         # A dip from one bound is a short visit to the other.
         centre = float(weights @ (cells.start + cells.end)[inside] / (2 * away)) if away > 0 else before.end
         start = 0.0 if before.end == 0 else 1 - away if after.start == 1 else centre - away / 2
-        closed += [replace(before, end=start), gise.Span(start, start + away, other, before.blur), replace(after, start=start + away)]
+        closed += [
+            replace(before, end=start),
+            gise.Span(start, start + away, other, before.blur),
+            replace(after, start=start + away),
+        ]
     return [span for span in closed if span.start < span.end]
 
 
@@ -107,11 +114,17 @@ def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.S
     if limit.order != 0 and end - start < span.blur * 1.01 and (start == 0 or end == 1):
         return arcs
     span = replace(span, start=start, end=end)
-    rivals = [arc for arc in arcs if set(phase.limits[arc.limit].controls) & set(limit.controls) and arc.start < arc.end]
+    rivals = [
+        arc for arc in arcs if set(phase.limits[arc.limit].controls) & set(limit.controls) and arc.start < arc.end
+    ]
 
     if limit.order != 0:
         taken = [
-            sum(max(min(a.end, end) - max(a.start, start), 0) for a in rivals if phase.limits[a.limit].controls == (control,))
+            sum(
+                max(min(a.end, end) - max(a.start, start), 0)
+                for a in rivals
+                if phase.limits[a.limit].controls == (control,)
+            )
             for control in limit.controls
         ]
         if limit.order == 1 and min(taken) >= 0.6 * (end - start):
@@ -120,8 +133,13 @@ def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.S
             entry = min(junctions, key=lambda share: abs(share - start), default=start)
             if rivals:
                 return arcs if end == 1 else [*arcs, replace(span, start=entry, end=entry)]
-        if limit.order != 1 and (limit.order != 2 or end - start < 0.7 * span.blur or min(taken) >= 0.8 * (end - start)):
+        if limit.order != 1 and (
+            limit.order != 2 or end - start < 0.7 * span.blur or min(taken) >= 0.8 * (end - start)
+        ):
             return arcs + _touches(phase, span)
+        if limit.order == 2:
+            # The multiplier has an impulse at each end of the arc.
+            span = replace(span, start=_centre(phase, span, start), end=_centre(phase, span, end))
         if start == end:
             span = replace(span, start=max(start - span.blur / 6, 0), end=min(end + span.blur / 6, 1))
 
@@ -144,6 +162,12 @@ def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.S
             continue
         kept.append(arc)
     return [arc for arc in (*kept, span) if arc.start <= arc.end]
+
+
+def _centre(phase: gise.PhaseResult, span: gise.Span, share: float) -> float:
+    cells = phase.profiles[span.limit].cells
+    masses = cells.mass * (np.abs(cells.share - share) < min(span.blur, (span.end - span.start) / 2))
+    return float(masses @ cells.share / masses.sum()) if 0 < share < 1 and masses.any() else share
 
 
 def _touches(phase: gise.PhaseResult, span: gise.Span) -> list[gise.Span]:

@@ -8,7 +8,15 @@ import numpy as np
 
 import gise
 from gise_plugins.refinement.junction.reading import cleaned
-from gise_plugins.refinement.junction.structure import Structure, current_structure, hidden_regions, is_fixed, kinks, opposite, regions
+from gise_plugins.refinement.junction.structure import (
+    Structure,
+    current_structure,
+    hidden_regions,
+    is_fixed,
+    kinks,
+    opposite,
+    regions,
+)
 
 # A failed NLP stops short of squeezing an arc away entirely.
 _SQUEEZED = 1e-5
@@ -31,12 +39,15 @@ def repaired(phase: gise.PhaseResult, round: gise.Round) -> Structure:
 
 def without_collapsed(phase: gise.PhaseResult) -> Structure:
     present = current_structure(phase)
-    edges, moved = present.edges, {}
+    edges = present.edges
+    moved: dict[float, float] = {}
     for k, edge in enumerate(edges):
         squeezed = k and edge - edges[k - 1] < _SQUEEZED
         moved[edge] = 1.0 if edge > 1 - _SQUEEZED else moved[edges[k - 1]] if squeezed else edge
     spans = [replace(s, start=moved[s.start], end=moved[s.end]) for s in present.spans if s.limit >= 0]
-    return Structure.tidy([s for s in spans if s.start < s.end or phase.limits[s.limit].order != 1 or s in present.spans], phase)
+    return Structure.tidy(
+        [s for s in spans if s.start < s.end or phase.limits[s.limit].order != 1 or s in present.spans], phase
+    )
 
 
 def _kinks_in_place(phase: gise.PhaseResult) -> list[gise.Span]:
@@ -79,7 +90,13 @@ def _freed(phase: gise.PhaseResult, spans: list[gise.Span], index: int, threshol
             spans = [*_without(spans, index, start, end), gise.Span(start, end, other)]
     for start, worst, end in regions(phase.grid, np.where(pinned, signal, 0), threshold):
         if limit.order:
-            ends = [share for s in spans if s.limit == index for share in (s.start, s.end) if start - 1e-8 <= share <= end + 1e-8]
+            ends = [
+                share
+                for s in spans
+                if s.limit == index
+                for share in (s.start, s.end)
+                if start - 1e-8 <= share <= end + 1e-8
+            ]
             spans = _without(spans, index, start - 1e-8, end + 1e-8)
             spans += [gise.Span(share, share, index) for share in ends if limit.order > 1]
             continue

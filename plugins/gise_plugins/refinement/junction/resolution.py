@@ -70,9 +70,7 @@ def _graded(phase: gise.PhaseResult, index: int, levels: int) -> list[float]:
     return shares if left > right else [1 - share for share in shares]
 
 
-def _improved(
-    phase: gise.PhaseResult, index: int, excess: float, error: float, max_nodes: int
-) -> list[gise.Element]:
+def _improved(phase: gise.PhaseResult, index: int, excess: float, error: float, max_nodes: int) -> list[gise.Element]:
     """An element, or its children, with an error smaller by `excess`."""
     element, decay = phase.elements[index], _decay(phase, index)
     needed = element.nodes + 2 * math.ceil(math.log(excess) / math.log(1 / decay) / 2)
@@ -98,7 +96,7 @@ def refined(phase: gise.PhaseResult, round: gise.Round, max_nodes: int, misplace
     blur = np.inf if misplaced else round.errors.dynamics if round.errors.dynamics > tol else 0.0
     costs = np.minimum(phase.errors.cost, 1) * (round.errors.cost > tol) * (phase.errors.cost > blur)
     # Once some element fails, those close to failing are mended in the same round.
-    threshold = 1.0 if round.converged else 0.4
+    threshold = 3.0 if round.converged else 0.4
     elements = []
     for index, element in enumerate(phase.elements):
         cost_excess = costs[index] * count / tol
@@ -106,15 +104,21 @@ def refined(phase: gise.PhaseResult, round: gise.Round, max_nodes: int, misplace
             elements += _singular(phase, index, local[index] / tol, cost_excess, max_nodes)
             continue
         state_excess = (local[index] if local[index] < 1e3 * _local_errors(phase)[index] + 1e-3 else 0) / tol
-        smooth = not any(phase.is_linear(k) for k in range(len(phase.continuous))) and (phase.curvature[index] > 0).any()
+        smooth = (
+            not any(phase.is_linear(k) for k in range(len(phase.continuous))) and (phase.curvature[index] > 0).any()
+        )
         gap = min(phase.control_gap[index], 1) * smooth * (phase.control_gap[index] > blur**2)
         control_excess = math.sqrt(gap / (max(_CONTROL_GAP * tol, 1e-15) * max(element.width, 0.05)))
         excess = max(state_excess, math.sqrt(cost_excess) if smooth else cost_excess, control_excess)
-        elements += _improved(phase, index, excess / _MARGIN, local[index], max_nodes) if excess > threshold else [element]
+        elements += (
+            _improved(phase, index, excess / _MARGIN, local[index], max_nodes) if excess > threshold else [element]
+        )
     return elements
 
 
-def _singular(phase: gise.PhaseResult, index: int, state_excess: float, cost_excess: float, max_nodes: int) -> list[gise.Element]:
+def _singular(
+    phase: gise.PhaseResult, index: int, state_excess: float, cost_excess: float, max_nodes: int
+) -> list[gise.Element]:
     """The control's degree rises only when the gap asks for it, and stays below the states'."""
     element = phase.elements[index]
     if max(state_excess, cost_excess) <= 1:
@@ -145,15 +149,19 @@ def from_scout(phase: gise.PhaseResult, structure: Structure, tol: float, max_no
     disturbed = np.array([(np.abs(junctions - (e.start + e.end) / 2) < 0.8 * e.width).any() for e in phase.elements])
     if 0 < disturbed.sum() < len(disturbed):
         middles = phase.shares[:-1] + widths / 2
-        density[disturbed] = np.minimum(density, np.interp(middles, middles[~disturbed], density[~disturbed]))[disturbed]
+        density[disturbed] = np.minimum(density, np.interp(middles, middles[~disturbed], density[~disturbed]))[
+            disturbed
+        ]
 
     edges = [0.0]
-    layers = {k: shares for k in np.flatnonzero((errors > READABLE) & ~disturbed) if (shares := _graded(phase, k, 5))}
+    layers = {
+        k: shares for k in np.flatnonzero((errors > READABLE) & ~disturbed).tolist() if (shares := _graded(phase, k, 5))
+    }
     load = np.append(0, np.cumsum(density * widths)) / (1.5 * max(_MARGIN * tol, _NOISE) ** (1 / (nodes + 3)))
     for start, end in pairwise(structure.edges):
         ends = np.interp([start, end], phase.shares, load)
         count = max(math.ceil(ends[1] - ends[0]), math.ceil(2 * (end - start)))
-        edges += [*np.interp(np.linspace(*ends, count + 1)[1:-1], load, phase.shares).tolist(), end]
+        edges += [*np.interp(np.linspace(ends[0], ends[1], count + 1)[1:-1], load, phase.shares).tolist(), end]
     for k, shares in layers.items():
         element = phase.elements[k]
         edges = [edge for edge in edges if not element.start < edge < element.end]

@@ -71,13 +71,17 @@ class Junction:
         gise.require_count("refinement.retries", self.retries, 0)
 
     def refine(self, round: gise.Round) -> gise.Step | gise.Stop:
+        if round.order is not None and self.max_nodes > max(round.order - 2, 4):
+            return replace(self, max_nodes=max(round.order - 2, 4)).refine(round)
         memory = round.memory or _Memory("scout" if round.scout else "arcs")
         if round.solved:
             best = min(round, memory.best or round, key=lambda r: max(r.errors.worst, r.tol))
             progress = round.errors.worst < memory.record / 2
             record = round.errors.worst if progress else memory.record
             memory = replace(memory, best=best, record=record, stalls=0 if progress else memory.stalls + 1)
-        return {"scout": self._after_scout, "arcs": self._after_arcs, "plain": self._after_plain}[memory.stage](round, memory)
+        return {"scout": self._after_scout, "arcs": self._after_arcs, "plain": self._after_plain}[memory.stage](
+            round, memory
+        )
 
     def _after_scout(self, round: gise.Round, memory: _Memory) -> gise.Step | gise.Stop:
         if not round.solved:
@@ -91,7 +95,10 @@ class Junction:
             return gise.Step(resolution.sharper_scout(round), memory=memory, scout=True, note="scout")
         if not all(structure.is_possible(phase) for structure, phase in zip(structures, round.phases, strict=True)):
             return self._fall_back(memory)
-        bases = [resolution.from_scout(p, s, round.tol, self.max_nodes) for p, s in zip(round.phases, structures, strict=True)]
+        bases = [
+            resolution.from_scout(p, s, round.tol, self.max_nodes)
+            for p, s in zip(round.phases, structures, strict=True)
+        ]
         if memory.retries:
             # The optimiser may have spoilt the last arcs by exploiting their errors.
             bases = [[child for element in base for child in element.split(0.5)] for base in bases]
@@ -110,7 +117,9 @@ class Junction:
         longest = max((abs(step) for each in steps for step in each.values()), default=0.0)
         if longest > accuracy(round.tol) and memory.moves < _MOVES:
             structures = list(map(relocated, round.phases, steps))
-            refined = [resolution.refined(p, round, self.max_nodes, longest > 3 * accuracy(round.tol)) for p in round.phases]
+            refined = [
+                resolution.refined(p, round, self.max_nodes, longest > 3 * accuracy(round.tol)) for p in round.phases
+            ]
             memory = replace(memory, moves=memory.moves + 1, stalls=0, record=float("inf"))
             return _Plan(round, structures, refined, "place").step(memory)
         if longest > 1e3 * accuracy(round.tol):

@@ -47,7 +47,9 @@ class Structure:
         return sorted({0.0, 1.0, *(share for span in self.spans for share in (span.start, span.end))})
 
     def pinned(self, start: float, end: float) -> frozenset[int]:
-        return frozenset(span.limit for span in self.spans if span.start <= start and end <= span.end and span.start < span.end)
+        return frozenset(
+            span.limit for span in self.spans if span.start <= start and end <= span.end and span.start < span.end
+        )
 
     def marks(self, share: float) -> list[int]:
         """The limits that touch or kink at an edge."""
@@ -84,7 +86,9 @@ def opposite(phase: gise.PhaseResult, index: int) -> int | None:
 
 def current_structure(phase: gise.PhaseResult) -> Structure:
     """What the mesh of a round imposed, with its edges where the NLP left them."""
-    spans = [span for span in phase.spans if not span.blur and span.start < span.end and not is_fixed(phase, span.limit)]
+    spans = [
+        span for span in phase.spans if not span.blur and span.start < span.end and not is_fixed(phase, span.limit)
+    ]
     for element in phase.elements:
         for condition in element.conditions:
             if condition.inequality or phase.limits[condition.limit].kind == "kink":

@@ -1,0 +1,33 @@
+# Each target sets up .venv first. `make run ARGS="problem=goddard tol=1e-6"` passes settings on.
+PYTHON ?= python3
+ARGS ?= problem=breakwell basis.alpha=0.5
+BIN := .venv/bin
+
+.PHONY: run test lint ui
+
+run: .venv/ready
+	$(BIN)/python run.py $(ARGS)
+
+ui: .venv/ready
+	$(BIN)/python run.py ui
+
+test: .venv/ready-to-test
+	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+lint: .venv/ready-to-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("gise needs Python 3.11 or later: set PYTHON=..." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/ready: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+.venv/ready-to-test: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch .venv/ready $@

@@ -1,0 +1,1 @@
+"""Time to eight digits, beside MAPTOR and YAPSS."""

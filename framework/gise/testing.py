@@ -1,0 +1,140 @@
+"""Checks for authors of plugins, one for each interface. Each raises an `AssertionError` that says what is wrong."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from gise.errors import ConvergenceWarning
+from gise.model.problem import Problem
+from gise.model.variables import Free
+from gise.plugins.interfaces import Backend, Basis, NlpResult, Quadrature, Refinement
+from gise.plugins.registry import resolve
+from gise.solution.solution import Solution
+from gise.solve import solve
+from gise.transcription.nlp import Nlp
+
+__all__ = ["check_backend", "check_basis", "check_quadrature", "check_refinement"]
+
+_REGULATOR_OPTIMUM = float(np.tanh(1))
+_SMALL_MESH = {"elements": 2, "nodes": 6}
+
+
+def check_basis(basis: Basis | str) -> None:
+    """One polynomial of each degree, nodes in order inside (-1, 1), and a correct solve."""
+    plugin: Basis = resolve("basis", basis)
+    for degree in (0, 1, 2, 5, 12):
+        points = legendre.leggauss(degree + 4)[0]
+        values = np.asarray(plugin.values(degree, points))
+        shape = (len(points), degree + 1)
+        _require(values.shape == shape, f"values({degree}, points) has the shape {values.shape}, not {shape}.")
+        series = np.abs(legendre.legfit(points, values, degree + 3))
+        floors = 1e-10 * series.max(axis=0)
+        for k in range(degree + 1):
+            exact = series[k, k] > floors[k] >= series[k + 1 :, k].max()
+            _require(exact, f"Column {k} of values({degree}, points) is not a polynomial of degree {k}.")
+        nodes = np.asarray(plugin.nodes(degree + 1))
+        ordered = nodes.shape == (degree + 1,) and (np.diff([-1, *nodes, 1]) > 0).all()
+        _require(ordered, f"nodes({degree + 1}) must be that many increasing points inside (-1, 1), not {nodes}.")
+    _check_regulator(basis=plugin)
+
+
+def check_quadrature(quadrature: Quadrature | str) -> None:
+    """Points within [-1, 1], rows that are exact to the order asked for, and a correct solve."""
+    plugin: Quadrature = resolve("quadrature", quadrature)
+    for order in (1, 4, 7, 16):
+        for limits in (np.array([1.0]), np.array([-0.93, -0.4, 0.0, 0.4, 0.77, 1.0])):
+            rule = plugin.rule(limits.copy(), order)
+            shape = (len(limits), len(rule.points))
+            _require(rule.matrix.shape == shape, f"The matrix has the shape {rule.matrix.shape}, not {shape}.")
+            _require((np.abs(rule.points) <= 1).all(), f"The points of order {order} leave [-1, 1].")
+            for power in range(order + 1):
+                exact = (limits ** (power + 1) + (-1) ** power) / (power + 1)
+                error = np.abs(rule.matrix @ rule.points**power - exact).max()
+                _require(error < 1e-12, f"The rule of order {order} integrates s^{power} with an error of {error:.1e}.")
+    _check_regulator(quadrature=plugin)
+
+
+def check_backend(backend: Backend | str) -> None:
+    """Solutions with multipliers of the right sign, no success on an infeasible NLP, and a stop when asked."""
+    plugin: Backend = resolve("backend", backend)
+    _check_regulator(backend=plugin)
+    recorder = _Recorder(plugin)
+    _solve(_dash(), backend=recorder, refinement="none", mesh={"elements": 2, "nodes": 2})
+    nlp, result = recorder.calls[0]
+    _require(result.outcome == "solved", f"A small bang-bang problem came back as '{result.outcome}'.")
+    values = nlp.constraints(result.point)
+    broken = np.abs(values - np.clip(values, nlp.constraint_lower, nlp.constraint_upper)).max()
+    _require(broken < 1e-7, f"The point that was called solved breaks a constraint by {broken:.1e}.")
+    stepped = np.clip(result.point - nlp.lagrangian_gradient(result.point, result.multipliers), nlp.lower, nlp.upper)
+    stationary = np.abs(stepped - result.point).max() < 1e-5
+    _require(stationary, "objective + multipliers · constraints is not stationary. Check the multipliers' sign.")
+
+    nlp.should_stop = lambda: True
+    outcome = plugin.solve(nlp).outcome
+    _require(outcome == "stopped", f"With nlp.should_stop() true, the outcome must be 'stopped', not '{outcome}'.")
+    status = _solve(_dash(latest=1.0), backend=plugin, refinement="none", mesh={"elements": 1, "nodes": 2}).status
+    _require(status in ("infeasible", "failed"), f"An infeasible problem came back as '{status}'.")
+
+
+def check_refinement(refinement: Refinement | str) -> None:
+    """It ends by itself, keeps no state, and does not return worse than its first round."""
+    plugin: Refinement = resolve("refinement", refinement)
+    for problem, optimum in ((_regulator(), _REGULATOR_OPTIMUM), (_dash(), 2.0)):
+        before = copy.copy(getattr(plugin, "__dict__", {}))
+        first, second = (_solve(problem, refinement=plugin, tol=1e-6) for _ in range(2))
+        _require("budget" not in first.message, f"On '{problem.name}' it never said that it was done.")
+        same = [entry.mesh for entry in first.history] == [entry.mesh for entry in second.history]
+        same = same and before == getattr(plugin, "__dict__", {})
+        _require(same, "It keeps state between calls. Pass that on as Step(memory=...) instead.")
+        start, end = (abs(cost - optimum) for cost in (first.history[0].cost, first.cost))
+        _require(end <= start + 1e-6, f"On '{problem.name}' the cost's error grew from {start:.1e} to {end:.1e}.")
+
+
+@dataclass
+class _Recorder:
+    backend: Backend
+    calls: list[tuple[Nlp, NlpResult]] = field(default_factory=list)
+
+    def solve(self, nlp: Nlp) -> NlpResult:
+        self.calls.append((nlp, self.backend.solve(nlp)))
+        return self.calls[-1][1]
+
+
+def _require(holds: object, message: str) -> None:
+    if not holds:
+        raise AssertionError(message)
+
+
+def _solve(problem: Problem, **settings: Any) -> Solution:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        return solve(problem, **settings)
+
+
+def _check_regulator(**plugin: Any) -> None:
+    solution = _solve(_regulator(), refinement="none", mesh=_SMALL_MESH, **plugin)
+    error = abs(solution.cost - _REGULATOR_OPTIMUM)
+    _require(error < 1e-7, f"A smooth problem's cost is wrong by {error:.1e}. {solution.message}")
+
+
+def _regulator() -> Problem:
+    problem = Problem("regulator", t0=0, tf=1)
+    x, u = problem.state("x", initial=1), problem.control("u")
+    problem.dynamics(x=u)
+    problem.minimize(problem.integral(x**2 + u**2))
+    return problem
+
+
+def _dash(latest: float = 10.0) -> Problem:
+    problem = Problem("dash", t0=0, tf=Free(0.5, latest, guess=3))
+    problem.state("x", initial=0, final=1)
+    v = problem.state("v", initial=0, final=0)
+    problem.dynamics(x=v, v=problem.control("u", lower=-1, upper=1))
+    problem.minimize(problem.tf)
+    return problem

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+import unseen
+from helpers import assert_junctions, attempt, relative_error
+
+import gise
+from experiments.benchmark.with_gise import spring_chain
+
+# These end `inaccurate`, or take long. docs/method.md says why.
+BEYOND_REACH = {"alp_rider", "f8_aircraft"}
+
+
+@pytest.mark.parametrize("name", sorted(unseen.PROBLEMS.keys() - BEYOND_REACH))
+def test_converges_to_the_optimum_and_its_junctions(name):
+    problem = unseen.PROBLEMS[name]()
+    solution = gise.solve(problem)
+    if name in unseen.JUNCTIONS:
+        assert_junctions(solution, unseen.JUNCTIONS[name], 1e-6)
+    if problem.optimum is not None:
+        assert relative_error(solution, problem.optimum) < 1e-8
+        return
+    # Without a closed form, a fine mesh that knows nothing of junctions must come close, and do no better.
+    plain = attempt(problem, refinement="none", quadrature="gauss", mesh={"elements": 60, "nodes": 3}, guess=solution)
+    sign = -1 if problem._statement.maximize else 1
+    assert -1e-6 < sign * (plain.cost - solution.cost) / abs(solution.cost) < 2e-3
+
+
+@pytest.mark.parametrize("name", sorted(BEYOND_REACH))
+def test_what_is_beyond_reach_is_not_called_converged(name):
+    assert attempt(unseen.PROBLEMS[name](), max_rounds=3).status == "inaccurate"
+
+
+def test_a_control_split_at_its_kink_is_whole_again():
+    solution = gise.solve(unseen.least_fuel_abs())
+    assert solution.controls == ["u"] and solution["u"]([0.1, 1.5, 2.9]) == pytest.approx([1, 0, -1], abs=1e-12)
+    assert solution.multiplier("u.lower")(2.9) > 0 == solution.multiplier("u.lower")(0.1)
+    assert gise.solve(unseen.least_fuel_abs(), guess=solution).cost == pytest.approx(3 - 5**0.5, rel=1e-10)
+
+
+def test_a_kink_that_would_be_exploited_is_not_split():
+    problem = gise.Problem("reward", t0=0, tf=1)
+    problem.state("x", initial=0)
+    u = problem.control("u", lower=-1, upper=2, guess=1)
+    problem.dynamics(x=u)
+    problem.maximize(problem.integral(abs(u)))
+    assert gise.solve(problem).cost == pytest.approx(2, rel=1e-10)
+
+
+def test_fifty_states_with_bounded_controls():
+    solution = gise.solve(spring_chain())
+    assert np.abs(solution["u"](np.linspace(0, 10, 10_001))).max() == pytest.approx(0.5, abs=1e-8)
