@@ -156,6 +156,16 @@ def test_a_table_in_two_variables():
     assert relative_error(gise.solve(p), np.tanh(1)) < 1e-9
 
 
+def test_a_table_of_a_parameter():
+    squares = gise.Table(np.linspace(0, 3, 4), np.linspace(0, 3, 4) ** 2)
+    p = gise.Problem("sizing", t0=0, tf=1)
+    size, x, u = p.parameter("size", guess=1), p.state("x", initial=0), p.control("u")
+    p.dynamics(x=u)
+    p.constrain(x <= squares(size))
+    p.minimize(p.integral(u**2) - 10 * p.final(x) + 2 * squares(size))
+    assert gise.solve(p).parameters["size"] == pytest.approx(2, rel=1e-7)
+
+
 @pytest.mark.parametrize("kind", [casadi.SX, casadi.MX])
 def test_a_casadi_function_in_the_model(kind):
     state, control = kind.sym("x", 2), kind.sym("u")

@@ -54,7 +54,7 @@ class Table:
             raise ProblemError(f"The {self._label()} takes {len(self._axes)} argument(s), not {len(point)}.")
         if is_symbolic(point):
             lookup = self._lookup(self._label())
-            return elementwise(lambda *scalars: self._symbolic(lookup, scalars), *point)
+            return elementwise(lambda *scalars: Expression(lookup(ca.vertcat(*scalars))[0]), *point)
         arrays = np.broadcast_arrays(*(np.asarray(entry, dtype=float) for entry in point))
         for axis, array in zip(self._axes, arrays, strict=True):
             outside = np.abs(array - np.clip(array, axis[0], axis[-1])) > 1e-9 * np.ptp(axis)
@@ -81,25 +81,18 @@ class Table:
         return f"table '{name}' on {ranges}" if name else f"table on {ranges}"
 
     def _lookup(self, label: str) -> ca.Function:
-        """Finds a point's cell. Only the polynomial on that cell is differentiated."""
+        """Finds a point's cell, and evaluates the polynomial on it."""
         point = ca.MX.sym("point", len(self._axes))
-        cell, starts, excursions = 0, [], []
+        cell, offsets, excursions = 0, [], []
         for x, axis in zip(ca.vertsplit(point), self._axes, strict=True):
             index = ca.low(ca.MX(ca.DM([axis[0] - 1, *axis, axis[-1] + 1])), x)
             cell = cell * (axis.size + 1) + index
-            starts.append(ca.MX(ca.DM(_cell_starts(axis)))[index])
+            offsets.append(x - ca.MX(ca.DM(_cell_starts(axis)))[index])
             excursions.append(ca.fmax(axis[0] - x, x - axis[-1]) / np.ptp(axis))
         count = 4 ** len(self._axes)
         piece = ca.MX(ca.DM(self._pieces.ravel()))[cell * count + ca.DM(np.arange(count))]
-        outputs = [ca.vertcat(*starts, ca.vec(piece)), ca.mmax(ca.vertcat(*excursions))]
-        options = {"is_diff_in": [False], "is_diff_out": [False, False], "never_inline": True}
-        return ca.Function(LOOKUP, [point], outputs, ["point"], ["piece", label], options)
-
-    @staticmethod
-    def _symbolic(lookup: ca.Function, point: tuple[ca.SX, ...]) -> Expression:
-        found = ca.vertsplit(lookup(ca.vertcat(*point))[0])
-        offsets = [x - start for x, start in zip(point, found, strict=False)]
-        return Expression(_polynomial(found[len(point) :], offsets))
+        outputs = [_polynomial(ca.vertsplit(ca.vec(piece)), offsets), ca.mmax(ca.vertcat(*excursions))]
+        return ca.Function(LOOKUP, [point], outputs, ["point"], ["value", label], {"never_inline": True})
 
 
 def _cell_starts(axis: Array) -> Array:

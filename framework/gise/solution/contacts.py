@@ -99,7 +99,7 @@ def _state_spans(phase: PhaseResult, index: int, profile: Profile) -> list[Span]
     """Along a boundary arc the multiplier may vanish, so it shows the ends and the slack joins them."""
     cells = profile.cells
     pressed = (cells.mass > cells.slack) & (cells.mass > 1e-4 * cells.mass.max(initial=0)) & (cells.slack < 1e-4)
-    near = cells.slack < max(1e-3 * np.ptp(profile.value), 1e-7)
+    near = cells.slack < max(1e-2 * np.ptp(profile.value), 1e-7)
     spans = []
     for first, beyond in runs(pressed | near):
         inside = first + np.flatnonzero(pressed[first:beyond])

@@ -59,7 +59,8 @@ def _first_trial(
         earlier = resumable_mesh(guess, model) if guess and may_choose_mesh and not trials else None
         if earlier is not None and _fits(rounds, earlier):
             trial = rounds.run(Step(earlier), replace(start, cost=guess.cost if guess else None), start, warm=True)
-            if trial.round.solved:
+            # A large error means that the structure has changed, and then a scout is quicker.
+            if trial.round.solved and trial.round.errors.worst < 0.05:
                 return trial, "resumed"
 
         chosen = _mesh(rounds, strategy, mesh, start)

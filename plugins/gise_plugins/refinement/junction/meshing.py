@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
@@ -15,13 +16,16 @@ from gise_plugins.refinement.junction.structure import Structure, opposite
 # On a singular arc, a control of higher degree than it needs starts to ring.
 _SINGULAR_DEGREE = 5
 
+# A usual mesh fixes its smooth junctions, and a free one leaves them to the NLP. A cautious one
+# fixes them, and also guards each limit except next to where it is pinned or touched.
+Daring = Literal["cautious", "usual", "free"]
+
 
 def arc_mesh(
-    round: gise.Round, structures: Sequence[Structure], bases: Sequence[list[gise.Element]], cautious: bool
+    round: gise.Round, structures: Sequence[Structure], bases: Sequence[list[gise.Element]], daring: Daring
 ) -> gise.Mesh:
-    """A cautious mesh releases a limit only next to where it is pinned or touched."""
-    phases = list(map(_phase_elements, round.phases, structures, bases))
-    if cautious:
+    phases = [_phase_elements(*parts, daring == "free") for parts in zip(round.phases, structures, bases, strict=True)]
+    if daring == "cautious":
         phases = list(map(_guarded, phases, structures))
     return gise.Mesh(element for elements in phases for element in elements)
 
@@ -33,13 +37,19 @@ def _guarded(elements: list[gise.Element], structure: Structure) -> list[gise.El
     return [replace(element, released=element.released & nearby(element)) for element in elements]
 
 
-def _phase_elements(phase: gise.PhaseResult, structure: Structure, base: list[gise.Element]) -> list[gise.Element]:
+def _phase_elements(
+    phase: gise.PhaseResult, structure: Structure, base: list[gise.Element], frees_all: bool
+) -> list[gise.Element]:
     arcs = [
         _arc_elements(phase, base, start, end, structure.pinned(start, end)) for start, end in pairwise(structure.edges)
     ]
     for before, after in pairwise(arcs):
         touches, equations = _conditions(phase, structure, before[-1], after[0])
-        is_free = bool(equations) or smooth_junction(phase, before[-1], after[0]) is None
+        smooth = None if equations else smooth_junction(phase, before[-1], after[0])
+        is_free = smooth is None or frees_all
+        if smooth is not None and frees_all:
+            arc, place = (before, -1) if smooth.at_end else (after, 0)
+            arc[place] = replace(arc[place], conditions=(*arc[place].conditions, smooth))
         after[0] = replace(after[0], free_start=is_free, conditions=(*after[0].conditions, *touches, *equations[:1]))
     return [element for arc in arcs for element in arc]
 

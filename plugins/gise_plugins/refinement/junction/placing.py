@@ -1,7 +1,7 @@
 """Places the junctions at which the control is continuous.
 
 The cost has an inflection in such a junction's place, so an NLP finds it slowly or runs past it.
-The edge is therefore held fixed. The free arc beside it is then wrong only to second order, and
+The edge is therefore held fixed until it is close. The free arc beside it is then wrong only to second order, and
 extending that arc until it meets the limit is a Newton step for the junction.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 
 import gise
 from gise_plugins.refinement.junction.meshing import smooth_junction
-from gise_plugins.refinement.junction.structure import Structure, current_structure
+from gise_plugins.refinement.junction.structure import Structure, current_structure, resting_gaps
 
 
 def accuracy(tol: float) -> float:
@@ -34,12 +34,24 @@ def newton_steps(phase: gise.PhaseResult, tol: float) -> dict[float, float]:
 def relocated(phase: gise.PhaseResult, steps: dict[float, float]) -> Structure:
     """The same arcs after those steps. Arcs whose ends cross are gone, or have become touch points."""
     spans = []
-    for span in current_structure(phase).spans:
+    gaps = resting_gaps(phase)
+    apart = [
+        s
+        for s in current_structure(phase).spans
+        if not any(g.limit == s.limit and g.start <= s.start <= g.end for g in gaps)
+    ]
+    for span in apart + gaps:
         start, end = (float(np.clip(share + steps.get(share, 0), 0, 1)) for share in (span.start, span.end))
         if span.limit >= 0 and (start <= end or (phase.limits[span.limit].order or 0) > 1):
             middle = (start + end) / 2
             spans.append(replace(span, start=min(start, middle), end=max(end, middle)))
     return Structure.tidy(spans, phase)
+
+
+def is_close(phase: gise.PhaseResult, steps: dict[float, float]) -> bool:
+    """Whether each step is so short, beside the elements at its junction, that the NLP can take over."""
+    pairs = pairwise(phase.elements)
+    return all(abs(steps.get(after.start, 0)) <= 0.03 * min(before.width, after.width) for before, after in pairs)
 
 
 def _newton_step(phase: gise.PhaseResult, edge: int, margin: float) -> float:

@@ -16,6 +16,7 @@ from gise_plugins.refinement.junction.structure import (
     kinks,
     opposite,
     regions,
+    resting_gaps,
 )
 
 # A failed NLP stops short of squeezing an arc away entirely.
@@ -27,7 +28,7 @@ def repaired(phase: gise.PhaseResult, round: gise.Round) -> Structure:
     # Signals below the discretisation's own error mean nothing yet.
     noise = 10 * max(round.errors.dynamics, min(round.errors.simulation, 10 * round.errors.dynamics))
     floor = max(min(0.3 * round.tol, 1e-9), 1e-12)
-    spans = cleaned(phase, phase.spans, max(10 * noise, 1e-6))
+    spans = cleaned(phase, phase.spans, max(10 * noise, 1e-6)) + resting_gaps(phase)
     for index, limit in enumerate(phase.limits):
         if limit.is_inequality and not is_fixed(phase, index):
             spans = _freed(phase, spans, index, max(noise, 10 * floor))
@@ -90,13 +91,8 @@ def _freed(phase: gise.PhaseResult, spans: list[gise.Span], index: int, threshol
             spans = [*_without(spans, index, start, end), gise.Span(start, end, other)]
     for start, worst, end in regions(phase.grid, np.where(pinned, signal, 0), threshold):
         if limit.order:
-            ends = [
-                share
-                for s in spans
-                if s.limit == index
-                for share in (s.start, s.end)
-                if start - 1e-8 <= share <= end + 1e-8
-            ]
+            own = {share for span in spans if span.limit == index for share in (span.start, span.end)}
+            ends = sorted(share for share in own if start - 1e-8 <= share <= end + 1e-8)
             spans = _without(spans, index, start - 1e-8, end + 1e-8)
             spans += [gise.Span(share, share, index) for share in ends if limit.order > 1]
             continue

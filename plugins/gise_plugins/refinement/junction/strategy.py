@@ -7,8 +7,8 @@ from typing import Literal
 
 import gise
 from gise_plugins.refinement.junction import resolution
-from gise_plugins.refinement.junction.meshing import arc_mesh
-from gise_plugins.refinement.junction.placing import accuracy, newton_steps, relocated
+from gise_plugins.refinement.junction.meshing import Daring, arc_mesh
+from gise_plugins.refinement.junction.placing import accuracy, is_close, newton_steps, relocated
 from gise_plugins.refinement.junction.reading import read_scout
 from gise_plugins.refinement.junction.repairs import repaired, without_collapsed
 from gise_plugins.refinement.junction.structure import Structure, current_structure
@@ -26,9 +26,10 @@ class _Plan:
     structures: list[Structure]
     bases: list[list[gise.Element]]
     note: str
+    daring: Daring = "usual"
 
     def step(self, memory: _Memory) -> gise.Step:
-        mesh = arc_mesh(self.source, self.structures, self.bases, memory.cautious)
+        mesh = arc_mesh(self.source, self.structures, self.bases, "cautious" if memory.cautious else self.daring)
         return gise.Step(mesh, self.source, replace(memory, plan=self), note=self.note)
 
 
@@ -107,6 +108,8 @@ class Junction:
 
     def _after_arcs(self, round: gise.Round, memory: _Memory) -> gise.Step | gise.Stop:
         present = [current_structure(phase) for phase in round.phases]
+        if memory.plan is not None and memory.plan.daring == "free" and _slid(round, memory.plan):
+            return replace(memory.plan, daring="usual").step(replace(memory, repairs=memory.repairs + 2))
         if _ran_away(round, memory.scout) and memory.plan is not None and not memory.cautious:
             return memory.plan.step(replace(memory, cautious=True))
         if not round.solved or _is_worse(round, memory.scout) or _ran_away(round, memory.scout):
@@ -121,7 +124,8 @@ class Junction:
                 resolution.refined(p, round, self.max_nodes, longest > 3 * accuracy(round.tol)) for p in round.phases
             ]
             memory = replace(memory, moves=memory.moves + 1, stalls=0, record=float("inf"))
-            return _Plan(round, structures, refined, "place").step(memory)
+            close = all(map(is_close, round.phases, steps)) and memory.repairs < 2
+            return _Plan(round, structures, refined, "place", "free" if close else "usual").step(memory)
         if longest > 1e3 * accuracy(round.tol):
             return gise.Stop() if round.converged else self._look_again(memory)
 
@@ -141,7 +145,7 @@ class Junction:
             return gise.Step(mesh, memory=replace(memory, polishes=memory.polishes + 1), note="polish")
         if mesh == round.mesh or memory.stalls >= _PATIENCE:
             return self._give_up(memory) if memory.record < resolution.ROUNDING else self._look_again(memory)
-        return gise.Step(mesh, memory=memory, note="refine")
+        return gise.Step(mesh, memory=replace(memory, plan=None), note="refine")
 
     def _after_wrong_arcs(self, round: gise.Round, present: list[Structure], memory: _Memory) -> gise.Step | gise.Stop:
         """An arc that the failed NLP squeezed to nothing was probably never there."""
@@ -190,6 +194,11 @@ class Junction:
             "unbounded. Otherwise raise tol, or start from more mesh.elements.",
             memory.best,
         )
+
+
+def _slid(round: gise.Round, plan: _Plan) -> bool:
+    """Whether the NLP, given the smooth junctions, made matters worse."""
+    return not round.solved or round.errors.worst > max(3 * plan.source.errors.worst, round.tol)
 
 
 def _ran_away(round: gise.Round, scout: gise.Round | None) -> bool:

@@ -98,6 +98,18 @@ def current_structure(phase: gise.PhaseResult) -> Structure:
     return Structure((*sorted(spans), *(gise.Span(share, share, -1) for share in collapsed)))
 
 
+def resting_gaps(phase: gise.PhaseResult) -> list[gise.Span]:
+    """The stretches between two arcs of a state constraint on which the state stays on it anyway."""
+    gaps = []
+    for index, (limit, profile) in enumerate(zip(phase.limits, phase.profiles, strict=True)):
+        arcs = [span for span in phase.spans if span.limit == index and span.start < span.end and limit.order]
+        for before, after in pairwise(arcs):
+            values = profile.value[(phase.grid > before.end) & (phase.grid < after.start)]
+            if values.size and np.abs(values).max() < 1e-6 * (after.start - before.end):
+                gaps.append(gise.Span(before.start, after.end, index))
+    return gaps
+
+
 def regions(shares: gise.Array, signal: gise.Array, threshold: float) -> list[tuple[float, float, float]]:
     """The start, the highest point and the end of each stretch where a signal is positive and passes a threshold."""
     shares, signal = shares.ravel(), np.nan_to_num(signal.ravel())
