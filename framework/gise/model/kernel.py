@@ -110,4 +110,6 @@ class Kernel:
 
 
 def _nonzeros(matrix: ca.SX) -> ca.SX:
-    return ca.cse(ca.sparsity_cast(matrix, ca.Sparsity.dense(matrix.nnz(), 1)))
+    column = ca.sparsity_cast(matrix, ca.Sparsity.dense(matrix.nnz(), 1))
+    # Looking for shared terms takes longer than it saves in a few entries.
+    return ca.cse(column) if matrix.nnz() > 6 else column

@@ -62,7 +62,7 @@ class Registry:
         if name not in self.factories[kind]:
             raise SettingsError(unknown_name(kind, name, self.factories[kind]))
         factory = self.factories[kind][name]
-        accepted = inspect.signature(factory).parameters
+        accepted = inspect.signature(factory).parameters if settings else {}
         if not any(argument.kind is argument.VAR_KEYWORD for argument in accepted.values()):
             for key in settings.keys() - accepted.keys():
                 raise SettingsError(f"For the {kind} '{name}': {unknown_name('setting', key, accepted)}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from gise.errors import ProblemError, SettingsError
@@ -12,7 +13,7 @@ from gise.solution.packing import hints_from, resumable_mesh
 from gise.solution.round import Round
 from gise.solution.rounds import Rounds, Trial
 from gise.solution.solution import Solution
-from gise.transcription.guessing import starts
+from gise.transcription.guessing import Hints, starts
 from gise.transcription.mesh import Mesh
 from gise.transcription.start import Start
 from gise.transcription.starting_mesh import StartingMesh
@@ -20,6 +21,8 @@ from gise.transcription.transcribe import size_objection
 
 # The order in which failures are worth reporting.
 _TELLING = ("solved", "unbounded", "infeasible", "failed", "stopped")
+_COARSE_ELEMENTS = 16
+_COARSE = StartingMesh(elements=_COARSE_ELEMENTS, nodes=2)
 _ADVICE = "Give a guess, or bounds, that keep the variables where the model is defined."
 
 
@@ -40,46 +43,74 @@ def _is_exact(round: Round) -> bool:
 def _first_trial(
     rounds: Rounds, strategy: Refinement, mesh: Mesh | StartingMesh, guess: Solution | None
 ) -> tuple[Trial, str]:
-    model = rounds.model
     scouts = bool(getattr(strategy, "scouts", False))
     may_choose_mesh = scouts and mesh == StartingMesh()
+    hints = hints_from(guess, rounds.model)
+    if guess is not None and may_choose_mesh and (resumed := _resumed(rounds, guess, hints)):
+        return resumed, "resumed"
+
     trials: list[Trial] = []
-    objection = None
-    for attempt, start in starts(model, hints_from(guess, model)):
-        if undefined := diagnosis.undefined(model, start):
-            objection = objection or undefined
-            # A wobble would move the user's own guess, and hide a fault in it.
-            if not trials and _fully_guessed(rounds):
-                break
-            continue
-        if rough := diagnosis.undefined(model, start, derivatives=True):
-            objection = objection or rough
-            continue
-
-        earlier = resumable_mesh(guess, model) if guess and may_choose_mesh and not trials else None
-        if earlier is not None and _fits(rounds, earlier):
-            trial = rounds.run(Step(earlier), replace(start, cost=guess.cost if guess else None), start, warm=True)
-            # A large error means that the structure has changed, and then a scout is quicker.
-            if trial.round.solved and trial.round.errors.worst < 0.05:
-                return trial, "resumed"
-
+    for start in _usable_starts(rounds.model, hints):
         chosen = _mesh(rounds, strategy, mesh, start)
         if may_choose_mesh and len(trials) % 2:
             # A coarse mesh can itself be what makes a problem look infeasible.
             chosen = Mesh(child for element in chosen for child in element.split(1 / 3, 2 / 3))
-        trials.append(rounds.run(Step(chosen, scout=scouts), start, start, warm=False))
-        if trials[-1].round.outcome in ("infeasible", "failed") and model.has_cost and not rounds.budget.is_spent():
-            trials[-1] = _through_feasibility(rounds, Step(chosen, scout=scouts), start) or trials[-1]
+        step = Step(chosen, scout=scouts)
+        trial = _from_coarse(rounds, step, start) if guess is None and not trials else None
+        trial = trial or rounds.run(step, start, start, warm=False)
+        if trial.round.outcome in ("infeasible", "failed") and rounds.model.has_cost and not rounds.budget.is_spent():
+            trial = _through_feasibility(rounds, step, start) or trial
+        trials.append(trial)
         outcomes = [trial.round.outcome for trial in trials]
-        certain = outcomes.count("unbounded") >= 2 or (
-            outcomes.count("infeasible") >= 3 and attempt.stretch == 1 and not _has_open_time(rounds)
-        )
-        if outcomes[-1] == "solved" or rounds.budget.is_spent() or certain:
+        hopeless = outcomes.count("infeasible") >= 3 and not _has_free_time(rounds.model)
+        if trial.round.solved or rounds.budget.is_spent() or hopeless or outcomes.count("unbounded") >= 2:
             break
-    if not trials:
-        raise ProblemError(f"At the guess, {objection}. {_ADVICE}")
-    best = min(trials, key=lambda t: (_TELLING.index(t.round.outcome), t is not trials[0]))
+    best = min(trials, key=lambda trial: _TELLING.index(trial.round.outcome))
     return best, ("scout" if scouts else "start") + (f", {len(trials)} tries" if len(trials) > 1 else "")
+
+
+def _usable_starts(model: Model, hints: Hints) -> Iterator[Start]:
+    """Those at which the model and its derivatives are finite. Raises if there is none."""
+    objections, any_usable = [], False
+    for start in starts(model, hints):
+        undefined = diagnosis.undefined(model, start)
+        if objection := undefined or diagnosis.undefined(model, start, derivatives=True):
+            objections.append(objection)
+            # A wobble would move the user's own guess, and hide a fault in it.
+            if undefined and not any_usable and _is_fully_guessed(model):
+                break
+        else:
+            any_usable = True
+            yield start
+    if not any_usable:
+        raise ProblemError(f"At the guess, {objections[0]}. {_ADVICE}")
+
+
+def _resumed(rounds: Rounds, guess: Solution, hints: Hints) -> Trial | None:
+    """A solve on the earlier solution's own mesh, unless a large error shows that the structure has changed."""
+    mesh = resumable_mesh(guess, rounds.model)
+    try:
+        if mesh is None or size_objection(rounds.model, mesh, rounds.method):
+            return None
+        start = next(starts(rounds.model, hints))
+        trial = rounds.run(Step(mesh), replace(start, cost=guess.cost), start, warm=True)
+    except SettingsError:
+        return None
+    return trial if trial.round.solved and trial.round.errors.worst < 0.05 else None
+
+
+def _from_coarse(rounds: Rounds, step: Step, start: Start) -> Trial | None:
+    """A cold start on a fine mesh takes more iterations the finer it is, and can end in a false optimum."""
+    if len(step.mesh) <= 2 * _COARSE_ELEMENTS * len(rounds.model.phases):
+        return None
+    coarse = _COARSE.build(_COARSE, start.constants[: len(rounds.model.phases) + 1], rounds.method.transcription)
+    rough = rounds.run(Step(coarse, scout=True), start, start, warm=False)
+    if not rough.round.solved or rough.round.errors.dynamics > 0.1:
+        return None
+    # Where limits are active, a start right on them is slower than one from inside.
+    warm = not any(phase.spans for phase in rough.round.phases)
+    trial = rounds.run(step, rough.assessment.as_start(), start, warm)
+    return trial if trial.round.solved else None
 
 
 def _through_feasibility(rounds: Rounds, step: Step, start: Start) -> Trial | None:
@@ -88,26 +119,18 @@ def _through_feasibility(rounds: Rounds, step: Step, start: Start) -> Trial | No
     if not feasible.round.solved:
         return None
     trial = rounds.run(step, feasible.assessment.as_start(), start, warm=False)
-    return (
-        replace(trial, round=replace(trial.round, outcome="failed")) if trial.round.outcome == "infeasible" else trial
-    )
+    if trial.round.outcome == "infeasible":
+        return replace(trial, round=replace(trial.round, outcome="failed"))
+    return trial
 
 
-def _fully_guessed(rounds: Rounds) -> bool:
-    model = rounds.model
+def _is_fully_guessed(model: Model) -> bool:
     paths = all(variable.guess for phase in model.phases for variable in phase.variables)
     return paths and all(p.guess is not None for group in model.parameters.values() for p in group)
 
 
-def _has_open_time(rounds: Rounds) -> bool:
-    return any(time.guess is None for time in rounds.model.constants[: len(rounds.model.phases) + 1])
-
-
-def _fits(rounds: Rounds, mesh: Mesh) -> bool:
-    try:
-        return size_objection(rounds.model, mesh, rounds.method) is None
-    except SettingsError:
-        return False
+def _has_free_time(model: Model) -> bool:
+    return not all(time.fixed for time in model.constants[: len(model.phases) + 1])
 
 
 def _mesh(rounds: Rounds, strategy: Refinement, mesh: Mesh | StartingMesh, start: Start) -> Mesh:

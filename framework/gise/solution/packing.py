@@ -17,6 +17,7 @@ from gise.solution.round import PhaseResult
 from gise.solution.solution import PhaseData, Solution
 from gise.transcription.guessing import Hints
 from gise.transcription.mesh import Mesh
+from gise.transcription.polynomials import vandermonde
 
 
 def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
@@ -25,8 +26,8 @@ def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
     hamiltonian = (assessed.costate * reading.flow[..., states]).sum(axis=2)
     hamiltonian += reading.flow[..., states.stop :] @ reading.integrand_weights
     named = [k for k, limit in enumerate(phase.limits) if limit.stated]
-    fit = np.linalg.pinv(np.polynomial.legendre.legvander(reading.grid, reading.degree + 5))
-    multipliers = (fit @ assessed.multipliers[..., named]).swapaxes(1, 2)
+    basis = vandermonde(reading.grid, reading.degree + 5)
+    multipliers = (np.linalg.solve(basis.T @ basis, basis.T) @ assessed.multipliers[..., named]).swapaxes(1, 2)
     multipliers[..., 0] += (assessed.guard_masses / np.where(reading.lengths > 0, reading.lengths, np.inf)[:, None])[
         :, named
     ]
@@ -78,11 +79,11 @@ def hints_from(solution: Solution | None, model: Model) -> Hints:
     constants: dict[int, float] = {}
     for phase in model.phases:
         data = earlier[phase.index] if len(earlier) == count else None
+        stretched = _Stretched(data or earlier[0])
         for label in (variable.label for variable in phase.variables):
             if data is not None and label in data.labels:
-                series = data.variables[:, [data.labels.index(label)]]
-                if np.isfinite(series).all():
-                    paths[phase.index, label] = partial(_stretched, Piecewise(data.edges, series))
+                if np.isfinite(data.variables[:, data.labels.index(label)]).all():
+                    paths[phase.index, label] = partial(stretched, data.labels.index(label))
             elif data is None and label in solution:
                 paths[phase.index, label] = partial(_at_same_time, solution, label)
     if not paths:
@@ -113,8 +114,17 @@ def resumable_mesh(solution: Solution, model: Model) -> Mesh | None:
     return solution.mesh
 
 
-def _stretched(piece: Piecewise, times: Array, shares: Array) -> Array:
-    return piece(piece.edges[0] + shares * (piece.edges[-1] - piece.edges[0]))[..., 0]
+class _Stretched:
+    """An earlier phase by shares. Its variables are asked for one by one, and evaluated together."""
+
+    def __init__(self, data: PhaseData) -> None:
+        self._piece = Piecewise((data.edges - data.edges[0]) / (np.ptp(data.edges) or 1.0), data.variables)
+        self._shares = self._values = np.zeros(0)
+
+    def __call__(self, place: int, times: Array, shares: Array) -> Array:
+        if shares is not self._shares:
+            self._shares, self._values = shares, self._piece(shares)
+        return self._values[..., place]
 
 
 def _at_same_time(solution: Solution, label: str, times: Array, shares: Array) -> Array:

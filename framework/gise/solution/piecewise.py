@@ -19,8 +19,9 @@ class Piecewise:
 
     def __call__(self, times: Array) -> Array:
         """Values along a new last axis. An inner edge belongs to the element on its right."""
-        element = np.clip(np.searchsorted(self.edges, times, side="right") - 1, 0, len(self.series) - 1)
-        left, width = self.edges[element], np.diff(self.edges)[element]
+        element = self.edges[1:-1].searchsorted(times, side="right")
+        left = self.edges[element]
+        width = self.edges[element + 1] - left
         points = np.clip(2 * (times - left) / np.where(width > 0, width, 1) - 1, -1, 1)
         polynomials = vandermonde(points, self.series.shape[2] - 1)
         return np.asarray(np.einsum("...vk,...k->...v", self.series[element], polynomials))

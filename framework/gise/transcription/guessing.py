@@ -23,7 +23,7 @@ class Attempt:
 
     # How far an unguessed value is kept from zero, as a share of its size.
     nudge: float
-    # A factor on each unguessed duration.
+    # A factor on each free duration.
     stretch: float = 1.0
     # The amplitude of a smooth disturbance, which also moves guessed values off a cusp or a saddle.
     wobble: float = 0.0
@@ -48,9 +48,9 @@ class Hints:
     constants: Mapping[int, float]
 
 
-def starts(model: Model, hints: Hints) -> Iterator[tuple[Attempt, Start]]:
+def starts(model: Model, hints: Hints) -> Iterator[Start]:
     for attempt in ATTEMPTS:
-        yield attempt, _Guesser(model, hints, attempt).start()
+        yield _Guesser(model, hints, attempt).start()
 
 
 def _between(lower: float, upper: float) -> float | None:
@@ -92,6 +92,8 @@ def _phase_times(model: Model, known: list[float | None], stretch: float) -> Arr
             else:
                 duration = stretch * (2 * shortest or usual)
             time = min(times[-1] + max(min(duration, longest), shortest), constant.upper)
+        elif stretch > 1 and k == count - 1:
+            time = min(times[-1] + min(stretch, 3) * (time - times[-1]), constant.upper)
         times.append(time)
     return np.array(times)
 
@@ -162,7 +164,7 @@ class _Guesser:
 
         # The sizes shape the guess, and the model's slopes at the guess tell the sizes.
         sizes = np.where(stated > 0, stated, np.where(spans > 0, spans, 1.0))
-        for _ in range(1 if stated.all() else 4):
+        for _ in range(0 if stated.all() else 4):
             self._set_ends(phase, path_for(sizes), sizes)
             points = phase.points(path_for(sizes)(self._shares), self._constants, times)
             sizes = _inferred_sizes(phase, points, stated, spans, sizes, last - first)
@@ -216,8 +218,9 @@ class _Guesser:
             values = start + (end - start) * shares
             if start == end == 0:
                 values = values + _nudged(0.0, step, lower, upper) * np.sin(np.pi * shares)
-        wave = 0.5 + 0.5 * np.sin(np.pi * (1 + place % 3) * shares + place)
-        values = values + attempt.wobble * size * wave * (np.sin(np.pi * shares) if variable.ends else 1)
+        if attempt.wobble:
+            wave = 0.5 + 0.5 * np.sin(np.pi * (1 + place % 3) * shares + place)
+            values = values + attempt.wobble * size * wave * (np.sin(np.pi * shares) if variable.ends else 1)
         return np.asarray(np.clip(values, lower, upper))
 
 

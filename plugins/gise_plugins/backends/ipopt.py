@@ -74,6 +74,7 @@ class Ipopt:
         return options | {
             "max_iter": min(self.max_iterations, 150),
             "mu_init": 1e-8,
+            "acceptable_iter": 2,
             "constr_mult_init_max": 1e8,
             "bound_mult_init_method": "mu-based",
             **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), push),

@@ -19,11 +19,11 @@ from gise_plugins.refinement.junction.structure import Structure, current_struct
 
 def accuracy(tol: float) -> float:
     """The share of a phase to which junctions are placed. Its cube is the error of the cost."""
-    return float(np.clip(3e-3 * np.sqrt(tol), 1e-8, 1e-4))
+    return float(np.clip(2e-2 * np.sqrt(tol), 1e-7, 1e-4))
 
 
 def newton_steps(phase: gise.PhaseResult, tol: float) -> dict[float, float]:
-    """How far each fixed junction should move, by its share."""
+    """How far each fixed junction should move, by its share. Zero if it is in place."""
     return {
         after.start: _newton_step(phase, edge, accuracy(tol))
         for edge, (before, after) in enumerate(pairwise(phase.elements), start=1)
@@ -49,9 +49,16 @@ def relocated(phase: gise.PhaseResult, steps: dict[float, float]) -> Structure:
 
 
 def is_close(phase: gise.PhaseResult, steps: dict[float, float]) -> bool:
-    """Whether each step is so short, beside the elements at its junction, that the NLP can take over."""
-    pairs = pairwise(phase.elements)
-    return all(abs(steps.get(after.start, 0)) <= 0.03 * min(before.width, after.width) for before, after in pairs)
+    """Whether the NLP can take over: each step is short beside its elements, and belongs to a state constraint.
+
+    Where a control saturates, the discretisation's error alone can pull a free edge away.
+    """
+    return all(
+        abs(steps[after.start]) <= 0.03 * min(before.width, after.width)
+        and all(phase.limits[index].order for index in before.pinned ^ after.pinned)
+        for before, after in pairwise(phase.elements)
+        if after.start in steps
+    )
 
 
 def _newton_step(phase: gise.PhaseResult, edge: int, margin: float) -> float:
@@ -67,5 +74,8 @@ def _newton_step(phase: gise.PhaseResult, edge: int, margin: float) -> float:
     if not at_edge > inside:
         return -towards * float(np.sign(at_edge)) * 0.3 * min(width, phase.elements[held].width)
     step = width * float(np.clip(-at_edge / (at_edge - inside) * nudge, -1.01, 2))
+    if order:
+        # The costates follow a state constraint's junction to first order.
+        return towards * step * (abs(step) > margin / 10)
     # A control's arc is left a little too long, because one too short would break the limit.
-    return towards * (step - margin * (order == 0))
+    return towards * (step - margin) * (abs(step - margin) > margin)

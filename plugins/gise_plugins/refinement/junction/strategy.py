@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 import gise
 from gise_plugins.refinement.junction import resolution
 from gise_plugins.refinement.junction.meshing import Daring, arc_mesh
@@ -118,15 +120,15 @@ class Junction:
         memory = replace(memory, source=round)
         steps = [newton_steps(phase, round.tol) for phase in round.phases]
         longest = max((abs(step) for each in steps for step in each.values()), default=0.0)
-        if longest > accuracy(round.tol) and memory.moves < _MOVES:
+        if longest and memory.moves < _MOVES:
             structures = list(map(relocated, round.phases, steps))
             refined = [
-                resolution.refined(p, round, self.max_nodes, longest > 3 * accuracy(round.tol)) for p in round.phases
+                resolution.refined(p, round, self.max_nodes, longest > accuracy(round.tol)) for p in round.phases
             ]
             memory = replace(memory, moves=memory.moves + 1, stalls=0, record=float("inf"))
             close = all(map(is_close, round.phases, steps)) and memory.repairs < 2
             return _Plan(round, structures, refined, "place", "free" if close else "usual").step(memory)
-        if longest > 1e3 * accuracy(round.tol):
+        if longest > 10 * accuracy(round.tol):
             return gise.Stop() if round.converged else self._look_again(memory)
 
         memory = replace(memory, moves=0)
@@ -197,8 +199,14 @@ class Junction:
 
 
 def _slid(round: gise.Round, plan: _Plan) -> bool:
-    """Whether the NLP, given the smooth junctions, made matters worse."""
-    return not round.solved or round.errors.worst > max(3 * plan.source.errors.worst, round.tol)
+    """Whether the NLP, given the smooth junctions, ended far from where the Newton steps put them."""
+    if not round.solved or round.errors.worst > max(3 * plan.source.errors.worst, round.tol):
+        return True
+    for source, planned, phase in zip(plan.source.phases, plan.structures, round.phases, strict=True):
+        longest = max(map(abs, newton_steps(source, round.tol).values()), default=1.0)
+        if any(np.abs(phase.shares - edge).min() > longest / 2 + accuracy(round.tol) for edge in planned.edges):
+            return True
+    return False
 
 
 def _ran_away(round: gise.Round, scout: gise.Round | None) -> bool:
