@@ -25,7 +25,7 @@ def _python(package: str) -> Path:
     home = ROOT / ".peers" / package
     if not (home / "ready").exists():
         print(f"Installing {PEERS[package]} into {home}", flush=True)
-        venv.create(home, with_pip=True)
+        venv.create(home, clear=True, symlinks=True, with_pip=True)
         subprocess.run([home / "bin" / "python", "-m", "pip", "install", "--quiet", PEERS[package]], check=True)
         (home / "ready").touch()
     return home / "bin" / "python"

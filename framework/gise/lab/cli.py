@@ -7,7 +7,6 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 
 import hydra
 from hydra.errors import HydraException
@@ -22,10 +21,6 @@ from gise.lab.logbook import Logbook
 from gise.lab.schema import register_schemas
 from gise.lab.sweep import Sweep
 from gise.report import terminal
-
-_PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel carries the folder inside the package, and a checkout at its top.
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
 
 
 def main() -> None:
@@ -64,7 +59,7 @@ def _dispatch(words: Sequence[str]) -> int:
     # Hydra then raises its errors, instead of printing them and exiting with 1.
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:
-        hydra.main(config_path=str(CONF), config_name="config", version_base="1.3")(_job)()
+        hydra.main(config_path=str(yaml_source.CONF), config_name="config", version_base="1.3")(_job)()
     except _Done as done:
         return done.status
     return 0

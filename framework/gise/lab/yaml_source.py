@@ -22,6 +22,9 @@ from gise.lab.schema import ascii_key, register_option
 from gise.lab.text_files import read_text
 from gise.plugins.registry import HOOKS
 
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the folder inside the package, and a checkout at its top.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
 _GROUPS = (*HOOKS, "tracking")
 
 
@@ -54,12 +57,12 @@ def register_experiment(choice: str) -> str:
     return name
 
 
-def _read(path: Path, experiment: str | None) -> tuple[str | None, dict[str, Any]]:
+def _parsed(path: Path) -> tuple[str | None, dict[str, Any]]:
+    """A file's package, if it has a header, and its content."""
     text = read_text(path, "settings file")
     packages = re.findall(r"(?im)^[ \t]*#+[ \t]*@package\b:?(.*)$", text)
     if len(packages) > 1 or any(len(package.split()) != 1 for package in packages):
         raise SettingsError(f"'{path}' may have one header with one name, such as '# @package _global_'.")
-    package = packages[0].strip() if packages else "_global_" if experiment else None
     try:
         content = _with_ascii_keys(OmegaConf.to_container(OmegaConf.create(text)))
     except (yaml.YAMLError, OmegaConfBaseException) as error:
@@ -70,36 +73,63 @@ def _read(path: Path, experiment: str | None) -> tuple[str | None, dict[str, Any
         content = None
     if not isinstance(content, dict):
         raise SettingsError(f"'{path}' must hold lines of the form 'key: value'.")
+    return (packages[0].strip() if packages else None), content
 
-    defaults = content.get("defaults") or []
-    if experiment and package == "_global_":
-        # `basis: legendre` is short for an entry of the defaults list.
-        chosen = [group for group in _GROUPS if isinstance(content.get(group), str)]
-        defaults = [*defaults, *({f"override /{group}": content.pop(group)} for group in chosen)]
-    for entry in defaults:
-        if isinstance(entry, dict):
-            _bind(entry, content, path, experiment)
-    content |= {"defaults": defaults} if defaults else {}
+
+def _read(path: Path, experiment: str | None) -> tuple[str | None, dict[str, Any]]:
+    package, content = _parsed(path)
+    if experiment and package in (None, "_global_"):
+        package, content = "_global_", _with_parents(content, [path])
+    for entry in content.get("defaults") or []:
+        group, choice = _choice_in(entry)
+        if group in HOOKS:
+            entry[next(iter(entry))] = choice = register_option(group, choice)
+        if experiment and isinstance(content.get(group), dict):
+            # Tied to their option, these settings drop out, instead of failing, when another is chosen.
+            # config.yaml has the entries that bring them back.
+            ConfigStore.instance().store(f"{experiment}-{group}-{choice}", content.pop(group), group="hydra/presets")
     sweep = ((content.get("hydra") or {}).get("sweeper") or {}).get("params") or {}
     sweep |= {key: FileConfigSource.rewrite_value(key, str(value)) for key, value in sweep.items()}
     return package, content
 
 
-def _bind(entry: dict[str, Any], content: dict[str, Any], path: Path, experiment: str | None) -> None:
-    """Register the option that an entry chooses, and tie the file's settings for it to that option.
-
-    They then drop out, instead of failing, when the command line chooses another. config.yaml
-    has the entries that bring them back.
-    """
-    key, choice = next(iter(entry.items()), ("", None))
+def _choice_in(entry: Any) -> tuple[str, str]:
+    """The group and the option that an entry of a defaults list chooses, or two empty strings."""
+    key, choice = next(iter(entry.items()), ("", None)) if isinstance(entry, dict) else ("", None)
     group = str(key).removeprefix("override ").lstrip("/")
-    if group not in _GROUPS or not isinstance(choice, str):
-        return
-    if group in HOOKS:
-        beside = path.parent / choice
-        entry[key] = register_option(group, str(beside) if choice.endswith(".py") and beside.is_file() else choice)
-    if experiment and isinstance(content.get(group), dict):
-        ConfigStore.instance().store(f"{experiment}-{group}-{entry[key]}", content.pop(group), group="hydra/presets")
+    return (group, choice) if group in _GROUPS and isinstance(choice, str) else ("", "")
+
+
+def _with_parents(content: dict[str, Any], lineage: list[Path]) -> dict[str, Any]:
+    """An experiment merged with those that its defaults list names. `lineage` ends with its own path."""
+    folder, entries = lineage[-1].parent, content.pop("defaults", None) or []
+    if not isinstance(entries, list):
+        raise SettingsError(f"In '{lineage[-1]}', defaults must be a list.")
+    # `basis: legendre` is short for an entry of the defaults list.
+    entries += [{group: content.pop(group)} for group in _GROUPS if isinstance(content.get(group), str)]
+    merged: dict[str, Any] = {}
+    choices, others = {}, []
+    for entry in entries:
+        files = [home / f"{entry}.yaml" for home in (folder, CONF / "experiment") if isinstance(entry, str)]
+        parent = next((file for file in files if file not in lineage and file.is_file()), None)
+        inherited = _with_parents(_parsed(parent)[1], [*lineage, parent]) if parent else {"defaults": [entry]}
+        for own in inherited.pop("defaults"):
+            group, choice = _choice_in(own)
+            choice = str(folder / choice) if choice.endswith(".py") and (folder / choice).is_file() else choice
+            if not group:
+                others.append(own)
+            elif choices.setdefault(group, choice) != choice:
+                choices[group] = choice
+                merged.pop(group, None)
+        merged = _merged(merged, inherited)
+    defaults = [*others, *({f"override /{group}": choice} for group, choice in choices.items())]
+    return {**_merged(merged, content), "defaults": defaults}
+
+
+def _merged(base: Any, update: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(update, dict)):
+        return update
+    return base | {key: _merged(base.get(key), value) for key, value in update.items()}
 
 
 def _with_ascii_keys(node: Any) -> Any:

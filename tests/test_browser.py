@@ -1,0 +1,52 @@
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from urllib.parse import urlsplit
+
+import pytest
+from conftest import ROOT
+from helpers import result_in
+from playwright.sync_api import expect, sync_playwright
+
+NAME = "<img src=x onerror=alert(1)>"
+PROBLEM = f"""
+import gise
+
+def problem():
+    p = gise.Problem({NAME!r}, t0=0, tf=1)
+    p.state("</table><b>x", initial=0, final=0, upper=0.1)
+    v, u = p.state("v", initial=1, final=-1), p.control("u")
+    p.dynamics(**{{"</table><b>x": v, "v": u}})
+    p.minimize(p.integral(u**2 / 2))
+    return p
+"""
+OFFLINE = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND , EXCLUDE 127.0.0.1"]
+
+
+@pytest.mark.skipif(not shutil.which("chromium") and "GISE_REQUIRE_BROWSER" not in os.environ, reason="needs chromium")
+def test_the_report_and_the_dashboard(run, tmp_path):
+    (tmp_path / "mine.py").write_text(PROBLEM)
+    run("problem=mine.py")
+    report = (result_in(tmp_path)["folder"] / "report.html").as_uri()
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE).new_page()
+        requests = []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(report)
+        assert [url for url in requests if not url.startswith("data:")] == [report]
+        assert page.inner_text("h1") == f"{NAME} converged" and page.locator("b").count() == 0
+        assert page.locator("img").evaluate("image => image.naturalWidth") > 1000
+        assert page.locator("svg").count() == result_in(tmp_path)["rounds"]
+        assert "</table><b>x" in page.inner_text("body")
+
+        with subprocess.Popen([sys.executable, ROOT / "run.py", "ui"], cwd=tmp_path, stdout=subprocess.PIPE) as ui:
+            try:
+                link = ui.stdout.readline().decode().strip()
+                assert urlsplit(link).hostname == "127.0.0.1"
+                page.goto(link)
+                expect(page.get_by_text(NAME).first).to_be_visible(timeout=90_000)
+            finally:
+                ui.send_signal(signal.SIGINT)
+        assert ui.returncode == 0
