@@ -3,9 +3,9 @@
 import casadi
 import numpy as np
 import pytest
-from helpers import assert_junctions, regulator, relative_error, solved, times
 
 import gise
+from helpers import assert_junctions, regulator, relative_error, solved, times
 
 
 def breakwell(t0=0, cost=True):

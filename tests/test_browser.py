@@ -6,9 +6,10 @@ import sys
 from urllib.parse import urlsplit
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
+
 from conftest import ROOT
 from helpers import result_in
-from playwright.sync_api import expect, sync_playwright
 
 NAME = "<img src=x onerror=alert(1)>"
 PROBLEM = f"""

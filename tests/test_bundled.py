@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers import assert_junctions, relative_error, solved, times
 
 import gise
+from helpers import assert_junctions, relative_error, solved, times
 
 SWITCH, BOUNDARY, SINGULAR = 1e-7, 1e-5, 1e-4
 GODDARD = (18550.8718638, [13.7512701593, 21.9873626166], SINGULAR)

@@ -2,9 +2,9 @@ import codecs
 import json
 
 import pytest
-from helpers import result_in
 
 import gise
+from helpers import result_in
 
 QUICK = ("tracking=none", "report=false")
 PROBLEM = '''"""Größe."""

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from helpers import attempt, regulator, relative_error, times
 from scipy.integrate import solve_ivp
 
 import gise
+from helpers import attempt, regulator, relative_error, times
 
 
 def state_error(**settings):

@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import pytest
+
 from conftest import ROOT
 from helpers import result_in
 from markdown_code import blocks, write_files
@@ -31,5 +32,6 @@ def test_the_code_of_a_page_runs(page, run, tmp_path):
     if environment:
         assert result_in(tmp_path)["cost_error"] < 1e-8
 
-    for link in re.findall(r"\]\(([^)#:]+)[)#]", (ROOT / page).read_text()):
+    prose = re.sub(r"```.*?```|`[^`]*`", "", (ROOT / page).read_text(), flags=re.DOTALL)
+    for link in re.findall(r"\]\(([^)#:]+)[)#]", prose):
         assert ((ROOT / page).parent / link).exists(), link

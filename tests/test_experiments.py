@@ -3,8 +3,8 @@ import sys
 
 import numpy as np
 import pytest
-from conftest import ROOT
 
+from conftest import ROOT
 from experiments.benchmark.cases import CASES
 from experiments.benchmark.with_gise import build
 from experiments.paper import STUDIES

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-import unseen
-from helpers import assert_junctions, attempt, relative_error
 
 import gise
+import unseen
 from experiments.benchmark.with_gise import spring_chain
+from helpers import assert_junctions, attempt, relative_error
 
 # These end `inaccurate`, or take long. docs/method.md says why.
 BEYOND_REACH = {"alp_rider", "f8_aircraft"}

@@ -6,6 +6,7 @@ import sysconfig
 import venv
 
 import pytest
+
 from conftest import ROOT
 from markdown_code import blocks
 

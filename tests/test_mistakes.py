@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from helpers import attempt
 
 import gise
+from helpers import attempt
 
 
 @pytest.fixture

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import attempt
 
 import gise
 from experiments.benchmark.with_gise import spring_chain
+from helpers import attempt
 
 
 class Spy:

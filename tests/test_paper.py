@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers import result_in
 
 import gise
+from helpers import result_in
 
 QUICK = ("tracking=none", "report=false")
 

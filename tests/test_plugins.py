@@ -5,11 +5,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import attempt, relative_error
 
 import gise
 from gise import testing
 from gise.plugins import registry
+from helpers import attempt, relative_error
 
 KINDS = ("basis", "quadrature", "backend", "refinement")
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import solved, times
 
 import gise
+from helpers import solved, times
 
 FIXTURE = Path(__file__).parent / "data" / "breakwell-format-1.npz"
 

@@ -5,9 +5,9 @@ import signal
 
 import numpy as np
 import pytest
-from helpers import attempt, relative_error, solved
 
 import gise
+from helpers import attempt, relative_error, solved
 
 
 @pytest.mark.parametrize("refinement", ["junction", "paper", "none"])

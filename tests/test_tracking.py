@@ -4,6 +4,7 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+
 from helpers import result_in
 from servers import free_port, runs_in
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import math
 import statistics
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -18,7 +19,7 @@ def scaling(pairs: Sequence[tuple[int, int]], repeats: int) -> Iterator[str]:
     for counts in pairs:
         few, many = (run_median("gise", "orbit_raising", f"elements:{count}", repeats) for count in counts)
         growth = [
-            f"{few[key]:.3g} to {many[key]:.3g} {unit} ({many[key] / max(few[key], 1e-9):.1f} times)"
+            f"{few[key]:.3g} to {many[key]:.3g} {unit} ({many[key] / (few[key] or math.nan):.1f} times)"
             for key, unit in (("seconds", "s"), ("megabytes", "MB"))
         ]
         yield f"| `orbit_raising`, {counts[0]} to {counts[1]} elements | {', '.join(growth)} |"

@@ -4,10 +4,10 @@ The setting is a quadrature, `elements:COUNT` for a fixed mesh, or `again` for a
 """
 
 import json
-import resource
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -36,7 +36,9 @@ def build(name: str, **settings: float) -> gise.Problem:
 
 
 def _peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    """From Linux's own count, because getrusage starts from the parent's peak."""
+    status = Path("/proc/self/status")
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024 if status.exists() else np.nan
 
 
 def measure(name: str, setting: str) -> dict[str, object]:

@@ -51,6 +51,8 @@ class Sweep:
         self._logbook = Logbook(config.tracking, self._folder)
         self._rows: dict[Path, dict[str, Any]] = {}
         self._parent: str | None = None
+        # The folders still to be logged, and whether Ctrl-C may have cut that short before.
+        self._unlogged: dict[Path, bool] = {}
         self._lock, self._over = threading.Lock(), threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
         if "BasicLauncher" not in config.hydra.launcher._target_:
@@ -64,10 +66,15 @@ class Sweep:
                 if file.parent in self._rows or not _is_since(file, self._began):
                     continue
                 row = self._rows[file.parent] = sweep_table.row_of(file.parent, list(self._swept))
+                self._unlogged[file.parent] = False
                 sweep_table.show_progress(row, len(self._rows), self._total)
-                if self._logbook.enabled:
-                    with self._logbook.attempt():
-                        self._logbook.tracker.log_job(file.parent, row["name"], self._parent_run())
+            for folder, again in list(self._unlogged.items()) if self._logbook.enabled else []:
+                self._unlogged[folder] = True
+                with self._logbook.attempt():
+                    self._logbook.tracker.log_job(folder, self._rows[folder]["name"], self._parent_run(), again)
+                del self._unlogged[folder]
+                if not self._logbook.enabled:
+                    break
 
     def finish(self, state: str) -> int:
         """Returns the exit status. `state` is how the launcher ended, in MLflow's words."""
@@ -110,7 +117,9 @@ class Sweep:
 
     def _parent_run(self) -> str:
         if self._parent is None:
-            self._parent = self._logbook.tracker.begin(self._name, repr(self._began), self._began, {})
+            tracker, identity = self._logbook.tracker, repr(self._began)
+            known = tracker.find(identity)
+            self._parent = known[0] if known else tracker.begin(self._name, identity, self._began, {})
         return self._parent
 
     def _watch(self) -> None:

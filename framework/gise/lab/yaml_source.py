@@ -44,6 +44,8 @@ class FileConfigSource(file_config_source.FileConfigSource):
 def install(rewrite_value: Callable[[str, str], str]) -> None:
     FileConfigSource.rewrite_value = staticmethod(rewrite_value)
     SourcesRegistry.instance().types["file"] = FileConfigSource
+    # Hydra composes each job from a copy of its store, which is slow and misses what a file registers meanwhile.
+    ConfigStore.__deepcopy__ = lambda self, memo: self  # type: ignore[attr-defined]
 
 
 def register_experiment(choice: str) -> str:
