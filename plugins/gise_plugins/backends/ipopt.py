@@ -74,7 +74,9 @@ class Ipopt:
         return options | {
             "max_iter": min(self.max_iterations, 150),
             "mu_init": 1e-8,
+            # Newton steps that have stalled at the rounding level need not be repeated.
             "acceptable_iter": 2,
+            "acceptable_compl_inf_tol": nlp.tolerance,
             "constr_mult_init_max": 1e8,
             "bound_mult_init_method": "mu-based",
             **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), push),
