@@ -92,5 +92,7 @@ def test_submitit_logs_to_a_shared_server(run, tmp_path):
         assert "report.html" in {file.path for file in client.list_artifacts(children["problem.start=1.0"].info.run_id)}
 
 
-def test_the_slurm_launcher_is_ready(run):
+def test_the_slurm_launcher_is_ready_and_says_when_there_is_no_slurm(run, tmp_path):
     assert "SlurmLauncher" in run("hydra/launcher=slurm", "--cfg", "hydra").stdout
+    done = run("-m", "tol=1e-4,1e-6", "hydra/launcher=slurm", env={"PATH": str(tmp_path)}, status=1)
+    assert "The launcher failed" in done.stderr and "srun" in done.stderr

@@ -40,6 +40,13 @@ def main() -> None:
     except OSError as error:
         terminal.complain("error", passwords.hidden(str(error)))
         status = NOT_CONVERGED if isinstance(error, ConnectionError) else BAD_INPUT
+    except RuntimeError as error:
+        if Sweep.active is None:
+            raise
+        # This is how launchers say that a scheduler refused the jobs, or that a worker died.
+        reason = "\n".join(str(error).strip().splitlines()[-4:])
+        terminal.complain("error", f"The launcher failed: {passwords.hidden(reason)}")
+        status = NOT_CONVERGED
     finally:
         of_sweep = Sweep.active.finish(ending) if Sweep.active else 0
     sys.exit(status or of_sweep)
