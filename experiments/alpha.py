@@ -25,9 +25,9 @@ def study(lab: Lab) -> None:
 
     figure = Figure(figsize=(2.6 * len(problems) + 1, 5.5), layout="constrained")
     panels = figure.subplots(len(quadratures), len(problems), squeeze=False, sharex=True, sharey=True)
-    for q, p in np.ndindex(panels.shape):
-        panels[q, p].semilogy(alphas, errors[p, q].T, ".-", label=[f"N = {count}" for count in nodes])
-        panels[q, p].set_title(f"{problems[p]}, {quadratures[q]}", fontsize=9)
+    for (q, p), axes in np.ndenumerate(panels):
+        axes.semilogy(alphas, errors[p, q].T, ".-", label=[f"N = {count}" for count in nodes])
+        axes.set_title(f"{problems[p]}, {quadratures[q]}", fontsize=9)
     panels[0, 0].legend(fontsize=7)
     figure.supxlabel("α")
     figure.supylabel("relative error of the cost")

@@ -70,7 +70,14 @@ def test_a_sweep_exits_0_when_jobs_do_not_converge(run):
 
 @pytest.mark.parametrize("launcher", ["basic", "joblib"])
 def test_ctrl_c_leaves_no_run_running(tmp_path, launcher):
-    command = [sys.executable, ROOT / "run.py", "-m", "problem=hypersensitive", "basis.alpha=range(0,1,0.02)", "report=false"]
+    command = [
+        sys.executable,
+        ROOT / "run.py",
+        "-m",
+        "problem=hypersensitive",
+        "basis.alpha=range(0,1,0.02)",
+        "report=false",
+    ]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with subprocess.Popen(
         [*command, f"hydra/launcher={launcher}"], cwd=tmp_path, start_new_session=True, **pipes

@@ -45,6 +45,6 @@ class Interrupted(KeyboardInterrupt):
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
     """A sentence that rejects a name and suggests the nearest."""
     names = sorted(known)
-    nearest = get_close_matches(str(name), names, n=1)
+    nearest = get_close_matches(str(name), names, n=1) or get_close_matches(str(name).lower(), names, n=1)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
     return f"There is no {kind} '{name}'.{hint} Known: {', '.join(names) or 'none'}."

@@ -110,7 +110,8 @@ def _with_parents(content: dict[str, Any], lineage: list[Path]) -> dict[str, Any
     # `basis: legendre` is short for an entry of the defaults list.
     entries += [{group: content.pop(group)} for group in _GROUPS if isinstance(content.get(group), str)]
     merged: dict[str, Any] = {}
-    choices, others = {}, []
+    choices: dict[str, str] = {}
+    others = []
     for entry in entries:
         files = [home / f"{entry}.yaml" for home in (folder, CONF / "experiment") if isinstance(entry, str)]
         parent = next((file for file in files if file not in lineage and file.is_file()), None)

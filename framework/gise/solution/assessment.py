@@ -88,7 +88,7 @@ class PhaseAssessment:
             binding = sites.mass * self.samples.sizes[limit] ** 2 > np.nan_to_num(sites.slack) * self.cost_size
             self._caution[chosen] += (sites.mass * np.abs(distance) * binding).sum(axis=1)
             self.rough[chosen] |= inner * self.samples.sizes[limit] > 1e-8 * self.cost_size
-            self.guard_masses[chosen, limit] += sites.mass.sum(axis=1)
+            self.guard_masses[chosen, limit] += (sites.mass * binding).sum(axis=1)
 
     def _wrong_multipliers(self) -> Array:
         """The relative cost of pins and conditions on states that no optimum would have.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from gise.transcription.terms import Stencil
 # the unknowns, up to the second they are rows, and beyond it dense samples stand in for them.
 BERNSTEIN_UNKNOWNS = 10
 BERNSTEIN_ROWS = 22
+_LARGEST_SHARED = 12
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,11 @@ class Discretisation:
 
     def dynamics(self, shape: Shape) -> Dynamics:
         if shape not in self._dynamics:
-            self._dynamics[shape] = self._build_dynamics(shape)
+            shared = shape.nodes <= _LARGEST_SHARED and _is_value(self.basis) and _is_value(self.quadrature)
+            method = _lasting(self.basis, self.quadrature, self.transcription) if shared else self  # type: ignore[arg-type]
+            self._dynamics[shape] = method._dynamics[shape] = method._dynamics.get(shape) or method._build_dynamics(
+                shape
+            )
         return self._dynamics[shape]
 
     def guard_rows(self, nodes: int, degree: int) -> tuple[Array, Array]:
@@ -137,3 +143,16 @@ class Discretisation:
             own = np.eye(degree + 1)[1:]
             left = left if shape.state_form == "bernstein" else -own[:, -1]
         return Dynamics(own, left, shape.stencil(rule.points, np.vstack([-integrals, rule.matrix[-1:]])))
+
+
+@lru_cache(maxsize=4)
+def _lasting(basis: Basis, quadrature: Quadrature, transcription: str) -> Discretisation:
+    """Keeps small operators from one solve to the next, as in a design loop."""
+    return Discretisation(basis, quadrature, transcription)
+
+
+def _is_value(plugin: object) -> bool:
+    """Whether a plugin is a frozen dataclass of plain settings, so that equal ones make equal operators."""
+    frozen = getattr(getattr(plugin, "__dataclass_params__", None), "frozen", False)
+    settings = getattr(plugin, "__dict__", {"unknown": plugin}).values()
+    return frozen and all(isinstance(value, int | float | str | None) for value in settings)

@@ -40,11 +40,14 @@ def _unpinned(element: gise.Element) -> gise.Element:
     return replace(element, free_start=False, pinned=nothing, released=nothing, conditions=())
 
 
+def _is_held_back_by_control(phase: gise.PhaseResult, index: int) -> bool:
+    return bool(phase.continuous) and bool(phase.errors.constraints[index] > 10 * phase.errors.dynamics[index])
+
+
 def _scaled_series(phase: gise.PhaseResult, index: int) -> gise.Array:
     """The series that limit an element's accuracy: the states', or the controls' if a constraint does."""
     element, scaled = phase.elements[index], phase.series[index] / phase.sizes[:, None]
-    by_constraint = phase.errors.constraints[index] > 10 * phase.errors.dynamics[index] and len(phase.continuous)
-    if by_constraint or not phase.state_count:
+    if _is_held_back_by_control(phase, index) or not phase.state_count:
         return np.asarray(scaled[phase.state_count :, : max(element.control_degree, 1) + 1])
     return np.asarray(scaled[: phase.state_count, : element.state_degree + 1])
 
@@ -73,6 +76,9 @@ def _graded(phase: gise.PhaseResult, index: int, levels: int) -> list[float]:
 def _improved(phase: gise.PhaseResult, index: int, excess: float, error: float, max_nodes: int) -> list[gise.Element]:
     """An element, or its children, with an error smaller by `excess`."""
     element, decay = phase.elements[index], _decay(phase, index)
+    if _is_held_back_by_control(phase, index):
+        # At high degrees the quadrature's error shows in the control long before it does in the states.
+        max_nodes = min(max_nodes, _USUAL_NODES + 2)
     needed = element.nodes + 2 * math.ceil(math.log(excess) / math.log(1 / decay) / 2)
     if needed <= max_nodes and decay < 0.6:
         return [_with_nodes(element, needed)]
