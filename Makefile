@@ -22,6 +22,7 @@ lint: .venv/ready-to-test
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("gise needs Python 3.11 or later: set PYTHON=..." if sys.version_info < (3, 11) else 0)'
+	@echo 'Setting up .venv, which takes a minute or two.'
 	$(PYTHON) -m venv .venv
 
 .venv/ready: pyproject.toml constraints.txt | $(BIN)/python

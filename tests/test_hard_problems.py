@@ -46,6 +46,25 @@ def test_a_kink_that_would_be_exploited_is_not_split():
     assert gise.solve(problem).cost == pytest.approx(2, rel=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("name", "count"), [("fast_charging", 3), ("train_over_hills", 4), ("rocket_under_pressure", 3)]
+)
+def test_handovers_between_limits_are_found_without_falling_back(name, count):
+    solution = gise.solve(unseen.PROBLEMS[name]())
+    assert len(solution.junctions) == count and "plain hp" not in [entry.note for entry in solution.history]
+
+
+def test_an_offset_does_not_hide_a_violation():
+    p = gise.Problem("far_wall", t0=0, tf=1)
+    p.state("x", initial=5, final=5, upper=5.1)
+    v, u = p.state("v", initial=1, final=-1), p.control("u")
+    p.dynamics(x=v, v=u)
+    p.minimize(p.integral(u**2))
+    solution = attempt(p, refinement="none", transcription="paper", mesh=3)
+    broken = solution["x"](np.linspace(0, 1, 10_001)).max() - 5.1
+    assert broken > 1e-6 and solution.errors.constraints == pytest.approx(broken / 0.1, rel=0.02)
+
+
 def test_fifty_states_with_bounded_controls():
     solution = gise.solve(spring_chain())
     assert np.abs(solution["u"](np.linspace(0, 10, 10_001))).max() == pytest.approx(0.5, abs=1e-8)

@@ -65,6 +65,20 @@ def test_not_a_number_at_the_users_own_guess(p, control_guess):
         gise.solve(p)
 
 
+def test_a_division_by_a_fixed_end_value_is_named(p):
+    v, u = p.state("v", initial=0, final=1), p.control("u")
+    p.dynamics({"v": u})
+    p.constrain(u <= 20 / v, name="power")
+    p.minimize(p.integral(u**2))
+    assert "the constraint 'power' is -inf at t = 0, where v = 0" in attempt(p).message
+
+
+def test_a_monotone_table_does_not_overshoot():
+    grid, limits, x = [0, 199, 200, 300, 301, 500], [15, 15, 8, 8, 15, 15], np.linspace(0, 500, 999)
+    values = gise.Table(grid, limits, monotone=True)(x)
+    assert (values.min(), values.max()) == pytest.approx((8, 15)) and gise.Table(grid, limits)(x).max() > 20
+
+
 def test_a_table_read_outside_its_grid(p):
     friction = gise.Table([0, 0.5, 1], [0.1, 0.2, 0.4])
     x, u = p.state("x", initial=0, final=2), p.control("u")
@@ -80,7 +94,9 @@ def test_a_table_read_outside_its_grid(p):
     ("slip", "advice"),
     [
         (math.sin, "np.sin"),
-        (float, "symbol"),
+        (float, "gise.Table"),
+        (lambda x: x ^ 2, r"x \*\* 2"),
+        (lambda x: x(1), "final"),
         (lambda x: 1 if x > 0 else 0, "np.where"),
         (lambda x: max(x, 0), "np.maximum"),
         (lambda x: 0 <= x <= 1, "two constraints"),
@@ -108,6 +124,8 @@ def test_python_on_a_symbol_says_what_to_write(p, slip, advice):
         (lambda p: (p.state("x"), p.dynamics(x=gise.Problem("q", t0=0, tf=1).state("alien"))), "'alien'.*another"),
         (lambda p: p.minimize(p.control("flow") ** 2), r"'flow'.*integral\(...\)"),
         (lambda p: p.final(p.control("flow")), "control 'flow'"),
+        (lambda p: p.state("fuel", final=(0, 1)), "gise.Free"),
+        (lambda p: p.dynamics({p.state("x"): 1}), "by the states' names"),
         (lambda p: p.constrain(p.state("x") + 1), "must compare"),
         (lambda p: gise.Table([0, 1, 1], [1, 2, 3]), "no value twice"),
         (lambda p: gise.Table([0, 1], [1, 2, 3]), "shape"),

@@ -591,3 +591,29 @@ def train():
     p.dynamics(x=v, v=u - 0.05 - 0.2 * v**2)
     p.minimize(p.integral(np.maximum(u, 0) * v))
     return p
+
+
+@hard(known=False)
+def fast_charging():
+    """Full current, then less, then the limit of the temperature, which hands over to that of the voltage."""
+    p = gise.Problem("fast_charging", t0=0, tf=gise.Free())
+    charge, lag = p.state("charge", initial=0.1, final=0.8), p.state("lag", initial=0)
+    kelvin, current = p.state("kelvin", initial=298.15, upper=313.15), p.control("current", lower=0, upper=15)
+    heating = 0.0133 * current**2 + current * lag - 0.15 * (kelvin - 298.15)
+    p.dynamics(charge=current / 18000, lag=current / 2000 - lag / 30, kelvin=heating / 70)
+    p.constrain(3.3 + 0.9 * charge + lag + 0.0133 * current <= 4.2, name="voltage")
+    p.minimize(p.tf)
+    return p
+
+
+@hard(known=False)
+def train_over_hills():
+    slopes = [0, 0.002, 0.008, 0.012, 0.006, -0.004, -0.01, -0.006, 0, 0.003, 0]
+    grade = gise.Table(np.linspace(0, 10_000, 11), slopes)
+    p = gise.Problem("train_over_hills", t0=0, tf=420)
+    x, v = p.state("x", initial=0, final=10_000), p.state("v", initial=0, final=0, lower=0, upper=33)
+    traction, brake = p.control("traction", lower=0, upper=2.5e5), p.control("brake", lower=0, upper=2e5)
+    p.dynamics(x=v, v=(traction - brake - 3000 - 40 * v - 7 * v**2) / 3e5 - 9.81 * grade(x))
+    p.constrain(traction * v <= 3e6, name="power")
+    p.minimize(p.integral(traction * v))
+    return p

@@ -45,15 +45,17 @@ def _error(cost: float, optimum: float) -> float:
 
 
 def peer_entries(peer: str, problem: str, optimum: float, repeats: int, rungs: int | None = None) -> list[Entry]:
-    entries = []
+    entries, runs = [], {}
     for ladder in LADDERS[peer]:
         for setting in ladder[:rungs]:
-            run = run_once(peer, problem, setting)
+            run = runs[setting] = run_once(peer, problem, setting)
             entries.append(Entry(problem, peer, setting, _error(run["cost"], optimum), run["seconds"]))
             if entries[-1].error <= GOAL or run.get("failure") == "timeout":
                 break
     best = min(entries, key=lambda entry: (max(entry.error, GOAL), entry.seconds))
-    seconds = run_median(peer, problem, best.setting, repeats)["seconds"] if best.error < SOLVED else best.seconds
+    seconds = run_median(peer, problem, best.setting, repeats if best.error < SOLVED else 1, runs[best.setting])[
+        "seconds"
+    ]
     return [*entries, Entry(problem, peer, best.setting, best.error, seconds, chosen=True)]
 
 

@@ -44,8 +44,8 @@ def run_once(package: str, problem: str, setting: str) -> dict[str, Any]:
     return dict(json.loads(done.stdout.splitlines()[-1]))
 
 
-def run_median(package: str, problem: str, setting: str, repeats: int) -> dict[str, Any]:
-    runs = [run_once(package, problem, setting) for _ in range(repeats)]
+def run_median(package: str, problem: str, setting: str, repeats: int, *done: dict[str, Any]) -> dict[str, Any]:
+    runs = [*done, *(run_once(package, problem, setting) for _ in range(repeats - len(done)))]
     timed = [key for key in ("seconds", "again", "megabytes") if all(key in run for run in runs)]
     return runs[0] | {key: statistics.median(run[key] for run in runs) for key in timed}
 

@@ -54,4 +54,5 @@ def _bad_setting(error: OmegaConfBaseException, key: str) -> str:
     prefix = "" if owner is Settings else key.rpartition(".")[0] + "."
     names += ["experiment"] * (owner is Settings)
     option = f"With {prefix[:-1]}={getattr(owner, CHOICE)}: " if hasattr(owner, CHOICE) else ""
-    return option + unknown_name("setting", key, (prefix + name for name in names))
+    hint = f" An argument of the problem is set as problem.{key}=..." if owner is Settings else ""
+    return option + unknown_name("setting", key, (prefix + name for name in names)) + hint

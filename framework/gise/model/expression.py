@@ -230,10 +230,17 @@ class Expression:
     def __float__(self) -> NoReturn:
         raise ProblemError(
             f"'{self}' is a symbol and has no numeric value yet. Use NumPy's functions (np.sin, np.exp, "
-            "np.sqrt) instead of math's, and build arrays with np.array([...]) instead of filling np.zeros."
+            "np.sqrt) instead of math's, and build arrays with np.array([...]) instead of filling np.zeros. "
+            "For SciPy's interpolators, use gise.Table."
         )
 
     __int__ = __float__
+
+    def __xor__(self, other: Any) -> NoReturn:
+        raise ProblemError(f"Python writes a power as {self} ** {other}, not with ^.")
+
+    def __call__(self, *time: Any) -> NoReturn:
+        raise ProblemError(f"'{self}' cannot be called. For its end values use problem.initial(...) or final(...).")
 
     def __bool__(self) -> NoReturn:
         raise ProblemError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -174,10 +175,12 @@ class Phase:
         self._statement.parameters[name] = made
         return self._publish(name, made, size, [])
 
-    def dynamics(self, /, **rates: Any) -> None:
-        """Give states their rates, by name."""
+    def dynamics(self, by_name: Mapping[str, Any] | None = None, /, **rates: Any) -> None:
+        """Give states their rates, by name: as keywords, or as a dict."""
+        if by_name is not None and not (isinstance(by_name, Mapping) and all(isinstance(k, str) for k in by_name)):
+            raise ProblemError("dynamics takes the rates by the states' names, as in dynamics(x=v, v=u).")
         phase = self._phase("dynamics")
-        for name, rate in rates.items():
+        for name, rate in [*(by_name or {}).items(), *rates.items()]:
             what = f"The rate of '{name}'"
             if name not in phase.states:
                 raise ProblemError(f"A rate was given for '{name}'. {unknown_name('state', name, phase.states)}")
@@ -392,7 +395,7 @@ def _sides(item: Any, name: str | None) -> tuple[ca.SX, ca.SX, bool]:
 
 def _shortened(expression: ca.SX) -> str:
     text = str(expression) if ca.n_nodes(expression) < 14 else "..."
-    if "@" in text or text == "...":
+    if "@" in text or "{" in text or text == "...":
         return "a function of " + ", ".join(str(symbol) for symbol in ca.symvar(expression))
     return text[1:-1] if text.startswith("(") and expression.n_dep() == 2 else text
 

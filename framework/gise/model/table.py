@@ -20,11 +20,12 @@ LOOKUP = "gise_table"
 class Table:
     """A cubic spline through `values` on `grid`, which is a pair of grids for two variables.
 
+    A spline overshoots at steps in the data. With `monotone`, for one variable, it never does.
     Beyond the grid a model sees the spline's tangent, so that the solver can find its way back.
     A solution that stays out there is not `converged`, and a number out there is an error.
     """
 
-    def __init__(self, grid: Any, values: Any, name: str | None = None) -> None:
+    def __init__(self, grid: Any, values: Any, name: str | None = None, monotone: bool = False) -> None:
         self.name = name
         try:
             data = np.array(values, dtype=float)
@@ -39,6 +40,8 @@ class Table:
             )
         if not all(np.isfinite(array).all() for array in (data, *self._axes)):
             raise ProblemError("A table's grid and values must be finite numbers.")
+        if monotone and len(shape) > 1:
+            raise ProblemError("monotone=True is for tables in one variable.")
         for index, axis in enumerate(self._axes):
             if (np.diff(axis) < 0).all():
                 self._axes[index], data = axis[::-1], np.flip(data, index)
@@ -46,7 +49,7 @@ class Table:
                 raise ProblemError("A table's grid must be in order, with no value twice.")
         # Each pass turns the leading axis into two trailing ones: (cell, power).
         for axis in self._axes:
-            data = np.moveaxis(_cubic_pieces(axis, data), (0, 1), (-2, -1))
+            data = np.moveaxis(_cubic_pieces(axis, data, monotone), (0, 1), (-2, -1))
         self._pieces = data.transpose(0, 2, 1, 3) if len(shape) == 2 else data
 
     def __call__(self, *point: Any) -> Any:
@@ -99,11 +102,11 @@ def _cell_starts(axis: Array) -> Array:
     return np.concatenate([axis[:1], axis])
 
 
-def _cubic_pieces(axis: Array, data: Array) -> Array:
+def _cubic_pieces(axis: Array, data: Array, monotone: bool) -> Array:
     """Coefficients by (cell, falling power), with one straight cell beyond each end."""
-    from scipy.interpolate import CubicSpline
+    from scipy.interpolate import CubicSpline, PchipInterpolator
 
-    spline = CubicSpline(axis, data)
+    spline = (PchipInterpolator if monotone else CubicSpline)(axis, data)
     zero = np.zeros_like(data[0])
     before, after = (np.stack([zero, zero, spline(end, 1), spline(end)]) for end in axis[[0, -1]])
     return np.concatenate([before[None], np.swapaxes(spline.c, 0, 1), after[None]])

@@ -116,7 +116,8 @@ def components(value: Any, count: int, what: str) -> list[Any]:
     if not isinstance(value, list | tuple | range):
         return [value] * count
     if len(value) != count:
-        raise ProblemError(f"{what} has {len(value)} values, but {count} expected.")
+        hint = " For a range, write gise.Free(lower, upper)." if (len(value), count) == (2, 1) else ""
+        raise ProblemError(f"{what} has {len(value)} values, but {count} expected.{hint * (' value of' in what)}")
     return list(value)
 
 

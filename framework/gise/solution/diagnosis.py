@@ -144,7 +144,11 @@ def unbounded(assessment: Assessment) -> str:
 
 
 def failed(assessment: Assessment, trouble: str | None) -> str:
-    cause = f" On its way, {trouble}. Bound those variables to where the model is defined." if trouble else ""
+    cause = (
+        f" On its way, {trouble}. Bound those variables to where the model is defined, or write it without a division."
+        if trouble
+        else ""
+    )
     broken = [text for relative, text in _broken(assessment)[:2] if relative > 1e-6]
     kinks = any(limit.kind == "kink" for phase in assessment.model.phases for limit in phase.limits)
     return (
@@ -166,5 +170,5 @@ def errors_left(assessment: Assessment, errors: Errors[float], tol: float) -> st
         where = f"largest {_interval(assessment.model, phase, np.arange(len(local)) == local.argmax())}"
         if name == "constraints":
             where = next((text for _, text in _broken(assessment)), where)
-        parts.append(f"errors.{name} is {value:.1e} ({where})")
+        parts.append(f"errors.{name} is {value:.2e} ({where})")
     return f"Not within tol = {tol:g}: {'; '.join(parts)}."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 from gise.errors import ProblemError, SettingsError
 from gise.model.compiled import Model
@@ -50,7 +51,9 @@ def _first_trial(
         return resumed, "resumed"
 
     trials: list[Trial] = []
-    for start in _usable_starts(rounds.model, hints):
+    # A relaxation gets one try, since the model as written is still there to fall back on.
+    most = 1 if any(phase.splits for phase in rounds.model.phases) else None
+    for start in islice(_usable_starts(rounds.model, hints), most):
         chosen = _mesh(rounds, strategy, mesh, start)
         if may_choose_mesh and len(trials) % 2:
             # A coarse mesh can itself be what makes a problem look infeasible.

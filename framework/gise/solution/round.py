@@ -142,6 +142,13 @@ class PhaseResult:
         """A time derivative of a limit's function at such points."""
         return self._reading.phase.derivative(limit, order).values(self._points(element, points))[:, 0]
 
+    def limit_slopes(self, limit: int, share: float) -> Array:
+        """How each control moves the first derivative of a limit's function in which any appears."""
+        element = int(self.shares[1:-1].searchsorted(share))
+        kernel = self._reading.phase.derivative(limit, self.limits[limit].order or 0)
+        point = 2 * (share - self.shares[element]) / (self.elements[element].width or 1.0) - 1
+        return kernel.gradients(self._points(element, np.array([point])))[0, 0, self._reading.phase.control_slice]
+
     @cached_property
     def coefficients(self) -> Array:
         """Like `series`, in the chosen basis. The change of basis is triangular, so degrees are kept."""

@@ -204,7 +204,7 @@ class Rounds:
         point.unknowns = kept
         paths = [Piecewise(reading.shares, reading.series) for reading in readings]
         start = replace(transcription.start, paths=paths, constants=point.undefined_at[: len(self.model.constants)])
-        shares = np.linspace(0, 1, 2001)[1:-1]
+        shares = np.linspace(0, 1, 2001)
         return diagnosis.undefined(self.model, start, False, shares) or diagnosis.undefined(
             self.model, start, True, shares
         )

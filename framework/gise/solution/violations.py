@@ -47,6 +47,10 @@ class LimitSamples:
                 self.sizes[k] = reading.sizes[limit.variable]
         for k, split in enumerate(phase.splits, start=-len(phase.splits)):
             self.sizes[k] = max(reading.sizes[len(phase.states) + split.place], reading.sizes[k])
+        for k, limit in enumerate(phase.limits):
+            if limit.is_inequality and limit.order != 0:
+                # A temperature in kelvin is large, but what counts is how far it moves.
+                self.sizes[k] = np.fmin(self.sizes[k], np.fmax(np.ptp(values[..., k]), 0.01 * self.sizes[k]))
         self.values = values / self.sizes
         equalities = np.array([limit.kind == "equality" for limit in phase.limits], bool)
         self.checked = np.array([limit.kind != "kink" for limit in phase.limits], bool)

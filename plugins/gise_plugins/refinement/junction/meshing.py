@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Literal
 
 import numpy as np
@@ -40,22 +40,24 @@ def _guarded(elements: list[gise.Element], structure: Structure) -> list[gise.El
 def _phase_elements(
     phase: gise.PhaseResult, structure: Structure, base: list[gise.Element], frees_all: bool
 ) -> list[gise.Element]:
-    arcs = [
-        _arc_elements(phase, base, start, end, structure.pinned(start, end)) for start, end in pairwise(structure.edges)
-    ]
+    arcs = [_arc_elements(phase, base, start, end, structure) for start, end in pairwise(structure.edges)]
     for before, after in pairwise(arcs):
         touches, equations = _conditions(phase, structure, before[-1], after[0])
         smooth = None if equations else smooth_junction(phase, before[-1], after[0])
         is_free = smooth is None or frees_all
-        if smooth is not None and frees_all:
+        if not equations and (handover := _handover(phase, before[-1], after[0])):
+            smooth, is_free = handover, True
+        if smooth is not None:
+            # A guard beside the junction would hide how far the free arc overshoots.
             arc, place = (before, -1) if smooth.at_end else (after, 0)
-            arc[place] = replace(arc[place], conditions=(*arc[place].conditions, smooth))
+            conditions = (*arc[place].conditions, smooth) if is_free else arc[place].conditions
+            arc[place] = replace(arc[place], conditions=conditions, released=arc[place].released | {smooth.limit})
         after[0] = replace(after[0], free_start=is_free, conditions=(*after[0].conditions, *touches, *equations[:1]))
     return [element for arc in arcs for element in arc]
 
 
 def _arc_elements(
-    phase: gise.PhaseResult, base: list[gise.Element], start: float, end: float, pinned: frozenset[int]
+    phase: gise.PhaseResult, base: list[gise.Element], start: float, end: float, structure: Structure
 ) -> list[gise.Element]:
     """The base's elements within an arc, without slivers next to its ends."""
     base = [element for element in base if element.width > 1e-12]
@@ -66,7 +68,11 @@ def _arc_elements(
         and end - left.end > 0.4 * right.width
         and min(left.end - start, end - left.end) > 1e-7
     ]
-    released = frozenset(k for k in range(len(phase.limits)) if _is_released(phase, k, pinned))
+    pinned = structure.pinned(start, end)
+    beside = {
+        span.limit for span in structure.spans if span.start < span.end and (span.end == start or span.start == end)
+    }
+    released = frozenset(k for k in range(len(phase.limits)) if _is_released(phase, k, pinned, k in beside))
     elements = []
     for left, right in pairwise([start, *cuts, end]):
         model = max(base, key=lambda element: min(element.end, right) - max(element.start, left))
@@ -84,15 +90,15 @@ def _arc_elements(
     return elements
 
 
-def _is_released(phase: gise.PhaseResult, index: int, pinned: frozenset[int]) -> bool:
+def _is_released(phase: gise.PhaseResult, index: int, pinned: frozenset[int], is_beside: bool) -> bool:
     """Without inequalities the NLP is solved by a few Newton steps. Only a control that H does not hold keeps them."""
     limit = phase.limits[index]
     if index in pinned or not limit.is_inequality:
         return False
-    if limit.order != 0:
+    if limit.order != 0 and not is_beside:
         return True
-    on_bounds = {phase.limits[k].controls[0] for k in pinned if phase.limits[k].is_control_bound}
-    return all(control in on_bounds or _is_held(phase, control) for control in limit.controls)
+    taken = {phase.limits[k].controls[0] for k in pinned if len(phase.limits[k].controls) == 1}
+    return all(control in taken or _is_held(phase, control) for control in limit.controls)
 
 
 def _is_held(phase: gise.PhaseResult, control: int) -> bool:
@@ -114,6 +120,17 @@ def _conditions(
     return touches, equations
 
 
+def _handover(phase: gise.PhaseResult, before: gise.Element, after: gise.Element) -> gise.Condition | None:
+    """Where a limit takes over a control from another that held it on the same side, it does so as it is reached."""
+    for old, new in product(sorted(before.pinned - after.pinned), sorted(after.pinned - before.pinned)):
+        controls = phase.limits[new].controls
+        if phase.limits[new].order == 0 and len(controls) == 1 and controls == phase.limits[old].controls:
+            same_side = phase.limit_slopes(old, after.start) @ phase.limit_slopes(new, after.start) > 0
+            if same_side and not phase.continuous[controls[0]]:
+                return gise.Condition(new, at_end=True)
+    return None
+
+
 def smooth_junction(phase: gise.PhaseResult, before: gise.Element, after: gise.Element) -> gise.Condition | None:
     """The condition that the control is continuous, on the side where the limit is not pinned, if it applies."""
     for index in sorted(before.pinned ^ after.pinned):
@@ -131,13 +148,7 @@ def _is_met_smoothly(phase: gise.PhaseResult, index: int, free: gise.Element, he
     edge = held.start if free.start < held.start else held.end
     inside = edge + 0.3 * ((free.start + free.end) / 2 - edge)
     nearest = np.unravel_index(np.abs(phase.grid - inside).argmin(), phase.grid.shape)
-    rivals = [k for k in free.pinned - held.pinned if set(phase.limits[k].controls) & set(limit.controls)]
-    if rivals:
-        value = phase.profiles[index].value
-        return (
-            limit.order == 0
-            and all(phase.limits[k].order == 0 for k in rivals)
-            and bool(value[nearest] > -0.4 * np.ptp(value))
-        )
+    if any(set(phase.limits[k].controls) & set(limit.controls) for k in free.pinned - held.pinned):
+        return False
     on_bounds = {phase.limits[k].controls[0] for k in free.pinned if phase.limits[k].is_control_bound}
     return any(phase.curvature[nearest][control] > 1e-10 for control in set(limit.controls) - on_bounds)

@@ -27,11 +27,13 @@ def repaired(phase: gise.PhaseResult, round: gise.Round) -> Structure:
     """Free what is pinned against its multiplier, and pin what is broken."""
     # Signals below the discretisation's own error mean nothing yet.
     noise = 10 * max(round.errors.dynamics, min(round.errors.simulation, 10 * round.errors.dynamics))
+    held = (np.abs(profile.value[phase.pinned[:, k]]).max(initial=0) for k, profile in enumerate(phase.profiles))
+    noise = max(noise, 3 * max(held, default=0.0))
     floor = max(min(0.3 * round.tol, 1e-9), 1e-12)
     spans = cleaned(phase, phase.spans, max(10 * noise, 1e-6)) + resting_gaps(phase)
     for index, limit in enumerate(phase.limits):
         if limit.is_inequality and not is_fixed(phase, index):
-            spans = _freed(phase, spans, index, max(noise, 10 * floor))
+            spans = _freed(phase, spans, index, max(noise, 10 * floor), 0.1 * round.tol)
     for index, limit in enumerate(phase.limits):
         if limit.is_inequality and not is_fixed(phase, index):
             spans = _pinned(phase, spans, index, max(noise, floor))
@@ -74,7 +76,9 @@ def _shrunk(start: float, centre: float, end: float, share: float) -> tuple[floa
     return centre - share * (centre - start), centre + share * (end - centre)
 
 
-def _freed(phase: gise.PhaseResult, spans: list[gise.Span], index: int, threshold: float) -> list[gise.Span]:
+def _freed(
+    phase: gise.PhaseResult, spans: list[gise.Span], index: int, threshold: float, gain: float
+) -> list[gise.Span]:
     limit, profile, other = phase.limits[index], phase.profiles[index], opposite(phase, index)
     pinned = phase.pinned[:, index, None]
     if not pinned.any():
@@ -95,6 +99,14 @@ def _freed(phase: gise.PhaseResult, spans: list[gise.Span], index: int, threshol
             ends = sorted(share for share in own if start - 1e-8 <= share <= end + 1e-8)
             spans = _without(spans, index, start - 1e-8, end + 1e-8)
             spans += [gise.Span(share, share, index) for share in ends if limit.order > 1]
+            continue
+        at_switch = any(element.free_start and start - 1e-8 < element.start < end + 1e-8 for element in phase.elements)
+        if (
+            at_switch
+            and end - start < 1e-3
+            and np.interp(worst, phase.grid.ravel(), signal.ravel()) * (end - start) < gain
+        ):
+            # The costates' error shifts the switching function's zero a little.
             continue
         if other is None or np.interp(worst, phase.grid.ravel(), phase.profiles[other].advantage.ravel()) <= 0:
             spans = _without(spans, index, start, end)

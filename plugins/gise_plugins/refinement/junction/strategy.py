@@ -20,6 +20,8 @@ _REPAIRS = 8
 _MOVES = 8
 _POLISHES = 1
 _PATIENCE = 3
+# The round from which arcs that still change give way to plain refinement.
+_LAST_CHANCE = 24
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,9 @@ class Junction:
         if not round.solved or _is_worse(round, memory.scout) or _ran_away(round, memory.scout):
             return self._after_wrong_arcs(round, present, memory)
 
+        if round.number >= _LAST_CHANCE and memory.plan is not None and not round.errors.constraints < 1e-5:
+            return self._fall_back(memory)
+
         memory = replace(memory, source=round)
         steps = [newton_steps(phase, round.tol) for phase in round.phases]
         longest = max((abs(step) for each in steps for step in each.values()), default=0.0)
@@ -169,6 +174,8 @@ class Junction:
         return gise.Step(resolution.finer_scout(basis), start=basis, memory=memory, scout=True, note="scout")
 
     def _fall_back(self, memory: _Memory) -> gise.Step | gise.Stop:
+        if memory.best is not None and memory.best.converged and not memory.best.scout:
+            return gise.Stop(keep=memory.best)
         basis = memory.scout or memory.source
         if basis is None:
             return self._give_up(memory)
