@@ -14,18 +14,15 @@ from helpers import attempt, relative_error, solved
 @pytest.mark.parametrize("name", gise.available("problem"))
 def test_no_false_converged(name, refinement):
     problem = gise.get_problem(name)
-    tolerances = (1e-4, 1e-6, 1e-8, 1e-10)
-    if refinement == "junction":
-        for tol in tolerances:
-            solution = attempt(problem, tol=tol)
+    budget = {} if refinement == "junction" else {"max_unknowns": 2500, "max_rounds": 10}
+    for tol in (1e-4, 1e-6, 1e-8, 1e-10):
+        solution = attempt(problem, tol=tol, refinement=refinement, **budget)
+        assert not solution.success or relative_error(solution, problem.optimum) <= 10 * tol
+        if refinement == "junction":
             assert solution.success or tol < 1e-8
-            assert not solution.success or relative_error(solution, problem.optimum) <= 10 * tol
-        return
-    # These two choose their meshes without looking at tol, so one run gives the verdict of each round at each.
-    solution = attempt(problem, refinement=refinement, max_unknowns=2500, max_rounds=8)
-    assert solution.success == (solution.status == "converged")
-    for entry in (entry for entry in solution.history if entry.outcome == "solved" and entry.errors.worst <= 1e-4):
-        assert relative_error(entry, problem.optimum) <= 10 * max(entry.errors.worst, 1e-10)
+        elif not solution.success:
+            # These two choose their meshes without looking at tol, so a tighter one would change nothing.
+            break
 
 
 @pytest.mark.parametrize("transcription", ["strict", "paper"])

@@ -172,7 +172,7 @@ class Rounds:
 
     def _second_opinion(self, round_: Round, assessment: Assessment, effort: Effort) -> Round:
         """Where a guard binds a state, the cost's estimate is pessimistic. If only that stands in the way,
-        bracket the optimum from below: solve with higher degrees, and the state bounded at points only.
+        bracket the optimum from below: solve on a richer mesh, with the state bounded at points only.
         """
         doubtful = assessment.guarded_cost_error
         rest = replace(round_.errors, cost=round_.errors.cost - doubtful)
@@ -182,14 +182,20 @@ class Rounds:
         fixed_order = self.method.order or any(e.order for e in round_.mesh)
         if round_.converged or not doubtful or not rest.worst <= self.tol or too_high or fixed_order:
             return round_
-        richer = Mesh(element.raised(2) for element in round_.mesh)
+        # Higher degrees alone gain too little where an element holds a switch.
+        shares = np.concatenate([phase.errors.cost * phase.rough for phase in assessment.phases]) / doubtful
+        richer = Mesh(
+            child
+            for element, share in zip(round_.mesh, shares * len(shares), strict=True)
+            for child in (element.split(1 / 3, 2 / 3) if share > 0.01 else [element.raised(2)])
+        )
         relaxed = Transcription(self.model, richer, self.method, assessment.as_start(), effort, sampled=True)
         result = self._solve(relaxed)
         if result.outcome != "solved":
             return round_
         change = abs(Unscaled(relaxed.nlp, result.point, result.multipliers).rows[0] - assessment.cost)
         return replace(
-            round_, errors=replace(rest, cost=rest.cost + float(min(doubtful, 2 * change / assessment.cost_size)))
+            round_, errors=replace(rest, cost=rest.cost + float(min(doubtful, 3 * change / assessment.cost_size)))
         )
 
     def _trouble(self, transcription: Transcription, assessment: Assessment) -> str | None:
