@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import io
+import multiprocessing
 import os
 import signal
 import sys
+import threading
 from collections.abc import Sequence
 
 import hydra
@@ -29,6 +31,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # A scheduler's request to stop is treated like Ctrl-C.
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    sys.unraisablehook = _repeat_lost_interrupt
     ending = "FAILED"
     try:
         status, ending = _dispatch(sys.argv[1:]), "FINISHED"
@@ -50,6 +53,14 @@ def main() -> None:
     finally:
         of_sweep = Sweep.active.finish(ending) if Sweep.active else 0
     sys.exit(status or of_sweep)
+
+
+def _repeat_lost_interrupt(unraisable: sys.UnraisableHookArgs) -> None:
+    """Python prints and drops a Ctrl-C that lands in a finaliser."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        threading.Timer(0.01, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(unraisable)
 
 
 def _dispatch(words: Sequence[str]) -> int:
@@ -84,6 +95,9 @@ class _Done(BaseException):
 
 
 def _job(config: DictConfig) -> None:
+    if multiprocessing.parent_process() and threading.current_thread() is threading.main_thread():
+        # The sweep's own process ends its workers. Left to Ctrl-C, each would print a traceback.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
     job = Job(config)
     status = job.run()
     if not job.alone:
