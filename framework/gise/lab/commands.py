@@ -61,9 +61,7 @@ def log(arguments: Sequence[str]) -> int:
     try:
         for file in (file for file in found if file.name == record.SWEEP):
             sweep, folder = record.read_json(file), file.parent.resolve()
-            identity = repr(sweep["started"])
-            known = tracker.find(identity)
-            parent = known[0] if known else tracker.begin(sweep["name"], identity, sweep["started"], {})
+            parent = tracker.sweep_run(sweep["name"], sweep["started"])
             tracker.end_sweep(parent, folder)
             jobs |= {folder / job: (name, parent) for job, name in sweep["jobs"].items() if folder / job in jobs}
         new = sum(tracker.log_job(folder, *place, again=True) for folder, place in jobs.items())

@@ -72,6 +72,11 @@ def readable(text: str) -> str:
     return re.sub(r"_u([0-9a-f]{4,5})_", lambda match: chr(int(match[1], 16)), text)
 
 
+def option_name(file: Path) -> str:
+    """What Hydra calls the option that a user's file provides. Its names cannot hold a path."""
+    return re.sub(r"[^A-Za-z0-9]", "_", file.stem) + f"_{zlib.crc32(bytes(file)):x}"
+
+
 def register_schemas(everything: bool) -> None:
     """Each option takes milliseconds to build, so it is usually registered only when it is chosen."""
     store = ConfigStore.instance()
@@ -93,7 +98,7 @@ def register_option(kind: str, choice: str) -> str:
     ):
         path = Path(choice).expanduser().resolve()
         factory, choice = load_problem_file(path)[0], str(path)
-        name = re.sub(r"[^A-Za-z0-9]", "_", path.stem) + f"_{zlib.crc32(bytes(path)):x}"
+        name = option_name(path)
     if factory is not None:
         ConfigStore.instance().store(name, _schema(choice, factory), group=kind)
     return name

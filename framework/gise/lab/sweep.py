@@ -117,9 +117,7 @@ class Sweep:
 
     def _parent_run(self) -> str:
         if self._parent is None:
-            tracker, identity = self._logbook.tracker, repr(self._began)
-            known = tracker.find(identity)
-            self._parent = known[0] if known else tracker.begin(self._name, identity, self._began, {})
+            self._parent = self._logbook.tracker.sweep_run(self._name, self._began)
         return self._parent
 
     def _watch(self) -> None:

@@ -50,6 +50,11 @@ class Tracker:
             self._log(run_id, folder, run["settings"], list(_metrics(result)))
         return True
 
+    def sweep_run(self, name: str, started: float) -> str:
+        """The id of a sweep's parent run, which is begun unless the store has it."""
+        known = self.find(repr(started))
+        return known[0] if known else self.begin(name, repr(started), started, {})
+
     def end_sweep(self, run_id: str, folder: Path) -> None:
         sweep = record.read_json(folder / record.SWEEP)
         metrics = [(name, float(count), 0) for name, count in sweep["counts"].items()]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar
@@ -18,7 +17,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from gise.errors import SettingsError
 from gise.lab import passwords
-from gise.lab.schema import ascii_key, register_option
+from gise.lab.schema import ascii_key, option_name, register_option
 from gise.lab.text_files import read_text
 from gise.plugins.registry import HOOKS
 
@@ -53,7 +52,7 @@ def register_experiment(choice: str) -> str:
     path = Path(choice).expanduser()
     if path.suffix.lower() not in (".yaml", ".yml"):
         return choice
-    name = re.sub(r"[^A-Za-z0-9]", "_", path.stem) + f"_{zlib.crc32(bytes(path.resolve())):x}"
+    name = option_name(path.resolve())
     package, content = _read(path.resolve(), name)
     ConfigStore.instance().store(name, content, group="experiment", package=package)
     return name

@@ -108,13 +108,11 @@ class Discretisation:
         return np.append(self.basis.nodes(nodes + 1), 1.0)
 
     def dynamics(self, shape: Shape) -> Dynamics:
-        if shape not in self._dynamics:
-            shared = shape.nodes <= _LARGEST_SHARED and _is_value(self.basis) and _is_value(self.quadrature)
-            method = _lasting(self.basis, self.quadrature, self.transcription) if shared else self  # type: ignore[arg-type]
-            self._dynamics[shape] = method._dynamics[shape] = method._dynamics.get(shape) or method._build_dynamics(
-                shape
-            )
-        return self._dynamics[shape]
+        shared = shape.nodes <= _LARGEST_SHARED and _is_value(self.basis) and _is_value(self.quadrature)
+        owner = _lasting(self.basis, self.quadrature, self.transcription) if shared else self  # type: ignore[arg-type]
+        if shape not in owner._dynamics:
+            owner._dynamics[shape] = owner._build_dynamics(shape)
+        return owner._dynamics[shape]
 
     def guard_rows(self, nodes: int, degree: int) -> tuple[Array, Array]:
         """Sites, and rows on a Legendre series whose bounds keep the polynomial within them."""

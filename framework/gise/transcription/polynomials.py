@@ -8,6 +8,7 @@ from math import comb
 from typing import Literal, ParamSpec
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from gise.arrays import Array
 
@@ -40,11 +41,7 @@ def _of_usual_points(points: bytes, degree: int) -> Array:
 
 
 def _legendre(points: Array, degree: int) -> Array:
-    table = np.empty((degree + 2, *points.shape))
-    table[0], table[1] = 1, points
-    for k in range(1, degree):
-        table[k + 1] = (table[k] * points * (2 * k + 1) - table[k - 1] * k) / (k + 1)
-    return np.moveaxis(table[:-1], 0, -1)
+    return legendre.legvander(points, degree).reshape(*points.shape, degree + 1)
 
 
 @_shared
