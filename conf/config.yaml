@@ -1,4 +1,4 @@
-# The settings' types and defaults come from the code: gise/lab/schema.py and each plugin's arguments.
+# The settings' types and defaults come from the code: gise/lab/settings/schema.py and each plugin's arguments.
 defaults:
   - settings
   - problem: breakwell
@@ -30,4 +30,4 @@ hydra:
     dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
   callbacks:
     sweep:
-      _target_: gise.lab.sweep.Announcer
+      _target_: gise.lab.sweeps.sweep.Announcer

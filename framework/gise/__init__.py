@@ -5,27 +5,27 @@ from gise.checks import require_count, require_number
 from gise.errors import (
     ConvergenceWarning,
     GiseError,
-    Interrupted,
     PluginError,
     ProblemError,
     SettingsError,
     SolutionFileError,
 )
+from gise.extension.backend import Backend, Nlp, NlpResult, Outcome
+from gise.extension.basis import Basis, Quadrature, Rule
+from gise.extension.hooks import Register, hookimpl
+from gise.extension.refinement import Refinement, Step, Stop
+from gise.extension.registry import available, get_plugin, get_problem
+from gise.extension.round import Errors, PhaseResult, Profile, Round, Span
+from gise.mesh.mesh import Condition, Element, Mesh
+from gise.mesh.starting_mesh import StartingMesh
 from gise.model.limits import Limit
 from gise.model.problem import Phase, Problem
 from gise.model.table import Table
 from gise.model.variables import Free, Ramp
-from gise.plugins.hooks import Register, hookimpl
-from gise.plugins.interfaces import Backend, Basis, NlpResult, Outcome, Quadrature, Refinement, Rule, Step, Stop
-from gise.plugins.registry import available, get_plugin, get_problem
-from gise.solution.contacts import Span
-from gise.solution.round import Errors, PhaseResult, Profile, Round
 from gise.solution.solution import RoundRecord, Solution
 from gise.solution.storage import load
-from gise.solve import solve
-from gise.transcription.mesh import Condition, Element, Mesh
-from gise.transcription.nlp import Nlp
-from gise.transcription.starting_mesh import StartingMesh
+from gise.solver.interrupted import Interrupted
+from gise.solver.solve import solve
 
 __version__ = "0.1.0"
 

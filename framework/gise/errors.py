@@ -4,10 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from gise.solution.solution import Solution
 
 
 class GiseError(Exception):
@@ -32,14 +28,6 @@ class SolutionFileError(GiseError, ValueError):
 
 class ConvergenceWarning(UserWarning):
     """A solve returned a solution whose status is not `converged`."""
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a solve. `solution` holds the best round so far."""
-
-    def __init__(self, solution: Solution) -> None:
-        super().__init__(solution.message)
-        self.solution = solution
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:

@@ -11,13 +11,14 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from gise.errors import ConvergenceWarning
+from gise.extension.backend import Backend, Nlp, NlpResult
+from gise.extension.basis import Basis, Quadrature
+from gise.extension.refinement import Refinement
+from gise.extension.registry import resolve
 from gise.model.problem import Problem
 from gise.model.variables import Free
-from gise.plugins.interfaces import Backend, Basis, NlpResult, Quadrature, Refinement
-from gise.plugins.registry import resolve
 from gise.solution.solution import Solution
-from gise.solve import solve
-from gise.transcription.nlp import Nlp
+from gise.solver.solve import solve
 
 __all__ = ["check_backend", "check_basis", "check_quadrature", "check_refinement"]
 

@@ -16,12 +16,13 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from gise.errors import GiseError
-from gise.lab import arguments, passwords, yaml_source
-from gise.lab.complaints import complaint
+from gise.lab import passwords
 from gise.lab.job import BAD_INPUT, INTERRUPTED, NOT_CONVERGED, Job
-from gise.lab.logbook import Logbook
-from gise.lab.schema import register_schemas
-from gise.lab.sweep import Sweep
+from gise.lab.settings import arguments, yaml_source
+from gise.lab.settings.complaints import complaint
+from gise.lab.settings.schema import register_schemas
+from gise.lab.sweeps.sweep import Sweep
+from gise.lab.tracking.logbook import Logbook
 from gise.report import terminal
 
 

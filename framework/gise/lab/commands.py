@@ -16,10 +16,10 @@ from urllib.parse import urlsplit
 
 from gise.errors import SettingsError, unknown_name
 from gise.lab import passwords, record
-from gise.lab.logbook import failure
-from gise.lab.schema import Mlflow
-from gise.lab.store import Store
-from gise.lab.tracking import Tracker
+from gise.lab.settings.schema import Mlflow
+from gise.lab.tracking.logbook import failure
+from gise.lab.tracking.store import Store
+from gise.lab.tracking.tracker import Tracker
 from gise.report import terminal
 
 _LOOPBACK = "127.0.0.1"

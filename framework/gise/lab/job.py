@@ -19,17 +19,18 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from gise.errors import ConvergenceWarning, GiseError, Interrupted, ProblemError, SettingsError, unknown_name
+from gise.errors import ConvergenceWarning, GiseError, ProblemError, SettingsError, unknown_name
+from gise.extension.registry import DEFAULTS, installed
 from gise.files import write_text
 from gise.lab import passwords, record
-from gise.lab.complaints import complaint
-from gise.lab.problem_file import blamed_on, load_problem_file
-from gise.lab.schema import CHOICE, Settings, flattened, has_nan, readable
+from gise.lab.settings.complaints import complaint
+from gise.lab.settings.problem_file import blamed_on, load_problem_file
+from gise.lab.settings.schema import CHOICE, Settings, flattened, has_nan, readable
 from gise.model.problem import Problem
-from gise.plugins.registry import DEFAULTS, installed
 from gise.report import terminal
 from gise.solution.solution import Solution
-from gise.solve import solve
+from gise.solver.interrupted import Interrupted
+from gise.solver.solve import solve
 
 CONVERGED, NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 

@@ -15,8 +15,9 @@ from gise.arrays import Array
 from gise.errors import ProblemError
 from gise.model.kernel import Kernel
 from gise.model.limits import Kind, Limit, hidden_limits
-from gise.model.problem import Constraint, PhaseStatement, Problem
+from gise.model.problem import Problem
 from gise.model.splitting import split_controls
+from gise.model.statement import Constraint, PhaseStatement
 from gise.model.variables import Constant
 
 # State constraints of a higher order have no boundary arcs in practice.

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from gise.arrays import Array
 from gise.files import replacing
-from gise.solution.piecewise import on_elements
+from gise.mesh.piecewise import on_elements
 from gise.solution.solution import PhaseData, Solution
 
 _STATE, _CONTROL, _DUAL, _LIMIT, _JUNCTION = "#1f5fa8", "#1b7f5c", "#7a4fa3", "#c0392b", "#e08a00"

@@ -1,1 +1,1 @@
-"""From a solved NLP to trajectories, costates, error measures and files."""
+"""What the user gets, and its file."""

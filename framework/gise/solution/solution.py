@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 
 from gise.arrays import Array
 from gise.errors import unknown_name
+from gise.extension.round import Errors
 from gise.files import spreadsheet_text, write_text
-from gise.solution.piecewise import Piecewise
-from gise.solution.round import Errors
-from gise.transcription.mesh import Mesh
+from gise.mesh.mesh import Mesh
+from gise.mesh.piecewise import Piecewise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

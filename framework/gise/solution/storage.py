@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from gise.errors import SolutionFileError
+from gise.extension.round import Errors
 from gise.files import replacing
-from gise.solution.round import Errors
+from gise.mesh.mesh import Mesh
 from gise.solution.solution import PhaseData, RoundRecord, Solution
-from gise.transcription.mesh import Mesh
 
 FORMAT = "gise solution"
 VERSION = 1

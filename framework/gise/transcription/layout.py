@@ -11,11 +11,11 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.errors import SettingsError
+from gise.mesh import polynomials
+from gise.mesh.mesh import Element
 from gise.model.compiled import PhaseModel
 from gise.model.kernel import Kernel
-from gise.transcription import polynomials
 from gise.transcription.draft import COST, Draft
-from gise.transcription.mesh import Element
 from gise.transcription.operators import Discretisation, Shape
 from gise.transcription.start import Start
 from gise.transcription.terms import NO_ROW, Stencil, Term

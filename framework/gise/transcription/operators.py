@@ -10,10 +10,10 @@ import numpy as np
 from gise.arrays import Array
 from gise.checks import require_count
 from gise.errors import SettingsError, unknown_name
-from gise.plugins.interfaces import Basis, Quadrature, Rule
-from gise.transcription import polynomials
-from gise.transcription.mesh import MAX_DEGREE, Element
-from gise.transcription.polynomials import Form
+from gise.extension.basis import Basis, Quadrature, Rule
+from gise.mesh import polynomials
+from gise.mesh.mesh import MAX_DEGREE, Element
+from gise.mesh.polynomials import Form
 from gise.transcription.terms import Stencil
 
 # Bernstein coefficients lose a bit of precision with each degree. Up to the first degree they are

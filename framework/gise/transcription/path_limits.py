@@ -9,9 +9,9 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.errors import SettingsError
-from gise.transcription import polynomials
+from gise.mesh import polynomials
+from gise.mesh.mesh import Condition
 from gise.transcription.layout import Block, Layout
-from gise.transcription.mesh import Condition
 from gise.transcription.terms import NO_ROW, Term, point_stencil
 
 

@@ -7,13 +7,13 @@ from collections import Counter
 import numpy as np
 
 from gise.errors import SettingsError
+from gise.mesh.mesh import Mesh
 from gise.model.compiled import Model
 from gise.transcription.draft import COST, Draft
 from gise.transcription.layout import Layout, element_shapes
-from gise.transcription.mesh import Mesh
-from gise.transcription.nlp import Effort, Nlp
 from gise.transcription.operators import Discretisation
 from gise.transcription.path_limits import PathLimits
+from gise.transcription.sparse_nlp import Effort, SparseNlp
 from gise.transcription.start import Start
 from gise.transcription.terms import Term, point_stencil
 
@@ -71,4 +71,4 @@ class Transcription:
         targets = np.append(COST, rows)[None, :, None]
         draft.add_term(Term(model.ends, point_stencil(), (constants[None, :, None],), targets))
         self.end_rows = rows
-        self.nlp = Nlp(draft, effort, start.cost, slack=not method.strict)
+        self.nlp = SparseNlp(draft, effort, start.cost, slack=not method.strict)

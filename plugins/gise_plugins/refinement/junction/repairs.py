@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 import gise
-from gise_plugins.refinement.junction.reading import cleaned
+from gise_plugins.refinement.junction.scouting import cleaned
 from gise_plugins.refinement.junction.structure import (
     Structure,
     current_structure,

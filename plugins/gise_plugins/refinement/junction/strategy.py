@@ -11,8 +11,8 @@ import gise
 from gise_plugins.refinement.junction import resolution
 from gise_plugins.refinement.junction.meshing import Daring, arc_mesh
 from gise_plugins.refinement.junction.placing import accuracy, is_close, newton_steps, relocated
-from gise_plugins.refinement.junction.reading import read_scout
 from gise_plugins.refinement.junction.repairs import repaired, without_collapsed
+from gise_plugins.refinement.junction.scouting import read_scout
 from gise_plugins.refinement.junction.structure import Structure, current_structure
 
 _LOOKS = 5

@@ -1,0 +1,1 @@
+"""From a solved NLP to costates and the four errors."""

@@ -1,0 +1,203 @@
+"""The four error measures of a solved NLP, whatever plugins produced it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.assessment import costates
+from gise.assessment.contacts import gather_cells
+from gise.assessment.integration import integral_residuals, simulation_gaps
+from gise.assessment.minimum_principle import ControlGap
+from gise.assessment.phase_view import PhaseView
+from gise.assessment.reading import SIZE_FLOOR, Reading
+from gise.assessment.violations import LimitSamples
+from gise.extension.backend import NlpResult
+from gise.extension.basis import Basis
+from gise.extension.round import Errors, PhaseResult, Profile
+from gise.mesh.piecewise import Piecewise, on_elements
+from gise.transcription.sparse_nlp import Unscaled
+from gise.transcription.start import Start
+from gise.transcription.transcribe import Transcription
+
+
+def _defined(values: Array) -> Array:
+    """An error that cannot be evaluated is infinite."""
+    return np.where(np.isnan(values), np.inf, values)
+
+
+class PhaseAssessment:
+    def __init__(self, reading: Reading, constant_sizes: Array, cost_size: float) -> None:
+        self.reading, self.cost_size = reading, cost_size
+        phase, states = reading.phase, reading.phase.state_slice
+        self.samples = LimitSamples(reading, constant_sizes)
+        self.residuals = integral_residuals(reading)
+        self._weigh_guards()
+        indirect = costates.indirect_costate(reading, self.rough)
+        self.costate = costates.direct_costate(reading, indirect)
+        self.gap = ControlGap(reading, self.samples, reading.fit(indirect))
+        self.multipliers = self.gap.multipliers.copy()
+        self.impulses = np.zeros((len(phase.limits), len(reading.edges)))
+        structure = self._wrong_multipliers()
+
+        # To first order, the residuals move the cost by their integrals against the multipliers.
+        defects = reading.flow[..., states] - on_elements(reading.derivative(reading.series[:, states]), reading.nodes)
+        weighted = (indirect * defects).sum(axis=2) + reading.flow[..., states.stop :] @ reading.integrand_weights
+        for limit, density in reading.densities.items():
+            held = phase.derivative(limit, phase.limits[limit].order or 0).values(reading.at_nodes)
+            weighted += np.where(density.any(axis=2), (on_elements(density, reading.nodes) * held)[..., 0], 0)
+        drift = np.abs(reading.integrate(weighted) - reading.nlp_integrals @ reading.integrand_weights)
+        cost = (drift + self.gap.by_element + self._caution) / cost_size + structure
+
+        dynamics = (np.abs(self.residuals) / reading.sizes[states]).max(axis=(1, 2), initial=0)
+        constraints = np.maximum(self.samples.violations.max(axis=1, initial=0), self._control_jumps())
+        self.errors = Errors(*map(_defined, (dynamics, constraints, simulation_gaps(reading), cost)))
+
+    def result(self, basis: Basis, origin: float) -> PhaseResult:
+        reading, samples = self.reading, self.samples
+        per_time = reading.duration / self.cost_size
+        peak_shares = reading.shares[:-1, None] + np.diff(reading.shares)[:, None] * (samples.peak_points + 1) / 2
+        profiles = tuple(
+            Profile(
+                samples.values[..., k],
+                self.multipliers[..., k] * (size * per_time),
+                self.gap.advantages[..., k] * per_time,
+                self.gap.overshoots[..., k],
+                samples.peaks[:, k],
+                peak_shares[:, k],
+                self.impulses[k] * (size / self.cost_size),
+                gather_cells(reading, [s for s in reading.sites if s.guard.limit == k], size, self.cost_size),
+            )
+            for k, size in enumerate(samples.sizes)
+        )
+        gap = _defined(self.gap.by_element / self.cost_size)
+        return PhaseView(reading, basis, origin, self.errors, profiles, self.gap.bends * per_time, gap)
+
+    def _weigh_guards(self) -> None:
+        """A guard on a state is cautious: it can bind where the state itself stays short of the limit."""
+        reading = self.reading
+        self.rough, self._caution = reading.held_at_nodes.copy(), np.zeros(len(reading.elements))
+        self.guard_masses = np.zeros((len(reading.elements), len(reading.phase.limits)))
+        for sites in reading.sites:
+            limit, chosen = sites.guard.limit, sites.guard.elements
+            if reading.phase.limits[limit].order == 0:
+                continue
+            points = np.broadcast_to(sites.guard.sites, sites.mass.shape)
+            distance = reading.phase.derivative(limit, 0).values(reading.scattered_points(chosen, points))[..., 0]
+            inner = sites.mass[:, np.abs(sites.guard.sites) < 1].sum(axis=1)
+            binding = sites.mass * self.samples.sizes[limit] ** 2 > np.nan_to_num(sites.slack) * self.cost_size
+            self._caution[chosen] += (sites.mass * np.abs(distance) * binding).sum(axis=1)
+            self.rough[chosen] |= inner * self.samples.sizes[limit] > 1e-8 * self.cost_size
+            self.guard_masses[chosen, limit] += (sites.mass * binding).sum(axis=1)
+
+    def _wrong_multipliers(self) -> Array:
+        """The relative cost of pins and conditions on states that no optimum would have.
+
+        Letting go of a multiplier m gains about m²/2 when the constraint and the cost have size 1.
+        """
+        reading, phase = self.reading, self.reading.phase
+        at_edges, inside = np.zeros(len(reading.edges)), np.zeros(len(reading.elements))
+        conditioned = {row.limit for row, _ in reading.point_multipliers}
+        for index in conditioned | reading.densities.keys():
+            limit = phase.limits[index]
+            if limit.order and index in reading.densities:
+                weights = costates.direct_weights(reading, index)
+                self.multipliers[..., index] = on_elements(weights[0], reading.grid)[..., 0]
+            if limit.order == 0 or not limit.is_inequality:
+                continue
+            jumps, scale = costates.impulses(reading, index), self.samples.sizes[index] / self.cost_size
+            self.impulses[index] = jumps[0]
+            negative = np.minimum(self.multipliers[..., index], 0) @ reading.grid_weights * reading.lengths / 2
+            inside += negative * negative.sum() * scale**2
+            at_edges += (np.minimum(jumps[0], 0) * scale) ** 2
+            for order in range(1, len(jumps)):
+                size = np.abs(phase.derivative(index, order).values(reading.at_nodes)).max()
+                at_edges += (jumps[order] * size / self.cost_size) ** 2
+        return np.asarray(inside + at_edges[1:] / 2 + at_edges[:-1] / 2)
+
+    def _control_jumps(self) -> Array:
+        reading = self.reading
+        chosen = [k for k, variable in enumerate(reading.phase.variables) if variable.continuous]
+        ends = on_elements(reading.series[:, chosen], np.array([-1.0, 1.0]))
+        return np.append(0, (np.abs(ends[1:, 0] - ends[:-1, 1]) / reading.sizes[chosen]).max(axis=1, initial=0))
+
+
+class Assessment:
+    """`first` is the start of the first round, whose sizes are the floor for quantities that vanish."""
+
+    def __init__(self, transcription: Transcription, result: NlpResult, first: Start) -> None:
+        self.model, self.result, self.method = transcription.model, result, transcription.method
+        self.first = first
+        self.point = point = Unscaled(transcription.nlp, result.point, result.multipliers)
+        self.constants = point.unknowns[: len(self.model.constants)]
+        self.end_multipliers = point.multipliers[transcription.end_rows]
+        readings = [
+            Reading(layout, limits, point, sizes)
+            for layout, limits, sizes in zip(transcription.layouts, transcription.limits, first.sizes, strict=True)
+        ]
+        self.cost = float(point.rows[0])
+        self.constant_sizes = self._constant_sizes(readings)
+
+        # A cost that vanishes is measured against how strongly it depends on the variables.
+        pull = max((np.abs(r.rough_costate[..., 0]) * r.sizes[r.phase.state_slice]).max(initial=0) for r in readings)
+        floors = (1e-4 * min(pull + point.cost_slope, point.cost_range), 1e-7 * point.cost_range)
+        self.cost_size = float(np.nanmax([min(abs(self.cost), point.cost_range), *floors]))
+        self.phases = [PhaseAssessment(reading, self.constant_sizes, self.cost_size) for reading in readings]
+        self.broken_ends = self._broken_ends(readings)
+
+        local = [phase.errors for phase in self.phases]
+        once = [relative for _, _, relative in self.broken_ends]
+        cost = sum(errors.cost.sum() for errors in local) + point.optimality_gap / self.cost_size
+        self.errors = Errors(
+            max(float(errors.dynamics.max()) for errors in local),
+            max(float(_defined(values).max(initial=0)) for values in (*(e.constraints for e in local), np.array(once))),
+            max(float(errors.simulation.max()) for errors in local),
+            float(_defined(np.asarray(cost))) if self.model.has_cost else 0.0,
+        )
+
+    @property
+    def guarded_cost_error(self) -> float:
+        """The part of the cost's error that comes from elements with a binding guard on a state."""
+        return float(sum(phase.errors.cost[phase.rough].sum() for phase in self.phases))
+
+    def as_start(self) -> Start:
+        readings = [phase.reading for phase in self.phases]
+        paths = [Piecewise(reading.shares, reading.series) for reading in readings]
+        return Start(
+            paths, self.constants, [reading.sizes for reading in readings], self.constant_sizes, self.cost_size
+        )
+
+    def _constant_sizes(self, readings: Sequence[Reading]) -> Array:
+        sizes = np.fmax(np.abs(self.constants), 1e-2 * self.first.constant_sizes)
+        horizon = readings[-1].edges[-1] - readings[0].edges[0]
+        sizes[: len(readings) + 1] = np.fmax(horizon, SIZE_FLOOR * self.first.constant_sizes[0])
+        for reading in readings:
+            phase = reading.phase
+            sizes[phase.end_places] = reading.sizes[phase.state_slice]
+            integrals = reading.integrate(np.abs(reading.flow[..., len(phase.states) + 1 :])).sum(axis=0)
+            sizes[phase.integral_places] = np.fmax(
+                integrals, SIZE_FLOOR * self.first.constant_sizes[phase.integral_places]
+            )
+        return np.asarray(sizes)
+
+    def _broken_ends(self, readings: Sequence[Reading]) -> list[tuple[str, float, float]]:
+        """For what holds once: its name, and by how much it is broken, absolutely and relatively."""
+        model, constants = self.model, self.constants.copy()
+        for reading in readings:
+            places = reading.phase.integral_places
+            constants[places] = reading.integrate(reading.flow[..., len(reading.phase.states) + 1 :]).sum(axis=0)
+        broken = []
+        for constant, value, size in zip(model.constants, constants, self.constant_sizes, strict=True):
+            excess = max(constant.lower - value, value - constant.upper, 0)
+            broken.append((f"the bounds of {constant.label}", excess, excess / size))
+        if model.end_constraints:
+            values, sides = model.ends.values(constants)[1:], model.end_sides.values(constants)
+            spreads = np.nan_to_num(np.abs(model.ends.gradients(constants)[1:]), posinf=0) @ self.constant_sizes
+            for constraint, value, side, spread in zip(model.end_constraints, values, sides, spreads, strict=True):
+                excess = abs(value) if constraint.equality else max(value, 0)
+                broken.append((constraint.name, excess, excess / (max(abs(side), 0.1 * spread) or 1.0)))
+        for name, excursion in zip(model.end_tables, model.end_excursions.values(constants), strict=True):
+            broken.append((name, max(excursion, 0), max(excursion, 0)))
+        return broken

@@ -1,0 +1,110 @@
+"""Where each limit is active, and the junctions that follow from that."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.assessment.reading import Reading, Sites
+from gise.extension.round import Cells, PhaseResult, Profile, Span
+
+
+def gather_cells(reading: Reading, sites: Sequence[Sites], size: float, cost_size: float) -> Cells:
+    columns = [np.zeros((5, 0))]
+    for part in sites:
+        count, elements = len(part.guard.sites), part.guard.elements
+        left, width = reading.shares[elements, None], np.diff(reading.shares)[elements, None]
+        borders = left + width * np.linspace(0, 1, count + 1)
+        share = left + width * (part.guard.sites + 1) / 2
+        table = np.array([share, borders[:, :-1], borders[:, 1:], part.slack / size, part.mass * size / cost_size])
+        columns.append(table[:, np.isfinite(part.slack)])
+    table = np.hstack(columns)
+    return Cells(*table[:, np.argsort(table[1], kind="stable")])
+
+
+def runs(flags: Array) -> list[list[int]]:
+    """The first index of each run of true flags, and the one beyond its last."""
+    changes = np.flatnonzero(np.diff(np.concatenate([[0], flags, [0]])))
+    return changes.reshape(-1, 2).tolist()
+
+
+def active_spans(phase: PhaseResult) -> list[Span]:
+    """From the pins, the touch conditions that bind, and the guards that do."""
+    spans = []
+    for index, (limit, profile) in enumerate(zip(phase.limits, phase.profiles, strict=True)):
+        if not limit.is_inequality:
+            continue
+        arcs = [Span(phase.shares[a], phase.shares[b], index) for a, b in runs(phase.pinned[:, index])]
+        if limit.order == 0:
+            spans += arcs + _control_spans(phase, index, profile)
+            continue
+        for k, element in enumerate(phase.elements):
+            for condition in element.conditions:
+                side = int(condition.at_end)
+                if condition.limit == index and condition.inequality and profile.value[k, -side] > -1e-8:
+                    arcs.append(Span(phase.shares[k + side], phase.shares[k + side], index))
+        spans += arcs + _state_spans(phase, index, profile)
+    return sorted(spans)
+
+
+def _control_spans(phase: PhaseResult, index: int, profile: Profile) -> list[Span]:
+    cells = profile.cells
+    widths = cells.end - cells.start
+    active = (cells.slack < 1e-8) | ((cells.mass > cells.slack * widths) & (cells.slack < 1e-3))
+    if len(widths) and phase.limits[index].is_control_bound and not phase.is_linear(phase.limits[index].controls[0]):
+        # Where the Hamiltonian is flat at the bound, an interior point stays well short of it.
+        middles = (cells.start + cells.end) / 2
+        active |= (cells.slack < 0.05) & (np.interp(middles, phase.grid.ravel(), profile.advantage.ravel()) > 0)
+    spans = []
+    for first, beyond in runs(active):
+        breaks = np.flatnonzero(cells.start[first + 1 : beyond] > cells.end[first : beyond - 1] + 1e-12) + first + 1
+        for a, b in zip([first, *breaks], [*breaks, beyond], strict=True):
+            spans.append(Span(cells.start[a], cells.end[b - 1], index, 3 * max(widths[a], widths[b - 1])))
+    return spans
+
+
+def _state_spans(phase: PhaseResult, index: int, profile: Profile) -> list[Span]:
+    """Along a boundary arc the multiplier may vanish, so it shows the ends and the slack joins them."""
+    cells = profile.cells
+    pressed = (cells.mass > cells.slack) & (cells.mass > 1e-4 * cells.mass.max(initial=0)) & (cells.slack < 1e-4)
+    near = cells.slack < max(1e-2 * np.ptp(profile.value), 1e-7)
+    spans = []
+    for first, beyond in runs(pressed | near):
+        inside = first + np.flatnonzero(pressed[first:beyond])
+        if inside.size:
+            blur = 3 * (cells.end - cells.start)[inside[[0, -1]]].max()
+            spans.append(Span(cells.share[inside[0]], cells.share[inside[-1]], index, blur))
+    return spans
+
+
+def junction_times(phases: Sequence[PhaseResult]) -> Array:
+    """The inner times at which the set of active inequalities changes."""
+    events: list[tuple[float, float]] = []
+    horizon = phases[-1].edges[-1] - phases[0].edges[0]
+    before: set[tuple[str, float]] | None = None
+    for phase in phases:
+        first, duration = phase.edges[0], phase.edges[-1] - phase.edges[0]
+        at_start, at_end = set(), set()
+        for span in phase.spans:
+            limit = phase.limits[span.limit]
+            margin = max(span.blur / 2, 1e-9)
+            key = (limit.name.removesuffix(".lower").removesuffix(".upper"), limit.bound)
+            at_start |= {key} if span.start < margin else set()
+            at_end |= {key} if span.end > 1 - margin else set()
+            blur = max(span.blur * duration, (1e-4 if span.blur else 1e-9) * horizon)
+            events += [
+                (first + share * duration, blur) for share in (span.start, span.end) if margin <= share <= 1 - margin
+            ]
+        if before is not None and before != at_start:
+            events.append((first, 1e-9 * horizon))
+        before = at_end
+
+    clusters: list[list[tuple[float, float]]] = []
+    for time, blur in sorted(events):
+        if clusters and time - clusters[-1][-1][0] <= max(blur, clusters[-1][-1][1]):
+            clusters[-1].append((time, blur))
+        else:
+            clusters.append([(time, blur)])
+    return np.array([np.average([t for t, _ in c], weights=[(horizon / b) ** 2 for _, b in c]) for c in clusters])

@@ -1,0 +1,74 @@
+"""What a refinement strategy gets to see of one phase."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.assessment.contacts import active_spans
+from gise.assessment.reading import Reading
+from gise.extension.basis import Basis
+from gise.extension.round import Errors, PhaseResult, Profile, Span
+from gise.mesh import polynomials
+
+# A relative curvature below this is rounding.
+_FLAT = 1e-12
+
+
+class PhaseView(PhaseResult):
+    def __init__(
+        self,
+        reading: Reading,
+        basis: Basis,
+        origin: float,
+        errors: Errors[Array],
+        profiles: tuple[Profile, ...],
+        curvature: Array,
+        control_gap: Array,
+    ) -> None:
+        self._reading, self._basis, phase = reading, basis, reading.phase
+        self.errors, self.profiles, self.curvature, self.control_gap = errors, profiles, curvature, control_gap
+        self.elements, self.edges, self.shares = reading.elements, reading.edges + origin, reading.shares
+        self.labels, self.sizes = [variable.label for variable in phase.variables], reading.sizes
+        self.state_count, self.continuous = len(phase.states), [control.continuous for control in phase.controls]
+        self.series, self.limits, self.pinned = reading.series, phase.limits, reading.pinned
+        self.grid = self.shares[:-1, None] + np.diff(self.shares)[:, None] * (reading.grid + 1) / 2
+        self._linear = np.asarray(~(np.abs(curvature) > _FLAT).any(axis=(0, 1)))
+        self._convex = (curvature > _FLAT).mean(axis=(0, 1)) > 0.95
+
+    @cached_property
+    def spans(self) -> list[Span]:
+        return active_spans(self)
+
+    @cached_property
+    def coefficients(self) -> Array:
+        degree = self._reading.degree
+        points, weights = polynomials.gauss(degree + 1)
+        to_legendre = (polynomials.projection(points, degree).T * weights) @ self._basis.values(degree, points)
+        return np.asarray(self.series @ np.linalg.inv(np.triu(to_legendre)).T)
+
+    def is_linear(self, control: int) -> bool:
+        return bool(self._linear[control])
+
+    def is_convex(self, control: int) -> bool:
+        return bool(self._convex[control])
+
+    def values(self, element: int, points: Array) -> Array:
+        return np.asarray(self._points(element, points)[:, : len(self.sizes)])
+
+    def rates(self, element: int, points: Array) -> Array:
+        return self._reading.phase.flow.values(self._points(element, points))[:, : self.state_count]
+
+    def limit_derivative(self, limit: int, order: int, element: int, points: Array) -> Array:
+        return self._reading.phase.derivative(limit, order).values(self._points(element, points))[:, 0]
+
+    def limit_slopes(self, limit: int, share: float) -> Array:
+        element = int(self.shares[1:-1].searchsorted(share))
+        kernel = self._reading.phase.derivative(limit, self.limits[limit].order or 0)
+        point = 2 * (share - self.shares[element]) / (self.elements[element].width or 1.0) - 1
+        return kernel.gradients(self._points(element, np.array([point])))[0, 0, self._reading.phase.control_slice]
+
+    def _points(self, element: int, points: Array) -> Array:
+        return np.asarray(self._reading.scattered_points(np.array([element]), np.asarray(points)[None])[0])

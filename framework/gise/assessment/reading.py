@@ -1,0 +1,123 @@
+"""Reads polynomials and multipliers off a solved NLP, phase by phase."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.mesh import polynomials
+from gise.mesh.piecewise import on_elements
+from gise.transcription.layout import Layout
+from gise.transcription.path_limits import Guard, PathLimits
+from gise.transcription.sparse_nlp import Unscaled
+from gise.transcription.terms import NO_ROW
+
+# A size never falls below this share of the first estimate, so a variable that is zero still has one.
+SIZE_FLOOR = 1e-4
+
+
+@dataclass(frozen=True)
+class Sites:
+    """The inequalities of a guard, shaped (elements, sites), in the user's units."""
+
+    guard: Guard
+    slack: Array
+    mass: Array
+
+
+class Reading:
+    """Arrays run over (elements, points, components), and series over (elements, components, degree)."""
+
+    def __init__(self, layout: Layout, limits: PathLimits, point: Unscaled, first_sizes: Array) -> None:
+        phase, z = layout.phase, point.unknowns
+        self.phase, self.pinned, self.guarded = phase, layout.pinned, layout.guarded
+        self.constants, self.edge_states = z, z[layout.edge_states]
+        self.edges = layout.edges(z)
+        self.lengths = np.diff(self.edges)
+        self.duration = float(self.edges[-1] - self.edges[0])
+        moved = any(element.free_start for element in layout.elements) and self.duration > 0
+        self.shares = (self.edges - self.edges[0]) / self.duration if moved else layout.shares
+        self.elements = tuple(
+            replace(element, start=start, end=end) if moved else element
+            for element, (start, end) in zip(layout.elements, pairwise(self.shares.tolist()), strict=True)
+        )
+        self.degree = max(max(b.shape.state_degree, b.shape.control_degree) for b in layout.blocks)
+        count, states = len(self.elements), len(phase.states)
+
+        self.series = np.zeros((count, len(phase.variables), self.degree + 1))
+        # The costate as far as the multipliers' moments tell it.
+        self.rough_costate = np.zeros((count, states, self.degree + 1))
+        self.integrand_weights = np.append(1.0, point.multipliers[layout.integral_rows])
+        self.nlp_integrals = np.zeros((count, len(self.integrand_weights)))
+        self._inverse_halves = (2 / np.where(self.lengths > 0, self.lengths, np.inf))[:, None, None]
+        for block, term in zip(layout.blocks, layout.dynamics, strict=True):
+            shape, chosen = block.shape, block.elements
+            self.series[chosen, :states, : shape.state_degree + 1] = z[block.states] @ shape.legendre(True).T
+            self.series[chosen, states:, : shape.control_degree + 1] = z[block.controls] @ shape.legendre(False).T
+            weights = point.multipliers[term.rows[:, :states]] @ term.stencil.matrix
+            degree = min(shape.nodes + 1, shape.order, self.degree)
+            self.rough_costate[chosen, :, : degree + 1] = weights @ polynomials.projection(term.stencil.points, degree)
+            self.nlp_integrals[chosen] = term.values()[:, states:, -1]
+
+        # By limit: the series of the multiplier of the derivative in which a control appears.
+        self.densities: dict[int, Array] = {}
+        self.held_at_nodes = np.zeros(count, bool)
+        for density in limits.densities:
+            chosen, degree = density.block.elements, density.block.shape.control_degree
+            if density.derivative == phase.limits[density.limit].order:
+                moments = density.term.weights(point.multipliers) @ polynomials.projection(
+                    density.term.stencil.points, degree
+                )
+                series = self.densities.setdefault(density.limit, np.zeros((count, 1, self.degree + 1)))
+                series[chosen, :, : degree + 1] = moments * self._inverse_halves[chosen]
+            else:
+                self.held_at_nodes[chosen] |= self.pinned[chosen, density.limit]
+        self.sites = [self._read_guard(guard, point) for guard in limits.guards]
+        self.point_multipliers = [(row, float(point.multipliers[row.row])) for row in limits.point_rows]
+
+        self.nodes, self.weights = polynomials.gauss(self.degree + 6)
+        self.at_nodes = self.points(self.nodes)
+        self.flow = phase.flow.values(self.at_nodes)
+        # Just inside the ends, so that a model that jumps at an edge is read on the right side of it.
+        self.grid = polynomials.chebyshev_extrema(3 * self.degree + 9) * (1 - 1e-10)
+        self.at_grid = self.points(self.grid)
+        self.grid_weights = np.diff(np.concatenate([[-1], (self.grid[1:] + self.grid[:-1]) / 2, [1]]))
+        largest = np.abs(self.at_grid[..., : len(phase.variables)]).max(axis=(0, 1))
+        self.sizes, self.first_sizes = np.fmax(largest, SIZE_FLOOR * first_sizes), first_sizes
+
+    def times(self, points: Array) -> Array:
+        return np.asarray(self.edges[:-1, None] + self.lengths[:, None] * (points + 1) / 2)
+
+    def points(self, points: Array) -> Array:
+        """The kernels' inputs at the same points of every element."""
+        return self.phase.points(on_elements(self.series, points), self.constants, self.times(points))
+
+    def scattered_points(self, elements: Array, points: Array) -> Array:
+        """The kernels' inputs at points of their own, shaped (elements, points), in the given elements."""
+        values = polynomials.vandermonde(points, self.degree) @ self.series[elements].swapaxes(1, 2)
+        times = self.edges[elements, None] + self.lengths[elements, None] * (points + 1) / 2
+        return self.phase.points(values, self.constants, times)
+
+    def integrate(self, values: Array) -> Array:
+        """Each element's integral of values at the nodes, which run along the second axis."""
+        return np.asarray(np.einsum("eq...,q,e->e...", values, self.weights, self.lengths / 2))
+
+    def fit(self, values: Array) -> Array:
+        """The series through values at the nodes."""
+        return np.asarray(
+            (values.swapaxes(1, 2) * self.weights) @ polynomials.projection(self.nodes, len(self.nodes) - 1)
+        )
+
+    def derivative(self, series: Array) -> Array:
+        """With respect to time."""
+        return np.asarray(series @ polynomials.differentiation(series.shape[2] - 1) * self._inverse_halves)
+
+    def _read_guard(self, guard: Guard, point: Unscaled) -> Sites:
+        limit = self.phase.limits[guard.limit]
+        values = (point.rows if guard.on_rows else point.unknowns)[guard.indices]
+        multipliers = (point.multipliers if guard.on_rows else point.bound_multipliers)[guard.indices]
+        slack = np.where(guard.indices == NO_ROW, np.nan, limit.sign * (limit.bound - values))
+        return Sites(guard, slack, np.maximum(limit.sign * multipliers, 0))

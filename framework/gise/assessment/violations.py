@@ -1,0 +1,82 @@
+"""How far the limits are broken, between the nodes too."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.assessment.reading import Reading
+
+
+def parabolas(grid: Array, values: Array) -> tuple[Array, Array, Array]:
+    """Through each inner sample and its neighbours along the last axis: vertex, height and curvature."""
+    slopes = np.diff(values) / np.diff(grid)
+    curvature = np.diff(slopes) / (grid[..., 2:] - grid[..., :-2])
+    slope = slopes[..., :-1] + curvature * np.diff(grid)[..., :-1]
+    shift = np.where(curvature < 0, -slope / np.where(curvature < 0, 2 * curvature, 1), 0)
+    return grid[..., 1:-1] + shift, values[..., 1:-1] + slope * shift / 2, curvature
+
+
+def peaks_between(grid: Array, values: Array) -> tuple[Array, Array, Array, Array]:
+    """Where parabolas through the samples peak close to their middle sample, and those parabolas."""
+    vertex, height, curvature = parabolas(grid, values)
+    borders = np.concatenate([grid[:1], (grid[1:-2] + grid[2:-1]) / 2, grid[-1:]])
+    is_largest = (values[..., 1:-1] > values[..., :-2]) & (values[..., 1:-1] >= values[..., 2:])
+    outer = np.isin(np.arange(len(grid) - 2), (0, len(grid) - 3))
+    inside = (curvature < 0) & (vertex >= borders[:-1]) & (vertex <= borders[1:])
+    return is_largest | (outer & inside), vertex, height, curvature
+
+
+class LimitSamples:
+    """Each limit's function c over its size, on the grid and at its highest point in each element."""
+
+    def __init__(self, reading: Reading, constant_sizes: Array) -> None:
+        phase = reading.phase
+        values = phase.limit_values.values(reading.at_grid)
+        self.sizes = np.ones(len(phase.limits))
+        self.input_sizes = np.concatenate([reading.sizes, constant_sizes[phase.constant_places], [0, 0]])
+        general = [k for k, limit in enumerate(phase.limits) if limit.kind not in ("bound", "table", "overlap")]
+        sides = phase.limit_sides.values(reading.at_nodes) if general else values
+        for k in general:
+            slopes = np.abs(phase.derivative(k, 0).gradients(reading.at_nodes)[..., 0, :])
+            spread = np.nan_to_num(slopes, posinf=0) @ self.input_sizes
+            left = phase.derivative(k, 0).values(reading.at_nodes)[..., 0] + sides[..., k]
+            self.sizes[k] = max(np.abs(left).max(), np.abs(sides[..., k]).max(), 0.1 * spread.mean()) or 1.0
+        for k, limit in enumerate(phase.limits):
+            if limit.variable is not None:
+                self.sizes[k] = reading.sizes[limit.variable]
+        for k, split in enumerate(phase.splits, start=-len(phase.splits)):
+            self.sizes[k] = max(reading.sizes[len(phase.states) + split.place], reading.sizes[k])
+        for k, limit in enumerate(phase.limits):
+            if limit.is_inequality and limit.order != 0:
+                # A temperature in kelvin is large, but what counts is how far it moves.
+                self.sizes[k] = np.fmin(self.sizes[k], np.fmax(np.ptp(values[..., k]), 0.01 * self.sizes[k]))
+        self.values = values / self.sizes
+        equalities = np.array([limit.kind == "equality" for limit in phase.limits], bool)
+        self.checked = np.array([limit.kind != "kink" for limit in phase.limits], bool)
+        self._find_peaks(reading, equalities)
+        # Shaped (elements, limits).
+        self.violations = np.where(self.checked, np.maximum(self.peaks, 0), 0)
+
+    def _find_peaks(self, reading: Reading, equalities: Array) -> None:
+        grid = reading.grid
+        excess = np.where(equalities, np.abs(self.values), self.values).swapaxes(1, 2)
+        self.peaks, self.peak_points = excess.max(axis=2), grid[excess.argmax(axis=2)]
+        found, vertex, height, _ = peaks_between(grid, excess)
+        # Only a peak that stands out from rounding and might reach zero is worth a closer look.
+        bulge = np.abs(np.diff(excess, 2))
+        elements, limits, cells = np.nonzero(found & (height + bulge > 0) & (bulge > 1e-13) & self.checked[:, None])
+        if not elements.size:
+            return
+        centres, steps = vertex[elements, limits, cells], (grid[cells + 2] - grid[cells]) / 8
+        for _ in range(3):
+            points = np.clip(centres, grid[0] + steps, grid[-1] - steps)[:, None] + steps[:, None] * [-1, 0, 1]
+            values = reading.phase.limit_values.values(reading.scattered_points(elements, points))
+            values = values[np.arange(len(limits)), :, limits] / self.sizes[limits, None]
+            values = np.where(equalities[limits, None], np.abs(values), values)
+            centres = np.clip(parabolas(points, values)[0][:, 0], points[:, 0] - steps, points[:, 2] + steps)
+            steps = steps / 30
+        best = values.max(axis=1)
+        np.maximum.at(self.peaks, (elements, limits), best)
+        highest = best >= self.peaks[elements, limits]
+        self.peak_points[elements[highest], limits[highest]] = points[highest, 1]

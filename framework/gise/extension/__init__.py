@@ -1,0 +1,1 @@
+"""All that a plugin sees: the hooks, the four interfaces, a round and an NLP."""

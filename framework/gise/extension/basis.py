@@ -1,0 +1,33 @@
+"""The two parts that make an element's operators: a basis and a quadrature."""
+
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+from gise.arrays import Array
+
+
+@runtime_checkable
+class Basis(Protocol):
+    """A family of polynomials on [-1, 1], one of each degree."""
+
+    def values(self, degree: int, points: Array) -> Array:
+        """The polynomials of degrees 0 to `degree`, with the shape (points, degree + 1)."""
+
+    def nodes(self, count: int) -> Array:
+        """`count` increasing points strictly inside (-1, 1)."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """`matrix @ g(points)` approximates the integral of g from -1 to each upper limit."""
+
+    points: Array
+    matrix: Array
+
+
+@runtime_checkable
+class Quadrature(Protocol):
+    """A builder of integration matrices. An attribute `order`, if present and not None, fixes M."""
+
+    def rule(self, limits: Array, order: int) -> Rule:
+        """A rule on [-1, 1] whose rows are exact for polynomials of degree `order`."""

@@ -1,0 +1,1 @@
+"""Following a sweep, and summing it up."""

@@ -1,0 +1,1 @@
+"""Logging finished folders to MLflow."""

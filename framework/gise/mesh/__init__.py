@@ -1,0 +1,1 @@
+"""Meshes and polynomials: values that all parts share."""

@@ -1,0 +1,32 @@
+"""Functions of time that are a Legendre series on each element."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.mesh.polynomials import vandermonde
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    """`series` has the shape (elements, components, coefficients)."""
+
+    edges: Array
+    series: Array
+
+    def __call__(self, times: Array) -> Array:
+        """Values along a new last axis. An inner edge belongs to the element on its right."""
+        element = self.edges[1:-1].searchsorted(times, side="right")
+        left = self.edges[element]
+        width = self.edges[element + 1] - left
+        points = np.clip(2 * (times - left) / np.where(width > 0, width, 1) - 1, -1, 1)
+        polynomials = vandermonde(points, self.series.shape[2] - 1)
+        return np.asarray(np.einsum("...vk,...k->...v", self.series[element], polynomials))
+
+
+def on_elements(series: Array, points: Array) -> Array:
+    """Values at the same points of every element, shaped (elements, points, components)."""
+    return np.asarray(vandermonde(points, series.shape[2] - 1) @ series.swapaxes(1, 2))

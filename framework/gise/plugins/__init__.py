@@ -1,1 +1,0 @@
-"""The hooks, the registry and the four interfaces."""

@@ -1,0 +1,1 @@
+"""The loop: starts, runner, budgets and the verdict."""

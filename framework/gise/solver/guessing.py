@@ -1,0 +1,270 @@
+"""Starts and scales for the first round, from whatever the user gave.
+
+Every value made here is in proportion to something the user stated, so none depends on the units.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.mesh import polynomials
+from gise.model.compiled import Model, PhaseModel
+from gise.model.variables import Constant, Guess, Variable
+from gise.transcription.start import Start
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """How to fill what the user left open."""
+
+    # How far an unguessed value is kept from zero, as a share of its size.
+    nudge: float
+    # A factor on each free duration.
+    stretch: float = 1.0
+    # The amplitude of a smooth disturbance, which also moves guessed values off a cusp or a saddle.
+    wobble: float = 0.0
+
+
+ATTEMPTS = (
+    Attempt(0.1),
+    Attempt(0.8, wobble=0.02),
+    Attempt(-0.3, wobble=0.05),
+    Attempt(0.3, stretch=10, wobble=0.2),
+    Attempt(3.0, stretch=0.1, wobble=0.05),
+    Attempt(0.01, stretch=300),
+    Attempt(30.0, stretch=0.01),
+)
+
+
+@dataclass(frozen=True)
+class Hints:
+    """Guesses that replace the problem's own: by phase and label for paths, by place for constants."""
+
+    paths: Mapping[tuple[int, str], Guess]
+    constants: Mapping[int, float]
+
+
+def starts(model: Model, hints: Hints) -> Iterator[Start]:
+    for attempt in ATTEMPTS:
+        yield _Guesser(model, hints, attempt).start()
+
+
+def _between(lower: float, upper: float) -> float | None:
+    """A value well inside bounds that exclude zero, or None if zero will do."""
+    if lower < 0 < upper or lower == upper == 0:
+        return None
+    near, far = sorted((lower, upper), key=abs)
+    if abs(far) < 1e3 * abs(near):
+        return (near + far) / 2
+    return 2 * near or None
+
+
+def _phase_times(model: Model, known: list[float | None], stretch: float) -> Array:
+    count = len(model.phases) + 1
+    times: list[float] = []
+    for k, constant in enumerate(model.constants[:count]):
+        time = known[k]
+        if not times:
+            ceiling = min(
+                c.upper if g is None else g for c, g in zip(model.constants[1:count], known[1:], strict=False)
+            )
+            time = min(max(0.0, constant.lower), constant.upper) if time is None else time
+            times.append(time if time < ceiling else max(ceiling - 1, (constant.lower + ceiling) / 2))
+            continue
+        if time is None or time <= times[-1]:
+            # The phases up to the next known time share the way there.
+            ahead = [
+                (c.upper if known[j] is None or j == k else known[j] or 0.0, j)
+                for j, c in enumerate(model.constants[:count])
+                if j >= k
+            ]
+            longest = min((end - times[-1]) / (j - k + 1) for end, j in ahead if end > times[-1])
+            shortest = max(constant.lower - times[-1], 0.0)
+            usual = times[-1] - times[-2] if len(times) > 1 else 1.0
+            if any(value is not None for value in known[k + 1 : count]):
+                duration = longest
+            elif longest < 1e4 * (shortest or usual):
+                duration = stretch * (np.sqrt(shortest * longest) if shortest else longest / 4)
+            else:
+                duration = stretch * (2 * shortest or usual)
+            time = min(times[-1] + max(min(duration, longest), shortest), constant.upper)
+        elif stretch > 1 and k == count - 1:
+            time = min(times[-1] + min(stretch, 3) * (time - times[-1]), constant.upper)
+        times.append(time)
+    return np.array(times)
+
+
+class _Guesser:
+    def __init__(self, model: Model, hints: Hints, attempt: Attempt) -> None:
+        self._model, self._hints, self._attempt = model, hints, attempt
+        self._known = [
+            c.guess if c.fixed or k not in hints.constants else min(max(hints.constants[k], c.lower), c.upper)
+            for k, c in enumerate(model.constants)
+        ]
+        self._times = _phase_times(model, self._known, attempt.stretch)
+        self._constants = np.array([value or 0.0 for value in self._known])
+        self._constants[: len(self._times)] = self._times
+        self._sizes = np.abs(self._constants)
+        self._sizes[: len(self._times)] = self._times[-1] - self._times[0]
+        points, weights = polynomials.gauss(12)
+        self._shares, self._weights = (points + 1) / 2, weights / 2
+
+    def start(self) -> Start:
+        for parameter in (p for group in self._model.parameters.values() for p in group):
+            self._guess_parameter(parameter)
+        paths = []
+        sizes: list[Array] = []
+        for phase in self._model.phases:
+            path, size = self._guess_phase(phase, sizes[-1] if sizes else None)
+            paths.append(path)
+            sizes.append(size)
+        return Start(paths, self._constants, sizes, np.where(self._sizes > 0, self._sizes, 1.0))
+
+    def _guess_parameter(self, parameter: Constant) -> None:
+        place, span = self._model.place(parameter), _bound_size(parameter.lower, parameter.upper)
+        value = self._known[place]
+        if value is None:
+            value = _between(parameter.lower, parameter.upper)
+        if value is None:
+            value = _nudged(0.0, self._attempt.nudge * (span or 1.0), parameter.lower, parameter.upper)
+            self._sizes[place] = span or 1.0
+        self._sizes[place] = self._sizes[place] or abs(value) or span or 1.0
+        shift = self._attempt.wobble * self._sizes[place] / 2
+        self._constants[place] = _nudged(value, shift, parameter.lower, parameter.upper)
+
+    def _guess_phase(self, phase: PhaseModel, earlier_sizes: Array | None) -> tuple[Callable[[Array], Array], Array]:
+        first, last = self._times[phase.index : phase.index + 2]
+        times = first + (last - first) * self._shares
+        guesses = [self._hints.paths.get((phase.index, v.label), v.guess) for v in phase.variables]
+        ends = [self._end_values(phase, variable) for variable in phase.variables]
+        stated = np.array([max(abs(value or 0.0) for value in pair) for pair in ends])
+        for k, guess in enumerate(guesses):
+            if guess is not None:
+                stated[k] = max(stated[k], np.abs(guess(times + self._model.origin, self._shares)).max())
+        if earlier_sizes is not None:
+            before = dict(
+                zip((v.label for v in self._model.phases[phase.index - 1].variables), earlier_sizes, strict=True)
+            )
+            stated = np.array(
+                [size or before.get(v.label, 0.0) for v, size in zip(phase.variables, stated, strict=True)]
+            )
+        spans = np.array([_bound_size(variable.lower, variable.upper) for variable in phase.variables])
+
+        def path_for(sizes: Array) -> Callable[[Array], Array]:
+            def path(shares: Array) -> Array:
+                now = first + (last - first) * shares + self._model.origin
+                parts = zip(phase.variables, guesses, ends, sizes, strict=True)
+                return np.stack([self._values(k, *part, now, shares) for k, part in enumerate(parts)], axis=-1)
+
+            return path
+
+        # The sizes shape the guess, and the model's slopes at the guess tell the sizes.
+        sizes = np.where(stated > 0, stated, np.where(spans > 0, spans, 1.0))
+        for _ in range(0 if stated.all() else 4):
+            self._set_ends(phase, path_for(sizes), sizes)
+            points = phase.points(path_for(sizes)(self._shares), self._constants, times)
+            sizes = _inferred_sizes(phase, points, stated, spans, sizes, last - first)
+        self._set_ends(phase, path_for(sizes), sizes)
+        if phase.integral_places.size:
+            points = phase.points(path_for(sizes)(self._shares), self._constants, times)
+            beyond = len(phase.states) + 1
+            values = np.nan_to_num(phase.flow.values(points)[:, beyond:], posinf=0, neginf=0)
+            slopes = np.nan_to_num(np.abs(phase.flow.gradients(points)[:, beyond:, : len(sizes)]), posinf=0)
+            self._constants[phase.integral_places] = (last - first) * self._weights @ values
+            self._sizes[phase.integral_places] = (last - first) * self._weights @ (np.abs(values) + slopes @ sizes)
+        return path_for(sizes), sizes
+
+    def _set_ends(self, phase: PhaseModel, path: Callable[[Array], Array], sizes: Array) -> None:
+        values = path(np.array([0.0, 1.0]))[:, phase.state_slice]
+        fixed = np.array([[state.ends[side].fixed for state in phase.states] for side in (0, 1)], bool)
+        self._constants[phase.end_places[~fixed]] = values[~fixed]
+        self._sizes[phase.end_places] = sizes[phase.state_slice]
+
+    def _end_values(self, phase: PhaseModel, variable: Variable) -> list[float | None]:
+        """What is known of a variable at the start and at the end."""
+        values = [self._known[self._model.place(end)] for end in variable.ends] or [None, None]
+        for side, end in enumerate(variable.ends):
+            values[side] = _between(end.lower, end.upper) if values[side] is None else values[side]
+        if values[0] is None and phase.index:
+            for earlier in self._model.phases[phase.index - 1].states:
+                if earlier.label == variable.label:
+                    values[0] = self._constants[self._model.place(earlier.ends[1])]
+        if values == [None, None]:
+            return [_between(variable.lower, variable.upper)] * 2
+        return values
+
+    def _values(
+        self,
+        place: int,
+        variable: Variable,
+        guess: Guess | None,
+        ends: list[float | None],
+        size: float,
+        times: Array,
+        shares: Array,
+    ) -> Array:
+        lower, upper, attempt = variable.lower, variable.upper, self._attempt
+        # Unequal nudges keep differences of variables off zero as well.
+        step = attempt.nudge * size * (1 + 0.3 * np.sin(place))
+        if guess is not None:
+            values = guess(times, shares)
+        else:
+            anchor = next((value for value in ends if value is not None), 0.0)
+            start, end = (_nudged(anchor, 0 if anchor else step, lower, upper) if v is None else v for v in ends)
+            values = start + (end - start) * shares
+            if start == end == 0:
+                values = values + _nudged(0.0, step, lower, upper) * np.sin(np.pi * shares)
+        if attempt.wobble:
+            wave = 0.5 + 0.5 * np.sin(np.pi * (1 + place % 3) * shares + place)
+            values = values + attempt.wobble * size * wave * (np.sin(np.pi * shares) if variable.ends else 1)
+        return np.asarray(np.clip(values, lower, upper))
+
+
+def _nudged(value: float, step: float, lower: float, upper: float) -> float:
+    """The value moved by a step, in whichever direction there is room, and at most halfway to a bound."""
+    if step and value == (upper if step > 0 else lower):
+        step = -step
+    return float(np.clip(value + step, (value + lower) / 2, (value + upper) / 2))
+
+
+def _bound_size(lower: float, upper: float) -> float:
+    """The size that bounds suggest, or 0. One bound alone says little of it."""
+    return max(abs(lower), abs(upper)) if np.isfinite([lower, upper]).all() else 0.0
+
+
+def _inferred_sizes(
+    phase: PhaseModel, points: Array, stated: Array, spans: Array, current: Array, duration: float
+) -> Array:
+    """Sizes for variables without a stated value, passed on through the dynamics."""
+    states = phase.state_slice
+    rates = duration * np.nan_to_num(np.abs(phase.flow.values(points)[:, states]), posinf=0).mean(axis=0)
+    slopes = np.nan_to_num(np.abs(phase.flow.gradients(points)[:, states, : len(stated)]), posinf=0)
+    slopes = duration * slopes.mean(axis=0) * (1 - np.eye(len(phase.states), len(stated)))
+    sizes = stated.copy()
+    for _ in sizes:
+        known = sizes > 0
+        if known.all():
+            break
+        # Backwards: large enough to move a known state by its size.
+        with np.errstate(divide="ignore"):
+            needed = np.where(known[states, None], sizes[states, None] / slopes, np.inf).min(axis=0, initial=np.inf)
+        found = np.where(np.isfinite(needed) & ~known, needed, 0.0)
+        # Forwards: as far as the known variables drive it.
+        driven = np.zeros(len(sizes))
+        driven[states] = np.where(known[states] | (slopes[:, ~known] > 0).any(axis=1), 0, slopes @ sizes + rates)
+        found = np.where(found > 0, found, driven)
+        found = np.where(
+            (spans > 0) & (spans < 1e3 * found),
+            np.where(np.arange(len(sizes)) < states.stop, np.minimum(found, spans), spans),
+            found,
+        )
+        if not found.any():
+            # Nothing more follows, so take one size on trust: from bounds if any, and controls first.
+            choice = max(np.flatnonzero(~known), key=lambda k: (spans[k] > 0, k))
+            found[choice] = spans[choice] or current[choice]
+        sizes += found
+    return np.where(sizes > 0, sizes, current)

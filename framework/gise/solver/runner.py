@@ -1,0 +1,217 @@
+"""Runs single rounds and keeps their record."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gise.assessment.assessment import Assessment
+from gise.assessment.contacts import junction_times
+from gise.assessment.reading import Reading
+from gise.errors import ProblemError
+from gise.extension.backend import Backend, NlpResult
+from gise.extension.refinement import Step
+from gise.extension.round import Round
+from gise.mesh.mesh import MAX_DEGREE, MAX_ELEMENTS, Mesh
+from gise.mesh.piecewise import Piecewise
+from gise.model.compiled import Model
+from gise.solution.solution import RoundRecord, Solution, Status
+from gise.solver import diagnosis
+from gise.solver.budget import Budget
+from gise.solver.packing import parameter_values, phase_data
+from gise.transcription.operators import Discretisation
+from gise.transcription.sparse_nlp import Effort, Unscaled
+from gise.transcription.start import Start
+from gise.transcription.transcribe import Transcription
+
+_SCOUT_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A round, with what only the framework needs of it."""
+
+    round: Round
+    assessment: Assessment
+    # Where the backend met an undefined model, if it then failed.
+    trouble: str | None
+
+
+class Runner:
+    def __init__(
+        self,
+        model: Model,
+        method: Discretisation,
+        backend: Backend,
+        tol: float,
+        budget: Budget,
+        listener: Callable[[RoundRecord], None] | None,
+    ) -> None:
+        self.model, self.method, self.tol, self.budget = model, method, tol, budget
+        self._backend, self._listener = backend, listener
+        self.trials: list[Trial] = []
+        self._history: list[RoundRecord] = []
+        self._iterations, self._recorded_at = 0, 0.0
+
+    def run(self, step: Step, start: Start, first: Start, warm: bool, feasibility: bool = False) -> Trial:
+        """Transcribe, solve and measure."""
+        tolerance = max(min(1e-3 * self.tol, 1e-10), 1e-13)
+        effort = Effort(
+            _SCOUT_TOLERANCE if step.scout else tolerance, warm and not step.scout, self.budget.is_spent, feasibility
+        )
+        transcription = Transcription(self.model, step.mesh, self.method, start, effort)
+        result = self._solve(transcription)
+        assessment = Assessment(transcription, result, first)
+        outcome = result.outcome
+        if outcome != "stopped" and assessment.point.infeasibility < 1e3 and diagnosis.growing(assessment, 1e12):
+            outcome = "unbounded"
+        phases = tuple(phase.result(self.method.basis, self.model.origin) for phase in assessment.phases)
+        round_ = Round(
+            number=len(self.trials) + 1,
+            mesh=Mesh(element for phase in phases for element in phase.elements),
+            outcome=outcome,
+            cost=self.model.sign * assessment.cost,
+            errors=assessment.errors,
+            phases=phases,
+            tol=self.tol,
+            transcription=self.method.transcription,
+            basis=self.method.basis,
+            order=self.method.order,
+            has_cost=self.model.has_cost,
+            objective=assessment.cost,
+            cost_size=assessment.cost_size,
+            memory=step.memory,
+            scout=step.scout,
+        )
+        if round_.solved and not step.scout and not feasibility:
+            round_ = self._second_opinion(round_, assessment, effort)
+        return Trial(round_, assessment, None if round_.solved else self._trouble(transcription, assessment))
+
+    def record(self, trial: Trial, note: str) -> None:
+        round_, now = trial.round, self.budget.elapsed
+        edges = [edge for phase in round_.phases for edge in phase.edges[:-1].tolist()]
+        entry = RoundRecord(
+            round_.number,
+            round_.mesh,
+            (*edges, float(round_.phases[-1].edges[-1])),
+            round_.outcome,
+            round_.cost,
+            round_.errors,
+            now - self._recorded_at,
+            self._iterations,
+            len(trial.assessment.result.point),
+            note,
+        )
+        self.trials.append(trial)
+        self._history.append(entry)
+        self._iterations, self._recorded_at = 0, now
+        if self._listener is not None:
+            self._listener(entry)
+
+    def trial_of(self, round_: Round | None) -> Trial:
+        """The trial of a round, or with None the last solved one."""
+        if round_ is not None:
+            return self.trials[round_.number - 1]
+        return next((trial for trial in reversed(self.trials) if trial.round.solved), self.trials[-1])
+
+    def best(self) -> Trial:
+        """The last round that converged, or else the solved one with the least error."""
+        return min(reversed(self.trials), key=lambda t: (not t.round.solved, max(t.round.errors.worst, self.tol)))
+
+    def solution(self, trial: Trial, reason: str) -> Solution:
+        round_, assessment, model = trial.round, trial.assessment, self.model
+        status, message = self._verdict(trial, reason)
+        return Solution(
+            name=model.name,
+            status=status,
+            message=message,
+            cost=round_.cost + 0.0,
+            errors=round_.errors,
+            tol=self.tol,
+            parameters=parameter_values(assessment),
+            junctions=junction_times(round_.phases) if round_.solved else np.zeros(0),
+            mesh=round_.mesh,
+            history=tuple(self._history),
+            _origin=model.origin,
+            _phases=tuple(map(phase_data, assessment.phases, round_.phases)),
+            _vectors=model.vectors,
+            _end_multipliers={
+                c.name: float(m) for c, m in zip(model.end_constraints, assessment.end_multipliers, strict=True)
+            },
+            seconds=self.budget.elapsed,
+        )
+
+    def _verdict(self, trial: Trial, reason: str) -> tuple[Status, str]:
+        round_, assessment = trial.round, trial.assessment
+        if round_.converged:
+            return "converged", f"All four errors are within tol = {self.tol:g}."
+        table = diagnosis.outside_table(assessment, self.tol)
+        if round_.solved:
+            return "inaccurate", table or f"{diagnosis.errors_left(assessment, round_.errors, self.tol)} {reason}"
+        hint = f" {table}" if table else ""
+        if round_.outcome == "infeasible":
+            return "infeasible", diagnosis.infeasible(assessment) + hint
+        if round_.outcome == "unbounded":
+            return "unbounded", diagnosis.unbounded(assessment) + hint
+        if self.budget.is_spent():
+            return "failed", f"No NLP was solved yet. {self.budget.reason}"
+        return "failed", diagnosis.failed(assessment, trial.trouble) + hint
+
+    def _solve(self, transcription: Transcription) -> NlpResult:
+        nlp = transcription.nlp
+        if not nlp.start.size:
+            raise ProblemError("Every variable of the problem is fixed, so there is nothing to solve for.")
+        result = self._backend.solve(nlp)
+        self._iterations += result.iterations
+        point, multipliers = (np.asarray(a, float).ravel() for a in (result.point, result.multipliers))
+        if not (np.isfinite(point).all() and np.isfinite(multipliers).all()):
+            point, multipliers = np.where(np.isfinite(point), point, nlp.start), np.zeros(len(multipliers))
+            result = replace(result, outcome="failed") if result.outcome == "solved" else result
+        return replace(result, point=point, multipliers=multipliers)
+
+    def _second_opinion(self, round_: Round, assessment: Assessment, effort: Effort) -> Round:
+        """Where a guard binds a state, the cost's estimate is pessimistic. If only that stands in the way,
+        bracket the optimum from below: solve on a richer mesh, with the state bounded at points only.
+        """
+        doubtful = assessment.guarded_cost_error
+        rest = replace(round_.errors, cost=round_.errors.cost - doubtful)
+        too_high = (
+            any(element.nodes + 2 > MAX_DEGREE for element in round_.mesh) or len(round_.mesh) > MAX_ELEMENTS // 10
+        )
+        fixed_order = self.method.order or any(e.order for e in round_.mesh)
+        if round_.converged or not doubtful or not rest.worst <= self.tol or too_high or fixed_order:
+            return round_
+        # Higher degrees alone gain too little where an element holds a switch.
+        shares = np.concatenate([phase.errors.cost * phase.rough for phase in assessment.phases]) / doubtful
+        richer = Mesh(
+            child
+            for element, share in zip(round_.mesh, shares * len(shares), strict=True)
+            for child in (element.split(1 / 3, 2 / 3) if share > 0.01 else [element.raised(2)])
+        )
+        relaxed = Transcription(self.model, richer, self.method, assessment.as_start(), effort, sampled=True)
+        result = self._solve(relaxed)
+        if result.outcome != "solved":
+            return round_
+        change = abs(Unscaled(relaxed.nlp, result.point, result.multipliers).rows[0] - assessment.cost)
+        return replace(
+            round_, errors=replace(rest, cost=rest.cost + float(min(doubtful, 3 * change / assessment.cost_size)))
+        )
+
+    def _trouble(self, transcription: Transcription, assessment: Assessment) -> str | None:
+        point = assessment.point
+        if point.undefined_at is None:
+            return None
+        kept, point.unknowns = point.unknowns, point.undefined_at
+        readings = [
+            Reading(*parts, point, parts[0].sizes)
+            for parts in zip(transcription.layouts, transcription.limits, strict=True)
+        ]
+        point.unknowns = kept
+        paths = [Piecewise(reading.shares, reading.series) for reading in readings]
+        start = replace(transcription.start, paths=paths, constants=point.undefined_at[: len(self.model.constants)])
+        shares = np.linspace(0, 1, 2001)
+        return diagnosis.undefined(self.model, start, False, shares) or diagnosis.undefined(
+            self.model, start, True, shares
+        )

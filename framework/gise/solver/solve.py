@@ -1,0 +1,119 @@
+"""The one loop: transcribe, solve, measure, refine."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gise.checks import require_count, require_number
+from gise.errors import ConvergenceWarning, PluginError, SettingsError
+from gise.extension.backend import Backend
+from gise.extension.basis import Basis, Quadrature
+from gise.extension.refinement import Refinement, Step, Stop
+from gise.extension.registry import DEFAULTS, resolve
+from gise.mesh.mesh import Mesh
+from gise.mesh.starting_mesh import StartingMesh
+from gise.model.compiled import Model
+from gise.model.problem import Problem
+from gise.solution.solution import RoundRecord, Solution
+from gise.solution.storage import load
+from gise.solver import diagnosis
+from gise.solver.budget import Budget
+from gise.solver.first_round import first_round
+from gise.solver.interrupted import Interrupted
+from gise.solver.runner import Runner, Trial
+from gise.transcription.operators import Discretisation
+from gise.transcription.transcribe import count_unknowns, size_objection
+
+TOL = 1e-8
+MAX_ROUNDS = 40
+MAX_UNKNOWNS = 50_000
+
+
+def solve(
+    problem: Problem,
+    tol: float = TOL,
+    *,
+    basis: str | Basis = DEFAULTS["basis"],
+    quadrature: str | Quadrature = DEFAULTS["quadrature"],
+    backend: str | Backend = DEFAULTS["backend"],
+    refinement: str | Refinement = DEFAULTS["refinement"],
+    transcription: str = "strict",
+    mesh: int | Mapping[str, Any] | StartingMesh | Mesh | None = None,
+    guess: Solution | str | os.PathLike[str] | None = None,
+    max_seconds: float | None = None,
+    max_rounds: int = MAX_ROUNDS,
+    max_unknowns: int = MAX_UNKNOWNS,
+    on_round: Callable[[RoundRecord], None] | None = None,
+) -> Solution:
+    """Solve an optimal control problem until all four error measures are within `tol`.
+
+    `basis`, `quadrature`, `backend` and `refinement` take a registered name or an object. `mesh`
+    is the starting mesh: a number of elements, a `StartingMesh` or a dict of its fields, or a
+    `Mesh`. `guess` is an earlier solution or the path of one. The three budgets end refinement
+    early, and `on_round` is called as each round finishes.
+
+    A solve that does not converge returns its best solution and issues a `ConvergenceWarning`.
+    Ctrl-C raises `Interrupted`, which holds the best solution so far.
+    """
+    require_number("tol", tol, above=0, below=1)
+    require_count("max_rounds", max_rounds, 1)
+    require_count("max_unknowns", max_unknowns, 1)
+    if max_seconds is not None:
+        require_number("max_seconds", max_seconds, above=0)
+    method = Discretisation(resolve("basis", basis), resolve("quadrature", quadrature), transcription)
+    solver, strategy = resolve("backend", backend), resolve("refinement", refinement)
+    first_mesh = mesh if isinstance(mesh, Mesh) else StartingMesh.parse(mesh)
+    earlier = load(guess) if isinstance(guess, str | os.PathLike) else guess
+    if earlier is not None and not isinstance(earlier, Solution):
+        raise SettingsError(f"guess must be an earlier solution or the path of one, not {guess!r}.")
+
+    # A model that is undefined at a trial point is the backend's business, not a warning's.
+    with Budget(max_seconds) as budget, np.errstate(all="ignore"):
+        runner = Runner(Model(problem), method, solver, float(tol), budget, on_round)
+        first_round(runner, strategy, first_mesh, earlier)
+        solution = runner.solution(*_refine(runner, strategy, max_rounds, max_unknowns))
+
+    if budget.interrupted:
+        raise Interrupted(solution)
+    if not solution.success:
+        warnings.warn(f"'{solution.name}' is {solution.status}. {solution.message}", ConvergenceWarning, 2)
+    return solution
+
+
+def _refine(runner: Runner, strategy: Refinement, max_rounds: int, max_unknowns: int) -> tuple[Trial, str]:
+    """Run rounds until the strategy is done or a budget is spent. Returns the round to keep, and why."""
+    if not runner.trials[0].round.solved:
+        return runner.trials[0], ""
+    while not runner.budget.is_spent():
+        last = runner.trials[-1]
+        if last.round.solved and diagnosis.outside_table(last.assessment, 100 * last.round.errors.dynamics + 1e-6):
+            return last, ""
+
+        step = strategy.refine(last.round) or Stop()
+        if isinstance(step, Stop):
+            kept = runner.trial_of(step.keep)
+            reason = step.reason or "The refinement strategy went no further. Try refinement=junction."
+            return runner.best() if runner.best().round.converged and not kept.round.converged else kept, reason
+        step = Step(step) if isinstance(step, Mesh) else step
+        if not isinstance(step, Step):
+            raise PluginError(f"{strategy!r} must return a Mesh, a Step, a Stop or None, not {step!r}.")
+
+        if len(runner.trials) >= max_rounds:
+            return runner.best(), f"The budget of rounds ran out: raise max_rounds, now {max_rounds}."
+        if count_unknowns(runner.model, step.mesh) > max_unknowns:
+            return runner.best(), f"The budget of size ran out: raise max_unknowns, now {max_unknowns:,}."
+        try:
+            objection = size_objection(runner.model, step.mesh, runner.method)
+            if objection is None:
+                source = runner.trial_of(step.start).assessment
+                runner.record(runner.run(step, source.as_start(), source.first, warm=True), step.note)
+        except SettingsError as error:
+            objection = str(error).rstrip(".")
+        if objection is not None:
+            return runner.best(), f"The next mesh was refused: {objection}."
+    return runner.best(), runner.budget.reason

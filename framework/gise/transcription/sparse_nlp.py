@@ -1,0 +1,206 @@
+"""The scaled sparse NLP that a backend solves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.extension.backend import Nlp
+from gise.transcription.draft import COST, Draft
+from gise.transcription.terms import NO_ROW
+
+# The paper's feasibility tolerance. It is the slack of equations that outnumber the unknowns.
+SLACK = 1e-10
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What a backend is asked for."""
+
+    tolerance: float = 1e-10
+    warm: bool = False
+    should_stop: Callable[[], bool] = lambda: False
+    # Look for any feasible trajectory: all but ignore the cost, and let no phase shrink.
+    feasibility: bool = False
+
+
+class Scatter:
+    """Sums weighted contributions into the nonzeros of a sparse matrix, ordered by column and then row."""
+
+    def __init__(self, rows: Array, columns: Array, weights: Array, height: int) -> None:
+        self._kept = np.flatnonzero((rows >= 0) & (columns >= 0) & (weights != 0))
+        keys, self._slots = np.unique(columns[self._kept] * height + rows[self._kept], return_inverse=True)
+        self.columns, self.rows = np.divmod(keys, height)
+        self._weights = weights[self._kept]
+
+    def __call__(self, contributions: list[Array]) -> Array:
+        values = np.concatenate([np.zeros(0), *contributions])[self._kept] * self._weights
+        return np.bincount(self._slots, values, len(self.rows)).astype(float, copy=False)
+
+
+def _joined(parts: list[tuple[Array, ...]], count: int) -> list[Array]:
+    return [np.concatenate([np.zeros(0, int), *(part[k] for part in parts)]) for k in range(count)]
+
+
+class SparseNlp(Nlp):
+    """A draft, scaled, with its derivatives assembled from the terms."""
+
+    def __init__(self, draft: Draft, effort: Effort, cost: float | None, slack: bool) -> None:
+        self.tolerance, self.warm, self.should_stop = effort.tolerance, effort.warm, effort.should_stop
+        unknowns, rows = draft.unknowns, draft.rows
+        self._terms = draft.terms
+        self._linear = _joined([tuple(part) for part in draft.linear], 3)
+        self._targets = np.concatenate([self._linear[0], *(term.rows.ravel() for term in self._terms)]) + 1
+        self._free = np.flatnonzero(unknowns.lower < unknowns.upper)
+        self._sizes = unknowns.size[self._free]
+        self._z = np.clip(unknowns.start, unknowns.lower, unknowns.upper)
+        self.start, self.lower, self.upper = (
+            values[self._free] / self._sizes for values in (self._z, unknowns.lower, unknowns.upper)
+        )
+        self._at: bytes | None = None
+        self._values: Array | None = None
+        self._slopes: Array | None = None
+        self._undefined_at: Array | None = None
+        self._row_count = rows.count
+        self._plan_derivatives(unknowns.count)
+
+        # A row without unknowns would make the Jacobian singular, so it stays only if it is broken.
+        row_sizes = self._row_sizes(draft, cost)
+        row_sizes[COST] *= 1e3 if effort.feasibility else 1
+        values = self._rows(self.start)
+        holds = np.abs(values - np.clip(values, rows.lower, rows.upper)) <= 1e-12 * row_sizes
+        wanted = (np.bincount(self._jacobian.rows, minlength=rows.count) > 0) | ~holds
+        wanted[COST] = False
+        self._kept = np.flatnonzero(wanted)
+        self._cost_size, self._constraint_sizes = float(row_sizes[COST]), row_sizes[self._kept]
+        self.constraint_lower = rows.lower[self._kept] / self._constraint_sizes
+        self.constraint_upper = rows.upper[self._kept] / self._constraint_sizes
+        equal = self.constraint_lower == self.constraint_upper
+        if slack or equal.sum() > len(self.start):
+            self.constraint_lower[equal] -= SLACK
+            self.constraint_upper[equal] += SLACK
+
+        self._in_gradient = np.flatnonzero(self._jacobian.rows == COST)
+        self._in_jacobian = np.flatnonzero(self._jacobian.rows != COST)
+        numbers = np.cumsum(wanted) - 1
+        self.jacobian_pattern = (
+            numbers[self._jacobian.rows[self._in_jacobian]],
+            self._jacobian.columns[self._in_jacobian],
+        )
+        self.hessian_pattern = (self._hessian.rows, self._hessian.columns)
+        self._jacobian_sizes = self._constraint_sizes[self.jacobian_pattern[0]]
+
+    def objective(self, w: Array) -> float:
+        return float(self._rows(w)[COST] / self._cost_size)
+
+    def constraints(self, w: Array) -> Array:
+        return np.asarray(self._rows(w)[self._kept] / self._constraint_sizes)
+
+    def gradient(self, w: Array) -> Array:
+        gradient = np.zeros(len(self.start))
+        gradient[self._jacobian.columns[self._in_gradient]] = self._row_slopes(w)[self._in_gradient]
+        return gradient / self._cost_size
+
+    def jacobian(self, w: Array) -> Array:
+
+        return np.asarray(self._row_slopes(w)[self._in_jacobian] / self._jacobian_sizes)
+
+    def hessian(self, w: Array, objective_factor: float, multipliers: Array) -> Array:
+
+        return self._curvatures(w, self._row_weights(objective_factor, multipliers))
+
+    def lagrangian_gradient(self, w: Array, multipliers: Array) -> Array:
+
+        rows, columns = self.jacobian_pattern
+        return self.gradient(w) + np.bincount(columns, self.jacobian(w) * multipliers[rows], len(w))
+
+    def _plan_derivatives(self, count: int) -> None:
+        number, size = np.full(count, -1), np.ones(count)
+        number[self._free], size[self._free] = np.arange(len(self._free)), self._sizes
+        entries = [entry for term in self._terms for entry in term.jacobian_entries()]
+        rows, columns = _joined([tuple(self._linear), *entries], 2)
+        self._jacobian = Scatter(rows, number[columns], size[columns], self._row_count)
+        first, second, counts = _joined([entry for term in self._terms for entry in term.hessian_entries()], 3)
+        weights, first, second = counts * size[first] * size[second], number[first], number[second]
+        self._hessian = Scatter(np.minimum(first, second), np.maximum(first, second), weights, count)
+
+    def _row_sizes(self, draft: Draft, cost: float | None) -> Array:
+        sizes = draft.rows.size.copy()
+        slopes = np.nan_to_num(np.abs(self._row_slopes(self.start)), posinf=0)
+        steepest = np.zeros(len(sizes))
+        np.maximum.at(steepest, self._jacobian.rows, slopes)
+        for family in draft.families:
+            family = family[family != NO_ROW]
+            sizes[family] = steepest[family].max(initial=0) or 1.0
+
+        # How much the cost changes when every unknown moves by its size.
+        cost_alone = np.zeros(len(sizes) + 1)
+        cost_alone[COST] = 1
+        bends = np.nan_to_num(np.abs(self._curvatures(self.start, cost_alone)), posinf=0)
+        self._cost_range = float(slopes[self._jacobian.rows == COST].sum() + bends.sum()) or 1.0
+        sizes[COST] = self._cost_range * np.clip(1 if cost is None else abs(cost) / self._cost_range, 1e-4, 1)
+        return sizes
+
+    def _move_to(self, w: Array) -> None:
+        key = w.tobytes()
+        if key != self._at:
+            self._at, self._values, self._slopes = key, None, None
+            self._z[self._free] = w * self._sizes
+            for term in self._terms:
+                term.sample(self._z)
+
+    def _checked(self, values: Array) -> Array:
+        if not np.isfinite(values.sum()):
+            self._undefined_at = self._z.copy()
+        return values
+
+    def _rows(self, w: Array) -> Array:
+        self._move_to(w)
+        if self._values is None:
+            _, columns, coefficients = self._linear
+            parts = [coefficients * self._z[columns], *(term.values().ravel() for term in self._terms)]
+            self._values = self._checked(np.bincount(self._targets, np.concatenate(parts), self._row_count + 1)[1:])
+        return self._values
+
+    def _row_slopes(self, w: Array) -> Array:
+        self._move_to(w)
+        if self._slopes is None:
+            parts = [part for term in self._terms for part in term.jacobian()]
+            self._slopes = self._checked(self._jacobian([self._linear[2], *parts]))
+        return self._slopes
+
+    def _row_weights(self, objective_factor: float, multipliers: Array) -> Array:
+        weights = np.zeros(self._row_count + 1)
+        weights[COST], weights[self._kept] = objective_factor / self._cost_size, multipliers / self._constraint_sizes
+        return weights
+
+    def _curvatures(self, w: Array, weights: Array) -> Array:
+        self._move_to(w)
+        return self._checked(self._hessian([part for term in self._terms for part in term.hessian(weights)]))
+
+
+class Unscaled:
+    """A backend's point in the user's units, numbered as in the draft."""
+
+    def __init__(self, nlp: SparseNlp, w: Array, multipliers: Array) -> None:
+        self.undefined_at, self.cost_range = nlp._undefined_at, nlp._cost_range
+        self.rows = np.append(nlp._rows(w), 0.0)
+        self.unknowns = nlp._z.copy()
+        self.multipliers = nlp._row_weights(1.0, multipliers) * nlp._cost_size
+        residual = nlp.lagrangian_gradient(w, multipliers)
+        # Positive on an upper bound, negative on a lower one.
+        self.bound_multipliers = np.zeros(len(self.unknowns) + 1)
+        self.bound_multipliers[nlp._free] = -residual * nlp._cost_size / nlp._sizes
+        self.cost_slope = float(np.abs(nlp.gradient(w)).sum()) * nlp._cost_size
+
+        # What the cost could still gain, to first order, from a short step against each residual.
+        values = nlp.constraints(w)
+        push = np.concatenate([-residual, multipliers])
+        ahead = np.concatenate([nlp.upper - w, nlp.constraint_upper - values])
+        behind = np.concatenate([w - nlp.lower, values - nlp.constraint_lower])
+        room = np.minimum(np.abs(np.where(push > 0, ahead, behind)), np.abs(push) + 1e-4)
+        self.optimality_gap = float(np.abs(push) @ room) * nlp._cost_size
+        self.infeasibility = float(-min(ahead.min(initial=0), behind.min(initial=0)))
