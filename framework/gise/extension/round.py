@@ -85,6 +85,8 @@ class PhaseResult(Protocol):
     # The edges as times, and as shares of the phase.
     edges: Array
     shares: Array
+    # The shares of the inner edges that the model itself asks for. Every mesh keeps them.
+    breaks: Array
     # Each variable's name and size.
     labels: list[str]
     sizes: Array

@@ -91,8 +91,8 @@ class Job:
         plain = ("tol", "transcription", "mesh", "guess", "max_seconds", "max_rounds", "max_unknowns")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
-            listener = terminal.show_round if self.alone else None
-            return solve(problem, **plugins, **{key: settings[key] for key in plain}, on_round=listener)
+            listeners = terminal.Progress().listeners if self.alone else {}
+            return solve(problem, **plugins, **{key: settings[key] for key in plain}, **listeners)
 
     def _problem(self, choice: str, settings: dict[str, Any]) -> Problem:
         factory = installed().factories["problem"].get(choice)

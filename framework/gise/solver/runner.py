@@ -48,9 +48,11 @@ class Runner:
         tol: float,
         budget: Budget,
         listener: Callable[[RoundRecord], None] | None,
+        on_iteration: Callable[[int], None] | None,
     ) -> None:
         self.model, self.method, self.tol, self.budget = model, method, tol, budget
-        self._backend, self._listener = backend, listener
+        self._backend, self._listener, self._on_iteration = backend, listener, on_iteration
+        self._asked = 0
         self.trials: list[Trial] = []
         self._history: list[RoundRecord] = []
         self._iterations, self._recorded_at = 0, 0.0
@@ -59,7 +61,7 @@ class Runner:
         """Transcribe, solve and measure."""
         tolerance = max(min(1e-3 * self.tol, 1e-10), 1e-13)
         effort = Effort(
-            _SCOUT_TOLERANCE if step.scout else tolerance, warm and not step.scout, self.budget.is_spent, feasibility
+            _SCOUT_TOLERANCE if step.scout else tolerance, warm and not step.scout, self._should_stop, feasibility
         )
         transcription = Transcription(self.model, step.mesh, self.method, start, effort)
         result = self._solve(transcription)
@@ -106,7 +108,7 @@ class Runner:
         )
         self.trials.append(trial)
         self._history.append(entry)
-        self._iterations, self._recorded_at = 0, now
+        self._iterations, self._asked, self._recorded_at = 0, 0, now
         if self._listener is not None:
             self._listener(entry)
 
@@ -158,6 +160,12 @@ class Runner:
         if self.budget.is_spent():
             return "failed", f"No NLP was solved yet. {self.budget.reason}"
         return "failed", diagnosis.failed(assessment, trial.trouble) + hint
+
+    def _should_stop(self) -> bool:
+        self._asked += 1
+        if self._on_iteration is not None:
+            self._on_iteration(self._asked)
+        return self.budget.is_spent()
 
     def _solve(self, transcription: Transcription) -> NlpResult:
         nlp = transcription.nlp

@@ -49,13 +49,15 @@ def solve(
     max_rounds: int = MAX_ROUNDS,
     max_unknowns: int = MAX_UNKNOWNS,
     on_round: Callable[[RoundRecord], None] | None = None,
+    on_iteration: Callable[[int], None] | None = None,
 ) -> Solution:
     """Solve an optimal control problem until all four error measures are within `tol`.
 
     `basis`, `quadrature`, `backend` and `refinement` take a registered name or an object. `mesh`
     is the starting mesh: a number of elements, a `StartingMesh` or a dict of its fields, or a
     `Mesh`. `guess` is an earlier solution or the path of one. The three budgets end refinement
-    early, and `on_round` is called as each round finishes.
+    early. `on_round` is called as each round finishes, and `on_iteration` after each of the
+    backend's iterations, with their number so far in this round.
 
     A solve that does not converge returns its best solution and issues a `ConvergenceWarning`.
     Ctrl-C raises `Interrupted`, which holds the best solution so far.
@@ -74,7 +76,7 @@ def solve(
 
     # A model that is undefined at a trial point is the backend's business, not a warning's.
     with Budget(max_seconds) as budget, np.errstate(all="ignore"):
-        runner = Runner(Model(problem), method, solver, float(tol), budget, on_round)
+        runner = Runner(Model(problem), method, solver, float(tol), budget, on_round, on_iteration)
         first_round(runner, strategy, first_mesh, earlier)
         solution = runner.solution(*_refine(runner, strategy, max_rounds, max_unknowns))
 
