@@ -171,8 +171,8 @@ class Assessment:
 
     def _constant_sizes(self, readings: Sequence[Reading]) -> Array:
         sizes = np.fmax(np.abs(self.constants), 1e-2 * self.first.constant_sizes)
-        horizon = readings[-1].edges[-1] - readings[0].edges[0]
-        sizes[: len(readings) + 1] = np.fmax(horizon, SIZE_FLOOR * self.first.constant_sizes[0])
+        horizon = max(reading.edges[-1] for reading in readings) - readings[0].edges[0]
+        sizes[self.model.time_places] = np.fmax(horizon, SIZE_FLOOR * self.first.constant_sizes[0])
         for reading in readings:
             phase = reading.phase
             sizes[phase.end_places] = reading.sizes[phase.state_slice]

@@ -82,8 +82,8 @@ def _state_spans(phase: PhaseResult, index: int, profile: Profile) -> list[Span]
 def junction_times(phases: Sequence[PhaseResult]) -> Array:
     """The inner times at which the set of active inequalities changes."""
     events: list[tuple[float, float]] = []
-    horizon = phases[-1].edges[-1] - phases[0].edges[0]
-    before: set[tuple[str, float]] | None = None
+    horizon = max(phase.edges[-1] for phase in phases) - phases[0].edges[0]
+    at_ends: list[set[tuple[str, float]]] = []
     for phase in phases:
         first, duration = phase.edges[0], phase.edges[-1] - phase.edges[0]
         at_start, at_end = set(), set()
@@ -97,9 +97,9 @@ def junction_times(phases: Sequence[PhaseResult]) -> Array:
             events += [
                 (first + share * duration, blur) for share in (span.start, span.end) if margin <= share <= 1 - margin
             ]
-        if before is not None and before != at_start:
+        if phase.follows is not None and at_ends[phase.follows] != at_start:
             events.append((first, 1e-9 * horizon))
-        before = at_end
+        at_ends.append(at_end)
 
     clusters: list[list[tuple[float, float]]] = []
     for time, blur in sorted(events):

@@ -30,6 +30,7 @@ class PhaseView(PhaseResult):
     ) -> None:
         self._reading, self._basis, phase = reading, basis, reading.phase
         self.errors, self.profiles, self.curvature, self.control_gap = errors, profiles, curvature, control_gap
+        self.follows = reading.phase.follows
         self.elements, self.edges, self.shares = reading.elements, reading.edges + origin, reading.shares
         self.breaks = np.zeros(0)
         self.labels, self.sizes = [variable.label for variable in phase.variables], reading.sizes

@@ -80,6 +80,8 @@ class Profile:
 class PhaseResult(Protocol):
     """One phase of a round. Variables are numbered through the states and then the controls."""
 
+    # The number of the phase at whose end this one starts.
+    follows: int | None
     # With free edges where the NLP left them.
     elements: tuple[Element, ...]
     # The edges as times, and as shares of the phase.

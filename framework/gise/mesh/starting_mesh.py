@@ -56,7 +56,8 @@ class StartingMesh:
         return choice if isinstance(choice, StartingMesh) else cls(elements=choice)
 
     def build(self, defaults: StartingMesh, times: Array, transcription: str) -> Mesh:
-        """The mesh for phases that meet at `times`."""
+        """The mesh for phases that meet at `times`, or whose starts and ends are its rows."""
+        times = np.array(list(pairwise(times))) if np.ndim(times) == 1 else times
         surplus = 2 if transcription == "strict" else 1
         nodes = self.nodes
         if nodes is None and self.state_degree is not None:
@@ -67,20 +68,20 @@ class StartingMesh:
         control_degree = min(nodes, state_degree) if self.control_degree is None else self.control_degree
         return Mesh(
             Element(float(start), float(end), int(nodes), int(state_degree), int(control_degree), phase)
-            for phase in range(len(times) - 1)
+            for phase in range(len(times))
             for start, end in pairwise(self._shares(defaults, times, phase))
         )
 
     def _shares(self, defaults: StartingMesh, times: Array, phase: int) -> Iterable[float]:
         if self.edges is None or (not self.edges and self.elements):
             # A default count is shared out, so that many phases do not make the first round dear.
-            shared = math.ceil((defaults.elements or 8) / math.sqrt(len(times) - 1))
+            shared = math.ceil((defaults.elements or 8) / math.sqrt(len(times)))
             return np.linspace(0, 1, (self.elements or shared) + 1)
         for edge in self.edges:
-            if not times[0] < edge < times[-1]:
+            if not times.min() < edge < times.max():
                 raise SettingsError(
                     f"mesh.edges holds inner times, but {edge:g} is not inside the horizon "
-                    f"({times[0]:g}, {times[-1]:g})."
+                    f"({times.min():g}, {times.max():g})."
                 )
-        start, end = times[phase : phase + 2]
+        start, end = times[phase]
         return [0, *((edge - start) / (end - start) for edge in self.edges if start < edge < end), 1]

@@ -48,6 +48,7 @@ class Model:
         first = next((value for value in known if np.isfinite(value)), 0.0)
         self.origin = first if times[0].guess is not None or np.isfinite(times[0].lower) else 0.0
         self._times = _column([time.symbol for time in times])
+        self.time_places = np.arange(len(times))
         self.constants = [self._counted_from_origin(time) for time in times]
         self.constants += [parameter for group in self.parameters.values() for parameter in group]
         for phase in statement.phases:
@@ -71,6 +72,10 @@ class Model:
 
     def place(self, constant: Constant) -> int:
         return self.places[constant.symbol.element_hash()]
+
+    def phase_times(self, constants: Array) -> Array:
+        """The start and the end of each phase, shaped (phases, 2). Phases may branch, and then overlap."""
+        return np.array([constants[phase.time_places] for phase in self.phases])
 
     def in_own_time(self, expression: ca.SX) -> ca.SX:
         return ca.substitute(expression, self._times, self._times + self.origin) if self.origin else expression
@@ -126,6 +131,9 @@ class PhaseModel:
         if not stated.states and not stated.controls:
             raise ProblemError(f"There is no state and no control{where}. Add one with state(...).")
         self.index, self.name, self._model = index, stated.name, model
+        # The number of the phase at whose end this one starts, and where its start and end are among the constants.
+        self.follows = model.problem._statement.phases.index(stated.follows) if stated.follows else None
+        self.time_places = np.array([model.place(stated.start), model.place(stated.end)])
         self.states = [state for group in stated.states.values() for state in group]
         self.controls = [control for group in stated.controls.values() for control in group]
         self.groups = {name: len(group) for name, group in (stated.states | stated.controls).items()}
@@ -209,14 +217,14 @@ class PhaseModel:
             *(state.ends[side].fixed for state in self.states),
             *(control.lower == control.upper for control in self.controls),
             *(model.constants[place].fixed for place in self.constant_places),
-            *[model.constants[self.index + side].fixed] * 2,
+            *[model.constants[self.time_places[side]].fixed] * 2,
         ]
         return all(fixed[k] for k in self.derivative(limit, order).jacobian_pattern[1])
 
     def settled_value(self, limit: int, order: int, side: int) -> float:
         known = np.array([constant.guess or 0.0 for constant in self._model.constants])
         values = np.concatenate([known[self.end_places[side]], [u.lower for u in self.controls]])
-        point = self.points(np.nan_to_num(values), known, known[self.index + side])
+        point = self.points(np.nan_to_num(values), known, known[self.time_places[side]])
         return float(self.derivative(limit, order).values(point)[0])
 
     def points(self, values: Array, constants: Array, times: Array) -> Array:

@@ -55,8 +55,7 @@ class Phase:
         """Add a state. An end value is a number, a `Free`, an expression, or None to leave it free."""
         phase = self._phase("state")
         made, conditions = self._variables(name, lower, upper, guess, size)
-        index = self._statement.phases.index(phase)
-        earlier = self._statement.phases[index - 1].states.get(name) if index else None
+        earlier = phase.follows.states.get(name) if phase.follows else None
         given = [
             variables.components(value, len(made), f"The {side} value of '{name}'")
             for side, value in (("initial", initial), ("final", final))
@@ -295,7 +294,7 @@ class Problem(Phase):
             raise ProblemError(f"'{end.label}' ({end.upper:g}) must be later than '{prefix}t0' ({earliest:g}).")
         if statement.phases:
             statement.phases[-1].end = start
-        phase = PhaseStatement(name, start, end)
+        phase = PhaseStatement(name, start, end, statement.phases[-1] if statement.phases else None)
         statement.adopt(phase.time, phase)
         statement.phases.append(phase)
         return phase

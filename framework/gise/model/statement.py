@@ -26,8 +26,8 @@ class Constraint:
 class PhaseStatement:
     """All that has been said about one phase."""
 
-    def __init__(self, name: str, start: Constant, end: Constant) -> None:
-        self.name, self.start, self.end = name, start, end
+    def __init__(self, name: str, start: Constant, end: Constant, follows: PhaseStatement | None = None) -> None:
+        self.name, self.start, self.end, self.follows = name, start, end, follows
         self.time = ca.SX.sym("t")
         self.states: dict[str, list[Variable]] = {}
         self.controls: dict[str, list[Variable]] = {}

@@ -37,7 +37,7 @@ def _undefined_once(model: Model, constants: Array, derivatives: bool) -> str | 
     names = ["the cost", *(f"the constraint '{constraint.name}'" for constraint in model.end_constraints)]
     for output in np.flatnonzero(~np.isfinite(values))[:1]:
         inputs = model.ends.jacobian_pattern[1, model.ends.jacobian_pattern[0] == output]
-        shown = constants + model.origin * (np.arange(len(constants)) <= len(model.phases))
+        shown = constants + model.origin * np.isin(np.arange(len(constants)), model.time_places)
         given = ", ".join(f"{model.constants[k].label} = {shown[k]:g}" for k in inputs)
         return f"{names[output]} {'has no finite derivative' if derivatives else 'is NaN or infinite'}, where {given}"
     return None
@@ -47,7 +47,7 @@ def undefined(model: Model, start: Start, derivatives: bool = False, shares: Arr
     """Which expression, or which derivative, is not a finite number along a path, when and where."""
     shares = (polynomials.gauss(40)[0] + 1) / 2 if shares is None else shares
     for phase, path in zip(model.phases, start.paths, strict=True):
-        first, last = start.constants[phase.index : phase.index + 2]
+        first, last = start.constants[phase.time_places]
         points = phase.points(path(shares), start.constants, first + (last - first) * shares)
         if found := _undefined_along(model, phase, points, derivatives):
             return found

@@ -106,7 +106,7 @@ def _from_coarse(runner: Runner, step: Step, start: Start) -> Trial | None:
     """A cold start on a fine mesh takes more iterations the finer it is, and can end in a false optimum."""
     if len(step.mesh) <= 2 * _COARSE_ELEMENTS * len(runner.model.phases):
         return None
-    coarse = _COARSE.build(_COARSE, start.constants[: len(runner.model.phases) + 1], runner.method.transcription)
+    coarse = _COARSE.build(_COARSE, runner.model.phase_times(start.constants), runner.method.transcription)
     rough = runner.run(Step(coarse, scout=True), start, start, warm=False)
     if not rough.round.solved or rough.round.errors.dynamics > 0.1:
         return None
@@ -133,13 +133,13 @@ def _is_fully_guessed(model: Model) -> bool:
 
 
 def _has_free_time(model: Model) -> bool:
-    return not all(time.fixed for time in model.constants[: len(model.phases) + 1])
+    return not all(model.constants[place].fixed for place in model.time_places)
 
 
 def _mesh(runner: Runner, strategy: Refinement, mesh: Mesh | StartingMesh, start: Start) -> Mesh:
     model = runner.model
     if isinstance(mesh, StartingMesh):
-        times = start.constants[: len(model.phases) + 1] + model.origin
+        times = model.phase_times(start.constants) + model.origin
         mesh = mesh.build(getattr(strategy, "starting_mesh", StartingMesh()), times, runner.method.transcription)
     if objection := size_objection(model, mesh, runner.method):
         raise SettingsError(f"The mesh is too large: {objection}. Lower mesh.elements or mesh.nodes.")

@@ -14,6 +14,7 @@ from gise.arrays import Array
 from gise.mesh import polynomials
 from gise.model.compiled import Model, PhaseModel
 from gise.model.variables import Constant, Guess, Variable
+from gise.solver.timetable import guessed_times
 from gise.transcription.start import Start
 
 
@@ -63,41 +64,6 @@ def _between(lower: float, upper: float) -> float | None:
     return 2 * near or None
 
 
-def _phase_times(model: Model, known: list[float | None], stretch: float) -> Array:
-    count = len(model.phases) + 1
-    times: list[float] = []
-    for k, constant in enumerate(model.constants[:count]):
-        time = known[k]
-        if not times:
-            ceiling = min(
-                c.upper if g is None else g for c, g in zip(model.constants[1:count], known[1:], strict=False)
-            )
-            time = min(max(0.0, constant.lower), constant.upper) if time is None else time
-            times.append(time if time < ceiling else max(ceiling - 1, (constant.lower + ceiling) / 2))
-            continue
-        if time is None or time <= times[-1]:
-            # The phases up to the next known time share the way there.
-            ahead = [
-                (c.upper if known[j] is None or j == k else known[j] or 0.0, j)
-                for j, c in enumerate(model.constants[:count])
-                if j >= k
-            ]
-            longest = min((end - times[-1]) / (j - k + 1) for end, j in ahead if end > times[-1])
-            shortest = max(constant.lower - times[-1], 0.0)
-            usual = times[-1] - times[-2] if len(times) > 1 else 1.0
-            if any(value is not None for value in known[k + 1 : count]):
-                duration = longest
-            elif longest < 1e4 * (shortest or usual):
-                duration = stretch * (np.sqrt(shortest * longest) if shortest else longest / 4)
-            else:
-                duration = stretch * (2 * shortest or usual)
-            time = min(times[-1] + max(min(duration, longest), shortest), constant.upper)
-        elif stretch > 1 and k == count - 1:
-            time = min(times[-1] + min(stretch, 3) * (time - times[-1]), constant.upper)
-        times.append(time)
-    return np.array(times)
-
-
 class _Guesser:
     def __init__(self, model: Model, hints: Hints, attempt: Attempt) -> None:
         self._model, self._hints, self._attempt = model, hints, attempt
@@ -105,11 +71,11 @@ class _Guesser:
             c.guess if c.fixed or k not in hints.constants else min(max(hints.constants[k], c.lower), c.upper)
             for k, c in enumerate(model.constants)
         ]
-        self._times = _phase_times(model, self._known, attempt.stretch)
+        self._times = guessed_times(model, self._known, attempt.stretch)
         self._constants = np.array([value or 0.0 for value in self._known])
-        self._constants[: len(self._times)] = self._times
+        self._constants[model.time_places] = self._times
         self._sizes = np.abs(self._constants)
-        self._sizes[: len(self._times)] = self._times[-1] - self._times[0]
+        self._sizes[model.time_places] = np.ptp(self._times)
         points, weights = polynomials.gauss(12)
         self._shares, self._weights = (points + 1) / 2, weights / 2
 
@@ -119,7 +85,7 @@ class _Guesser:
         paths = []
         sizes: list[Array] = []
         for phase in self._model.phases:
-            path, size = self._guess_phase(phase, sizes[-1] if sizes else None)
+            path, size = self._guess_phase(phase, None if phase.follows is None else sizes[phase.follows])
             paths.append(path)
             sizes.append(size)
         return Start(paths, self._constants, sizes, np.where(self._sizes > 0, self._sizes, 1.0))
@@ -137,7 +103,7 @@ class _Guesser:
         self._constants[place] = _nudged(value, shift, parameter.lower, parameter.upper)
 
     def _guess_phase(self, phase: PhaseModel, earlier_sizes: Array | None) -> tuple[Callable[[Array], Array], Array]:
-        first, last = self._times[phase.index : phase.index + 2]
+        first, last = self._constants[phase.time_places]
         times = first + (last - first) * self._shares
         guesses = [self._hints.paths.get((phase.index, v.label), v.guess) for v in phase.variables]
         ends = [self._end_values(phase, variable) for variable in phase.variables]
@@ -145,9 +111,9 @@ class _Guesser:
         for k, guess in enumerate(guesses):
             if guess is not None:
                 stated[k] = max(stated[k], np.abs(guess(times + self._model.origin, self._shares)).max())
-        if earlier_sizes is not None:
+        if earlier_sizes is not None and phase.follows is not None:
             before = dict(
-                zip((v.label for v in self._model.phases[phase.index - 1].variables), earlier_sizes, strict=True)
+                zip((v.label for v in self._model.phases[phase.follows].variables), earlier_sizes, strict=True)
             )
             stated = np.array(
                 [size or before.get(v.label, 0.0) for v, size in zip(phase.variables, stated, strict=True)]
@@ -189,8 +155,8 @@ class _Guesser:
         values = [self._known[self._model.place(end)] for end in variable.ends] or [None, None]
         for side, end in enumerate(variable.ends):
             values[side] = _between(end.lower, end.upper) if values[side] is None else values[side]
-        if values[0] is None and phase.index:
-            for earlier in self._model.phases[phase.index - 1].states:
+        if values[0] is None and phase.follows is not None:
+            for earlier in self._model.phases[phase.follows].states:
                 if earlier.label == variable.label:
                     values[0] = self._constants[self._model.place(earlier.ends[1])]
         if values == [None, None]:

@@ -93,7 +93,8 @@ def hints_from(solution: Solution | None, model: Model) -> Hints:
         )
     start = model.constants[0].lower if model.constants[0].fixed else solution.t0 - model.origin
     times = [start + data.edges[-1] - earlier[0].edges[0] for data in earlier]
-    constants |= enumerate([start, *times]) if len(earlier) == count else {0: start, count: times[-1]}
+    ends = [int(phase.time_places[1]) for phase in model.phases]
+    constants |= {0: start} | (dict(zip(ends, times, strict=True)) if len(earlier) == count else {ends[-1]: times[-1]})
     for name, group in model.parameters.items():
         values = np.ravel(solution.parameters.get(name, []))
         if len(values) == len(group):

@@ -105,13 +105,13 @@ class Layout:
 
     def edges(self, z: Array) -> Array:
         times = z[self.scalars[:, -2]] + z[self.scalars[:, -1]] * self.offsets
-        first, last = z[self.phase.index : self.phase.index + 2]
+        first, last = z[self.phase.time_places]
         return np.maximum.accumulate(np.append(np.clip(times, first, max(first, last)), last))
 
     def _add_times(self, start: Start) -> None:
         """Each segment between edges that can move has a start and a length."""
-        unknowns, index = self.draft.unknowns, self.phase.index
-        first, last = start.constants[index : index + 2]
+        unknowns, places = self.draft.unknowns, self.phase.time_places
+        first, last = start.constants[places]
         duration = last - first
         cuts = [0, *(k for k, element in enumerate(self.elements) if k and element.free_start), len(self.elements)]
         spans = np.diff(self.shares[cuts])
@@ -120,7 +120,7 @@ class Layout:
         # Long and short arcs alike may shrink to nothing, but a phase never quite does.
         lengths = unknowns.add(spans.shape, duration * np.maximum(spans, 1e-2), 1e-14 * duration)
         unknowns.start[lengths] = duration * spans
-        self.lengths, times = lengths, np.array([index, *inner, index + 1])
+        self.lengths, times = lengths, np.array([places[0], *inner, places[1]])
         if len(spans) == 1 and (unknowns.lower[times] == unknowns.upper[times]).all():
             unknowns.restrict(lengths, duration, duration)
         rows = self.draft.rows.add((len(spans), 1), duration, 0, 0)
