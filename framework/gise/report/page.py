@@ -2,45 +2,21 @@
 
 from __future__ import annotations
 
-import base64
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from html import escape
 from itertools import pairwise
 
 import numpy as np
 
 from gise.report.facts import summary_rows
+from gise.report.markup import Markup, document, image, table
 from gise.solution.solution import RoundRecord, Solution
 
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1d2430; background: #fff;
-       max-width: 1180px; margin: 2em auto; padding: 0 1em }
-h2 { margin-top: 1.6em; border-bottom: 1px solid #dde1e7 }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
-th, td { padding: .2em 1em .2em 0; text-align: left; vertical-align: middle }
-th { color: #5b6575; font-weight: 500 }
-img { max-width: 100% }
-pre { background: #f4f6f8; padding: 1em; overflow-x: auto }
-#status { color: #fff; background: #c0392b; border-radius: .3em; padding: .1em .5em; font-size: .65em }
-#status.converged { background: #1b7f5c } #status.inaccurate { background: #a86a00 }
-"""
 _ROUND_COLUMNS = ("round", "step", "NLP", "cost", "worst error", "unknowns", "seconds", "mesh")
 _MOST_ELEMENTS = 100
 
 
-class _Markup(str):
-    """Text that is HTML already. Everything else is escaped."""
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    def line(tag: str, cells: Sequence[object]) -> str:
-        texts = (cell if isinstance(cell, _Markup) else escape(str(cell)) for cell in cells)
-        return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>"
-
-    return "<table>" + line("th", header) + "\n".join(line("td", row) for row in rows) + "</table>"
-
-
-def _mesh_strip(record: RoundRecord) -> _Markup:
+def _mesh_strip(record: RoundRecord) -> Markup:
     """Darker elements have higher degrees, orange ones a pinned limit, and black edges are free."""
     places = 400 * (np.array(record.edges) - record.edges[0]) / (np.ptp(record.edges) or 1.0)
     shapes = []
@@ -52,7 +28,7 @@ def _mesh_strip(record: RoundRecord) -> _Markup:
         )
         if element.free_start:
             shapes.append(f'<rect x="{left - 1:.2f}" width="2" height="14"/>')
-    return _Markup(f'<svg width="400" height="14" role="img">{"".join(shapes)}</svg> {len(record.mesh)}')
+    return Markup(f'<svg width="400" height="14" role="img">{"".join(shapes)}</svg> {len(record.mesh)}')
 
 
 def _round_row(r: RoundRecord) -> list[object]:
@@ -81,31 +57,25 @@ def report_page(
     solution: Solution, optimum: float | None, picture: bytes | None, settings: Mapping[str, object], source: str
 ) -> str:
     labels = list(dict.fromkeys(label for phase in solution._phases for label in phase.labels))[:12]
-    encoded = base64.b64encode(picture or b"").decode()
     once = [(name, f"{value:.9g}") for name, value in solution._end_multipliers.items()]
     sections = {
-        "Result": f"<p>{escape(solution.message)}</p>" + _table([], summary_rows(solution, optimum)),
+        "Result": f"<p>{escape(solution.message)}</p>" + table([], summary_rows(solution, optimum)),
         "Trajectories, costates and multipliers": (
-            (f'<img alt="The solution over time" src="data:image/png;base64,{encoded}">' if picture else "")
-            + _table(["variable", "kind", "lower", "upper", "initial", "final"], _variable_rows(solution))
-            + (_table(["constraint", "multiplier"], once) if once else "")
+            (image(picture, "The solution over time") if picture else "")
+            + table(["variable", "kind", "lower", "upper", "initial", "final"], _variable_rows(solution))
+            + (table(["constraint", "multiplier"], once) if once else "")
         ),
-        "Junctions": _table([], ([f"{time:.12g}"] for time in solution.junctions)),
+        "Junctions": table([], ([f"{time:.12g}"] for time in solution.junctions)),
         "The mesh of each round": (
             "<p>Darker elements have higher degrees. Orange ones hold a limit, and black edges are free.</p>"
-            + _table(_ROUND_COLUMNS, map(_round_row, solution.history))
+            + table(_ROUND_COLUMNS, map(_round_row, solution.history))
         ),
-        "Last coefficients": _table(["from", "to", "N, Lx, Lu", *labels], _coefficient_rows(solution, labels)),
+        "Last coefficients": table(["from", "to", "N, Lx, Lu", *labels], _coefficient_rows(solution, labels)),
         "Problem": f"<pre>{escape(source)}</pre>",
-        "Settings": _table([], settings.items()),
+        "Settings": table([], settings.items()),
     }
     if not len(solution.junctions):
         sections["Junctions"] = "<p>The set of active constraints never changes.</p>"
-    name, status = escape(solution.name), escape(solution.status)
-    return (
-        f'<!doctype html><html lang="en"><head><meta charset="utf-8"><title>{name}: {status}</title>'
-        '<meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
-        f'<style>{_STYLE}</style></head><body><h1>{name} <span id="status" class="{status}">{status}</span></h1>'
-        + "\n".join(f"<h2>{title}</h2>{body}" for title, body in sections.items())
-        + "</body></html>\n"
-    )
+    status = escape(solution.status)
+    heading = f'{escape(solution.name)} <span id="status" class="{status}">{status}</span>'
+    return document(f"{solution.name}: {solution.status}", heading, sections)

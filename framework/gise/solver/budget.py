@@ -8,28 +8,31 @@ import time
 from types import FrameType
 from typing import Self
 
+_STOPS = (signal.SIGINT, signal.SIGTERM)
+
 
 class Budget:
     """While it is entered, Ctrl-C sets a flag, so that a backend can stop between two iterations.
 
     An exception thrown into compiled code would lose the round. A second Ctrl-C is not held back.
+    SIGTERM counts too where the program treats it like Ctrl-C. Schedulers repeat it, so it is always held back.
     """
 
     def __init__(self, seconds: float | None) -> None:
         self.seconds, self.interrupted = seconds, False
         self._began = time.perf_counter()
-        self._listening = False
+        self._heard: list[int] = []
 
     def __enter__(self) -> Self:
-        is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        self._listening = is_default and threading.current_thread() is threading.main_thread()
-        if self._listening:
-            signal.signal(signal.SIGINT, self._interrupt)
+        if threading.current_thread() is threading.main_thread():
+            self._heard = [n for n in _STOPS if signal.getsignal(n) is signal.default_int_handler]
+        for number in self._heard:
+            signal.signal(number, self._interrupt)
         return self
 
     def __exit__(self, *exception: object) -> None:
-        if self._listening:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        for number in self._heard:
+            signal.signal(number, signal.default_int_handler)
 
     @property
     def elapsed(self) -> float:
@@ -46,4 +49,5 @@ class Budget:
 
     def _interrupt(self, number: int, frame: FrameType | None) -> None:
         self.interrupted = True
-        self.__exit__()
+        if signal.SIGINT in self._heard:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
