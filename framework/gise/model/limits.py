@@ -7,7 +7,7 @@ from typing import Literal
 
 import casadi as ca
 
-from gise.model.table import LOOKUP
+from gise.model.table import table_read
 
 Kind = Literal["bound", "inequality", "equality", "kink", "table", "overlap"]
 
@@ -53,10 +53,8 @@ def hidden_limits(inputs: ca.SX, expressions: ca.SX) -> list[tuple[str, Kind, ca
     found: list[tuple[str, Kind, ca.SX]] = []
     for node in (nodes[place] for place in places):
         if node.is_call():
-            lookup = node.which_function()
-            if lookup.name() == LOOKUP:
-                point = ca.vertcat(*(node.dep(k) for k in range(node.n_dep())))
-                found.append((lookup.name_out(1), "table", lookup(point)[1]))
+            if read := table_read(node):
+                found.append((read.label, "table", read.excursion))
             continue
         switch = node.dep(0) - node.dep(1) if node.op() in of_difference else node.dep(0)
         if not switch.is_constant():

@@ -1,119 +1,196 @@
-"""Smooth interpolation of data, on numbers and on symbols."""
+"""Interpolation of data, on numbers and on symbols."""
 
 from __future__ import annotations
 
 import inspect
-from typing import Any
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, get_args
 
 import casadi as ca
 import numpy as np
 
 from gise.arrays import Array
-from gise.errors import ProblemError
-from gise.model.expression import Expression, elementwise, is_symbolic
+from gise.errors import ProblemError, unknown_name
+from gise.model import calls
+from gise.model.expression import Expression, elementwise, is_symbolic, vector
+from gise.model.spline import Kind, Spline
 
-# The compiler finds a model's tables by this name. The second output is named after the table
-# and says how far outside the grid it was read.
-LOOKUP = "gise_table"
+# A cubic read takes 4 ** variables coefficients.
+MAX_VARIABLES = 4
+# As a share of a grid's width: so far outside it a number has only been rounded.
+_ROUNDING = 1e-9
+# CasADi's forward mode leaves the slope of a call without derivatives undefined, but knows that `floor` has none.
+# So coefficients pass through `floor`, times a power of two that makes them whole numbers.
+_WHOLE = 2.0**500
 
 
 class Table:
-    """A cubic spline through `values` on `grid`, which is a pair of grids for two variables.
+    """Interpolates `values` on `grid`, which is a tuple of grids for up to four variables.
 
-    A spline overshoots at steps in the data. With `monotone`, for one variable, it never does.
-    Beyond the grid a model sees the spline's tangent, so that the solver can find its way back.
+    `kind` is "cubic", "linear" or "step". A step holds from its grid point to the next, so `values` may
+    then be one shorter than the grid. With one more axis than there are grids, `values` gives a vector.
+    A cubic spline overshoots at steps in the data. With `monotone`, for one variable, it never does.
+    Beyond the grid a model sees the tangent, so that the solver can find its way back.
     A solution that stays out there is not `converged`, and a number out there is an error.
     """
 
-    def __init__(self, grid: Any, values: Any, name: str | None = None, monotone: bool = False) -> None:
-        self.name = name
-        try:
-            data = np.array(values, dtype=float)
-            self._axes = [np.array(axis, dtype=float) for axis in (grid if np.ndim(grid[0]) else [grid])]
-        except (TypeError, ValueError, IndexError) as error:
-            raise ProblemError(f"A table needs arrays of numbers for its grid and values: {error}") from None
-        shape = tuple(axis.size for axis in self._axes)
-        if len(shape) > 2 or data.shape != shape or min(shape) < 2:
-            raise ProblemError(
-                f"A table needs one or two grids of at least 2 points, and a value for each point. "
-                f"The grid has shape {shape} and the values {data.shape}."
-            )
-        if not all(np.isfinite(array).all() for array in (data, *self._axes)):
-            raise ProblemError("A table's grid and values must be finite numbers.")
-        if monotone and len(shape) > 1:
-            raise ProblemError("monotone=True is for tables in one variable.")
-        for index, axis in enumerate(self._axes):
-            if (np.diff(axis) < 0).all():
-                self._axes[index], data = axis[::-1], np.flip(data, index)
+    def __init__(
+        self, grid: Any, values: Any, name: str | None = None, monotone: bool = False, kind: Kind = "cubic"
+    ) -> None:
+        if not isinstance(kind, str) or kind not in get_args(Kind):
+            raise ProblemError(unknown_name("kind of table", kind, get_args(Kind)))
+        if kind == "cubic" and name in ("linear", "step"):
+            warnings.warn(f"This is a cubic table named '{name}'. Did you mean kind='{name}'?", stacklevel=2)
+        grids, data = _grids(grid), _numbers(values, "values")
+        if monotone and kind == "cubic" and len(grids) > 1:
+            raise ProblemError("monotone=True is for tables in one variable. kind='linear' never overshoots either.")
+        self.name, self.kind = name, kind
+        # The number of components, or None for a table of scalars.
+        self.size: int | None = data.shape[-1] if data.ndim > len(grids) else None
+        data = _on_points(grids, data, kind)
+        for index, axis in enumerate(grids):
+            if (np.diff(axis) < 0).all() and kind != "step":
+                grids[index], data = axis[::-1], np.flip(data, index)
             elif not (np.diff(axis) > 0).all():
-                raise ProblemError("A table's grid must be in order, with no value twice.")
-        # Each pass turns the leading axis into two trailing ones: (cell, power).
-        for axis in self._axes:
-            data = np.moveaxis(_cubic_pieces(axis, data, monotone), (0, 1), (-2, -1))
-        self._pieces = data.transpose(0, 2, 1, 3) if len(shape) == 2 else data
+                order = "rising order" if kind == "step" else "order"
+                raise ProblemError(f"A table's grid must be in {order}, with no value twice.")
+        self.grids = tuple(grids)
+        self._spline = Spline(self.grids, data, kind, monotone)
 
     def __call__(self, *point: Any) -> Any:
-        if len(point) != len(self._axes):
-            raise ProblemError(f"The {self._label()} takes {len(self._axes)} argument(s), not {len(point)}.")
+        """The value at numbers or symbols. Arrays are broadcast, and a vector's components come first."""
+        if len(point) != len(self.grids):
+            raise ProblemError(f"The {self._label()} takes {len(self.grids)} argument(s), not {len(point)}.")
         if is_symbolic(point):
-            lookup = self._lookup(self._label())
-            return elementwise(lambda *scalars: Expression(lookup(ca.vertcat(*scalars))[0]), *point)
+            return self._at_symbols(point)
         arrays = np.broadcast_arrays(*(np.asarray(entry, dtype=float) for entry in point))
-        for axis, array in zip(self._axes, arrays, strict=True):
-            outside = np.abs(array - np.clip(array, axis[0], axis[-1])) > 1e-9 * np.ptp(axis)
+        for axis, array in zip(self.grids, arrays, strict=True):
+            outside = np.abs(array - np.clip(array, axis[0], axis[-1])) > _ROUNDING * (axis[-1] - axis[0])
             if outside.any():
                 raise ProblemError(f"The {self._label()} was read at {array[outside][0]:g}, outside its grid.")
         return self.extended(*arrays)
 
     def extended(self, *point: Array) -> Any:
         """The values at numbers, with the tangent beyond the grid."""
-        cells = [np.searchsorted(axis, x, side="right") for axis, x in zip(self._axes, point, strict=True)]
-        offsets = [x - _cell_starts(a)[c] for a, x, c in zip(self._axes, point, cells, strict=True)]
-        pieces = self._pieces[tuple(cells)]
-        return _polynomial(list(np.moveaxis(pieces.reshape(*np.shape(cells[0]), -1), -1, 0)), offsets)
+        values = np.moveaxis(self._spline.at_numbers(*point), -1, 0)
+        return values if self.size else values[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_lookup"}
+
+    def _at_symbols(self, point: tuple[Any, ...]) -> Any:
+        def column(*scalars: ca.SX) -> Expression:
+            arguments = ca.vertcat(*scalars)
+            return Expression(self._spline.on_cell(ca.floor(self._lookup(arguments)) * (1 / _WHOLE), arguments))
+
+        read = elementwise(column, *point)
+        if not self.size:
+            return read
+        columns = np.array(read, dtype=object)
+        entries = [Expression(item.sx[k]) for k in range(self.size) for item in columns.flat]
+        return vector(entries).reshape(self.size, *columns.shape)
+
+    @cached_property
+    def _lookup(self) -> ca.Function:
+        return Lookup(self._label(), self._spline).function()
 
     def _label(self) -> str:
         """The table's name, or else the name of the user's variable that holds it."""
         name, frame = self.name, inspect.currentframe()
         while name is None and frame is not None:
-            if not frame.f_globals.get("__name__", "").startswith("gise."):
+            if not frame.f_globals.get("__name__", "").startswith(("gise.", "functools")):
                 scope = {**frame.f_globals, **frame.f_locals}
                 name = next((key for key, value in scope.items() if value is self), None)
             frame = frame.f_back
-        ranges = " × ".join(f"[{axis[0]:g}, {axis[-1]:g}]" for axis in self._axes)
+        ranges = " × ".join(f"[{axis[0]:g}, {axis[-1]:g}]" for axis in self.grids)
         return f"table '{name}' on {ranges}" if name else f"table on {ranges}"
 
-    def _lookup(self, label: str) -> ca.Function:
-        """Finds a point's cell, and evaluates the polynomial on it."""
-        point = ca.MX.sym("point", len(self._axes))
-        cell, offsets, excursions = 0, [], []
-        for x, axis in zip(ca.vertsplit(point), self._axes, strict=True):
-            index = ca.low(ca.MX(ca.DM([axis[0] - 1, *axis, axis[-1] + 1])), x)
-            cell = cell * (axis.size + 1) + index
-            offsets.append(x - ca.MX(ca.DM(_cell_starts(axis)))[index])
-            excursions.append(ca.fmax(axis[0] - x, x - axis[-1]) / np.ptp(axis))
-        count = 4 ** len(self._axes)
-        piece = ca.MX(ca.DM(self._pieces.ravel()))[cell * count + ca.DM(np.arange(count))]
-        outputs = [_polynomial(ca.vertsplit(ca.vec(piece)), offsets), ca.mmax(ca.vertcat(*excursions))]
-        return ca.Function(LOOKUP, [point], outputs, ["point"], ["value", label], {"never_inline": True})
+
+@dataclass(frozen=True, eq=False)
+class Lookup:
+    """The call that fetches a cell. Like `floor` it has no slope, and the polynomial lies outside it."""
+
+    label: str
+    spline: Spline
+
+    def function(self) -> ca.Function:
+        point = ca.MX.sym("point", len(self.spline.grids))
+        return calls.opaque_function("table", point, _WHOLE * self.spline.cell_at(point), self, smooth=False)
 
 
-def _cell_starts(axis: Array) -> Array:
-    return np.concatenate([axis[:1], axis])
+@dataclass(frozen=True, eq=False)
+class TableRead:
+    """One place where an expression reads a table."""
+
+    label: str
+    kind: Kind
+    grids: tuple[Array, ...]
+    arguments: list[ca.SX]
+
+    @property
+    def excursion(self) -> ca.SX:
+        """How far outside the grid the arguments lie, as a share of its width."""
+        pairs = zip(self.grids, self.arguments, strict=True)
+        return ca.mmax(ca.vertcat(*(ca.fmax(g[0] - x, x - g[-1]) / (g[-1] - g[0]) for g, x in pairs)))
 
 
-def _cubic_pieces(axis: Array, data: Array, monotone: bool) -> Array:
-    """Coefficients by (cell, falling power), with one straight cell beyond each end."""
-    from scipy.interpolate import CubicSpline, PchipInterpolator
-
-    spline = (PchipInterpolator if monotone else CubicSpline)(axis, data)
-    zero = np.zeros_like(data[0])
-    before, after = (np.stack([zero, zero, spline(end, 1), spline(end)]) for end in axis[[0, -1]])
-    return np.concatenate([before[None], np.swapaxes(spline.c, 0, 1), after[None]])
+def table_read(call: ca.SX) -> TableRead | None:
+    """The read that a call node makes, if it is one of a table."""
+    source = calls.source_of(call)
+    if not isinstance(source, Lookup):
+        return None
+    return TableRead(source.label, source.spline.kind, source.spline.grids, calls.operands(call))
 
 
-def _polynomial(coefficients: list[Any], offsets: list[Any]) -> Any:
-    for x in reversed(offsets):
-        groups = zip(*[iter(coefficients)] * 4, strict=True)
-        coefficients = [((a * x + b) * x + c) * x + d for a, b, c, d in groups]
-    return coefficients[0]
+def is_coefficient(node: ca.SX) -> bool:
+    """Whether this is one of the `floor`s through which a table's coefficients pass, which switch nothing."""
+    return bool(node.op() == ca.OP_FLOOR and node.dep(0).is_output() and table_read(node.dep(0).dep(0)))
+
+
+def _numbers(given: Any, what: str) -> Array:
+    try:
+        array = np.asarray(given)
+        if array.dtype.kind in "mM":
+            raise TypeError("dates and durations have no unit here, so convert them, to hours for example")
+        if array.dtype.kind == "c":
+            raise TypeError("these are complex")
+        if is_symbolic(array):
+            raise TypeError("these are symbols")
+        array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ProblemError(f"A table needs an array of numbers for its {what}: {error}.") from None
+    gaps = ~np.isfinite(array) | getattr(given, "recordmask", False)
+    if gaps.any():
+        raise ProblemError(f"A table's {what} must be finite numbers, but entry {np.argwhere(gaps)[0]} is not.")
+    return array
+
+
+def _grids(given: Any) -> list[Array]:
+    if isinstance(given, list | tuple) and given and np.ndim(given[0]):
+        grids = [_numbers(axis, "grid") for axis in given]
+    else:
+        array = _numbers(given, "grid")
+        grids = list(array) if array.ndim == 2 and array.shape[1] > 1 else [array]
+    grids = [axis[:, 0] if axis.shape[1:] == (1,) else axis for axis in grids]
+    if not 1 <= len(grids) <= MAX_VARIABLES or any(axis.ndim != 1 or axis.size < 2 for axis in grids):
+        shapes = ", ".join(str(axis.shape) for axis in grids[: MAX_VARIABLES + 1])
+        raise ProblemError(
+            f"A table needs 1 to {MAX_VARIABLES} grids, each a row of at least 2 points. "
+            f"It got {len(grids)}, of shape {shapes}."
+        )
+    return grids
+
+
+def _on_points(grids: list[Array], data: Array, kind: Kind) -> Array:
+    """The values with one for each point, and their components along a last axis."""
+    shape = tuple(axis.size for axis in grids)
+    missing = [wanted - given for wanted, given in zip(shape, data.shape, strict=False)]
+    if data.ndim - len(shape) not in (0, 1) or not data.size or not set(missing) <= {0, int(kind == "step")}:
+        raise ProblemError(
+            f"A table needs a value for each point{' or each step' * (kind == 'step')} of its grid. "
+            f"The grid has shape {shape} and the values {data.shape}."
+        )
+    data = data if data.ndim > len(shape) else data[..., None]
+    return np.pad(data, [(0, count) for count in [*missing, 0]], mode="edge")

@@ -111,8 +111,8 @@ def components(value: Any, count: int, what: str) -> list[Any]:
     """One value for each component, from a scalar or a sequence."""
     if isinstance(value, ca.SX | ca.DM):
         value = flatten(value) if is_symbolic(value) else value.full()
-    if isinstance(value, np.ndarray):
-        value = value.ravel().tolist() if value.ndim else value.item()
+    if hasattr(value, "__array__"):
+        value = np.ravel(np.asarray(value)).tolist() if np.ndim(value) else np.asarray(value).item()
     if not isinstance(value, list | tuple | range):
         return [value] * count
     if len(value) != count:
@@ -128,7 +128,10 @@ def guesses(value: Any, count: int, name: str) -> list[Guess | None]:
         starts, ends = components(value.start, count, what), components(value.end, count, what)
         return [_ramp(number(a, what), number(b, what)) for a, b in zip(starts, ends, strict=True)]
     if isinstance(value, Table):
-        return [lambda times, shares: value.extended(times)] * count
+        if len(value.grids) > 1:
+            raise ProblemError(f"{what} must be a table of time alone.")
+        columns = components(None if value.size in (None, 1) else range(value.size or 1), count, what)
+        return [_tabulated(value, column or 0) for column in columns]
     if callable(value):
         return [_sampled(value, index, count, what) for index in range(count)]
     if value is None:
@@ -143,6 +146,10 @@ def guesses(value: Any, count: int, name: str) -> list[Guess | None]:
 
 def _ramp(start: float, end: float) -> Guess:
     return lambda times, shares: start + (end - start) * shares
+
+
+def _tabulated(table: Table, column: int) -> Guess:
+    return lambda times, shares: table.extended(times)[column] if table.size else table.extended(times)
 
 
 def _sampled(function: Callable[[float], Any], index: int, count: int, what: str) -> Guess:

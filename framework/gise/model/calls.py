@@ -1,0 +1,31 @@
+"""Tells what stands behind a call in an expression, such as a table's data."""
+
+from __future__ import annotations
+
+import itertools
+
+import casadi as ca
+
+_numbers = itertools.count(1)
+# By the function's name. An entry lasts while any expression calls that function.
+_sources: dict[str, tuple[ca.WeakRef, object]] = {}
+
+
+def opaque_function(stem: str, point: ca.MX, result: ca.MX, source: object, smooth: bool) -> ca.Function:
+    """A function that stays one node in expressions. `source` lives as long as it does, and must not hold it."""
+    for name, (reference, _) in list(_sources.items()):
+        if not reference.alive():
+            _sources.pop(name, None)
+    options = {"never_inline": True, "is_diff_in": [smooth], "is_diff_out": [smooth]}
+    function = ca.Function(f"{stem}_{next(_numbers)}", [point], [result], options)
+    _sources[function.name()] = (ca.WeakRef(function), source)
+    return function
+
+
+def source_of(call: ca.SX) -> object:
+    """What stands behind a call node, or None for a user's own `casadi.Function`."""
+    return _sources.get(call.which_function().name(), (None, None))[1]
+
+
+def operands(node: ca.SX) -> list[ca.SX]:
+    return [node.dep(k) for k in range(node.n_dep())]
