@@ -175,7 +175,7 @@ class Assessment:
         sizes[self.model.time_places] = np.fmax(horizon, SIZE_FLOOR * self.first.constant_sizes[0])
         for reading in readings:
             phase = reading.phase
-            sizes[phase.end_places] = reading.sizes[phase.state_slice]
+            sizes[phase.all_end_places] = reading.sizes[phase.ended]
             integrals = reading.integrate(np.abs(reading.flow[..., len(phase.states) + 1 :])).sum(axis=0)
             sizes[phase.integral_places] = np.fmax(
                 integrals, SIZE_FLOOR * self.first.constant_sizes[phase.integral_places]

@@ -15,17 +15,15 @@ from gise.arrays import Array
 from gise.errors import ProblemError
 from gise.model.kernel import Kernel
 from gise.model.limits import Kind, Limit, hidden_limits
+from gise.model.outputs import Outputs
 from gise.model.problem import Problem
+from gise.model.reduction import reduced
 from gise.model.splitting import split_controls
-from gise.model.statement import Constraint, PhaseStatement
+from gise.model.statement import Constraint, PhaseStatement, column
 from gise.model.variables import Constant
 
 # State constraints of a higher order have no boundary arcs in practice.
 MAX_ORDER = 4
-
-
-def _column(entries: list[ca.SX]) -> ca.SX:
-    return ca.vertcat(ca.SX(0, 1), *entries)
 
 
 class Model:
@@ -34,9 +32,10 @@ class Model:
     def __init__(self, problem: Problem, split: bool = True) -> None:
         if not isinstance(problem, Problem):
             raise ProblemError(f"Expected a gise.Problem, got {problem!r}.")
-        self.problem, self.may_split, statement = problem, split, problem._statement
+        self.problem, self.may_split, statement = problem, split, reduced(problem._statement)
         if not statement.phases:
             raise ProblemError(f"'{problem.name}' has no horizon. Give it t0= and tf=, or add phases.")
+        self.statement = statement
         self.name, self.vectors = problem.name, frozenset(statement.vectors)
         self.has_cost = statement.cost is not None
         self.sign = -1.0 if statement.maximize else 1.0
@@ -47,12 +46,12 @@ class Model:
         known = (v for time in times for v in (time.guess, time.lower, time.upper) if v is not None)
         first = next((value for value in known if np.isfinite(value)), 0.0)
         self.origin = first if times[0].guess is not None or np.isfinite(times[0].lower) else 0.0
-        self._times = _column([time.symbol for time in times])
+        self._times = column([time.symbol for time in times])
         self.time_places = np.arange(len(times))
         self.constants = [self._counted_from_origin(time) for time in times]
         self.constants += [parameter for group in self.parameters.values() for parameter in group]
         for phase in statement.phases:
-            self.constants += [end for group in phase.states.values() for state in group for end in state.ends]
+            self.constants += [end for variable in phase.variables for end in variable.ends]
 
         cost = ca.SX(0) if statement.cost is None else self.sign * statement.cost
         cost, running, integrals = self._split_cost(cost, statement.phases, statement.constraints)
@@ -62,13 +61,13 @@ class Model:
             PhaseModel(self, k, phase, running[k], integrals[k], statement.constraints)
             for k, phase in enumerate(statement.phases)
         ]
-        symbols = _column([constant.symbol for constant in self.constants])
+        symbols = column([constant.symbol for constant in self.constants])
         lefts, rights = ([getattr(c, side) for c in self.end_constraints] for side in ("left", "right"))
-        once = self.in_own_time(ca.vertcat(cost, _column(lefts) - _column(rights)))
+        once = self.in_own_time(ca.vertcat(cost, column(lefts) - column(rights)))
         self.ends = Kernel(symbols, once)
         tables = {name: excursion for name, kind, excursion in hidden_limits(symbols, once) if kind == "table"}
-        self.end_tables, self.end_excursions = list(tables), Kernel(symbols, _column(list(tables.values())))
-        self.end_sides = Kernel(symbols, self.in_own_time(_column(rights)))
+        self.end_tables, self.end_excursions = list(tables), Kernel(symbols, column(list(tables.values())))
+        self.end_sides = Kernel(symbols, self.in_own_time(column(rights)))
 
     def place(self, constant: Constant) -> int:
         return self.places[constant.symbol.element_hash()]
@@ -89,10 +88,11 @@ class Model:
         cost: ca.SX, phases: list[PhaseStatement], constraints: list[Constraint]
     ) -> tuple[ca.SX, list[ca.SX], list[list[tuple[Constant, ca.SX]]]]:
         """Integrals that only add to the cost become a running cost. The others become unknowns."""
-        others = _column(
+        others = column(
             [c.left - c.right for c in constraints]
             + [rate for phase in phases for group in phase.rates.values() for rate in group]
             + [integrand for phase in phases for _, integrand in phase.integrals]
+            + [entry for phase in phases for entries in phase.outputs.values() for entry in entries]
         )
         running, unknown = [], []
         for phase in phases:
@@ -124,19 +124,19 @@ class PhaseModel:
         integrals: list[tuple[Constant, ca.SX]],
         constraints: list[Constraint],
     ) -> None:
-        where = f" of phase '{stated.name}'" if stated.name else ""
-        for name in stated.states:
-            if name not in stated.rates:
-                raise ProblemError(f"The state '{name}'{where} has no rate. Add dynamics({name}=...).")
-        if not stated.states and not stated.controls:
-            raise ProblemError(f"There is no state and no control{where}. Add one with state(...).")
         self.index, self.name, self._model = index, stated.name, model
         # The number of the phase at whose end this one starts, and where its start and end are among the constants.
-        self.follows = model.problem._statement.phases.index(stated.follows) if stated.follows else None
+        self.follows = model.statement.phases.index(stated.follows) if stated.follows else None
         self.time_places = np.array([model.place(stated.start), model.place(stated.end)])
         self.states = [state for group in stated.states.values() for state in group]
         self.controls = [control for group in stated.controls.values() for control in group]
-        self.groups = {name: len(group) for name, group in (stated.states | stated.controls).items()}
+        self.labels, self.duration = stated.labels, stated.duration
+        self.outputs = (
+            Outputs(stated, model.places, model.in_own_time, model.origin, model.vectors) if stated.outputs else None
+        )
+        # For each variable that has end values: its place among the variables, and theirs among the constants.
+        ended = {k: [model.place(end) for end in v.ends] for k, v in enumerate(stated.variables) if v.ends}
+        self.ended, self.all_end_places = np.array(list(ended), int), np.array([*ended.values()], int).reshape(-1, 2).T
         self.state_slice = slice(0, len(self.states))
         self.end_places = np.array([[model.place(x.ends[side]) for x in self.states] for side in (0, 1)], int)
         self.integral_places = np.array([model.place(value) for value, _ in integrals], int)
@@ -150,7 +150,7 @@ class PhaseModel:
             *(f"the integrand of {value.label}" for value, _ in integrals),
         ]
         start, self._length, self._position = (ca.SX.sym(name) for name in ("start", "length", "position"))
-        stacked = model.in_own_time(_column(flow + [c.left for c in path] + [c.right for c in path]))
+        stacked = model.in_own_time(column(flow + [c.left for c in path] + [c.right for c in path]))
         time = start + self._length * self._position + model.origin
         stacked = ca.cse(ca.substitute(stacked, stated.time, time))
         self.splits, stacked = split_controls(self.controls, stacked) if model.may_split else ([], stacked)
@@ -161,7 +161,7 @@ class PhaseModel:
         self.control_slice = slice(len(self.states), len(self.variables))
         used = [model.places.get(symbol.element_hash()) for symbol in ca.symvar(stacked)]
         self.constant_places = np.array(sorted(place for place in used if place is not None), int)
-        self._start, self._symbols = start, _column([variable.symbol for variable in self.variables])
+        self._start, self._symbols = start, column([variable.symbol for variable in self.variables])
         constants = [model.constants[place].symbol for place in self.constant_places]
         self._inputs = ca.vertcat(self._symbols, *constants, start, self._length, self._position)
         self._flow = stacked[: len(flow)]
@@ -177,7 +177,8 @@ class PhaseModel:
             for side, sign, bound in (("lower", -1, variable.lower), ("upper", 1, variable.upper)):
                 if np.isfinite(bound):
                     stated_bound = (variable, sign) not in at_kinks
-                    name = f"{variable.label}.{side if stated_bound else 'kink'}"
+                    name = variable.bound_names[sign > 0] or f"{variable.label}.{side}"
+                    name = name if stated_bound else f"{variable.label}.kink"
                     self._add_limit(name, "bound", sign * (variable.symbol - bound), bound)
                     self.limits[-1] = replace(
                         self.limits[-1], variable=place, sign=sign, bound=bound, stated=stated_bound
@@ -197,12 +198,12 @@ class PhaseModel:
 
     @cached_property
     def limit_values(self) -> Kernel:
-        return self._kernel(_column([derivatives[0] for derivatives in self._derivatives]))
+        return self._kernel(column([derivatives[0] for derivatives in self._derivatives]))
 
     @cached_property
     def limit_sides(self) -> Kernel:
         """What each limit is compared with, which gives it a size."""
-        return self._kernel(_column(self._sides))
+        return self._kernel(column(self._sides))
 
     def derivative(self, limit: int, order: int) -> Kernel:
         """A limit's function, differentiated `order` times along the dynamics."""

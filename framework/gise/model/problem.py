@@ -10,7 +10,8 @@ import casadi as ca
 import numpy as np
 
 from gise.errors import ProblemError, unknown_name
-from gise.model import variables
+from gise.model import timeline, variables
+from gise.model.end_values import value_at_end
 from gise.model.expression import (
     Comparison,
     Expression,
@@ -20,7 +21,7 @@ from gise.model.expression import (
     vector,
     wrap,
 )
-from gise.model.statement import Constraint, PhaseStatement, Statement
+from gise.model.statement import Constraint, PhaseStatement, Statement, column
 from gise.model.variables import Constant, Free, Variable
 
 
@@ -40,7 +41,11 @@ class Phase:
 
     @property
     def tf(self) -> Any:
-        return Expression(self._end_phase(-1).end.symbol)
+        return Expression(self._end_phase(1).end.symbol)
+
+    @property
+    def duration(self) -> Any:
+        return self.tf - self.t0
 
     def state(
         self,
@@ -56,23 +61,10 @@ class Phase:
         phase = self._phase("state")
         made, conditions = self._variables(name, lower, upper, guess, size)
         earlier = phase.follows.states.get(name) if phase.follows else None
-        given = [
-            variables.components(value, len(made), f"The {side} value of '{name}'")
-            for side, value in (("initial", initial), ("final", final))
-        ]
         if earlier and len(earlier) != len(made):
             raise ProblemError(f"'{name}' has size {len(made)} here but {len(earlier)} in the phase before.")
-        for k, state in enumerate(made):
-            start = earlier[k].ends[1].symbol if earlier and given[0][k] is None else given[0][k]
-            ends = []
-            for side, value in (("initial", start), ("final", given[1][k])):
-                ends.append(self._end_value(state, side, None if is_symbolic(value) else value))
-                if is_symbolic(value):
-                    (target,) = flatten(value)
-                    self._statement.require_within(target, None, f"The {side} value of '{state.label}'")
-                    conditions.append(Constraint(ends[-1].label, ends[-1].symbol, target, True, None))
-            made[k] = replace(state, ends=tuple(ends))
-        phase.states[name] = made
+        made = [replace(state, role="state") for state in made]
+        phase.states[name] = self._with_end_values(name, made, initial, final, conditions, earlier)
         return self._publish(name, made, size, conditions)
 
     def control(
@@ -83,12 +75,41 @@ class Phase:
         guess: Any = None,
         size: int | None = None,
         continuous: bool = False,
+        *,
+        initial: Any = None,
+        final: Any = None,
     ) -> Any:
-        """Add a control. With `continuous` it may not jump at the edges of elements."""
+        """Add a control. With `continuous`, or with an end value as for a state, it may not jump."""
         phase = self._phase("control")
         made, conditions = self._variables(name, lower, upper, guess, size)
-        phase.controls[name] = [replace(control, continuous=bool(continuous)) for control in made]
+        has_ends = initial is not None or final is not None
+        made = [replace(control, role="control", continuous=bool(continuous) or has_ends) for control in made]
+        phase.controls[name] = self._with_end_values(name, made, initial, final, conditions) if has_ends else made
         return self._publish(name, made, size, conditions)
+
+    def algebraic(
+        self, name: str, lower: Any = None, upper: Any = None, guess: Any = None, size: int | None = None
+    ) -> Any:
+        """Add a variable that equalities along the path determine, as in a DAE."""
+        phase = self._phase("algebraic")
+        made, conditions = self._variables(name, lower, upper, guess, size)
+        phase.controls[name] = [replace(variable, role="algebraic") for variable in made]
+        return self._publish(name, made, size, conditions)
+
+    def output(self, name: str, expression: Any) -> Any:
+        """Name an expression, so that the solution shows it. Returns the expression."""
+        statement, what = self._statement, f"The output '{name}'"
+        entries = _scalars(expression, what)
+        variables.labels(name, len(entries))
+        owner = self._own or statement.varying(column(entries), what)[0]
+        statement.require_within(column(entries), owner, what)
+        phases = [owner] if owner else statement.phases or [self._phase("output")]
+        self._require_new(name, phases)
+        for phase in phases:
+            phase.outputs[name] = entries
+        if np.ndim(np.array(wrap(expression), dtype=object)):
+            statement.vectors.add(name)
+        return expression
 
     def parameter(
         self, name: str, lower: Any = None, upper: Any = None, guess: Any = None, size: int | None = None
@@ -124,11 +145,15 @@ class Phase:
 
     def final(self, expression: Any) -> Any:
         """The value of an expression at the end."""
-        return elementwise(lambda scalar: self._at_end(scalar, -1), expression)
+        return elementwise(lambda scalar: self._at_end(scalar, 1), expression)
 
     def integral(self, expression: Any) -> Any:
         """The integral of an expression over the horizon."""
         return elementwise(self._integral, expression)
+
+    def rate(self, expression: Any) -> Any:
+        """The time derivative of an expression. Controls in it become continuous, unless only outputs use it."""
+        return elementwise(self._rate, expression)
 
     def constrain(self, constraint: Any, name: str | None = None) -> None:
         """Add `a <= b`, `a >= b` or `a == b`: along the path if it varies along it, and once otherwise."""
@@ -171,10 +196,12 @@ class Phase:
         return self._own
 
     def _end_phase(self, side: int) -> PhaseStatement:
-        return self._statement.phases[side] if not self._own and self._statement.phases else self._phase("t0")
+        if self._own or not self._statement.phases:
+            return self._phase("t0")
+        return timeline.last_phase(self._statement) if side else self._statement.phases[0]
 
     def _require_new(self, name: str, phases: list[PhaseStatement]) -> None:
-        if name in self._statement.parameters or any(name in {**p.states, **p.controls} for p in phases):
+        if name in self._statement.parameters or any(name in {**p.states, **p.controls, **p.outputs} for p in phases):
             raise ProblemError(f"The name '{name}' is used twice.")
 
     def _variables(
@@ -204,39 +231,59 @@ class Phase:
         self, name: str, made: list[Variable] | list[Constant], size: int | None, conditions: list[Constraint]
     ) -> Any:
         self._statement.constraints += conditions
+        if self._own and isinstance(made[0], Variable):
+            self._own.labels[name] = [component.label for component in made]
         symbols = [Expression(component.symbol) for component in made]
         if size is None:
             return symbols[0]
         self._statement.vectors.add(name)
         return vector(symbols)
 
-    def _end_value(self, state: Variable, side: str, value: Any) -> Constant:
-        phase = self._phase("state")
-        end = self._statement.constant(f"{phase.name + '.' if phase.name else ''}{side}({state.label})", value)
-        if end.upper < state.lower or end.lower > state.upper:
-            nearest = end.upper if end.upper < state.lower else end.lower
-            raise ProblemError(
-                f"The {side} value of '{state.label}', {nearest:g}, is outside its bounds "
-                f"[{state.lower:g}, {state.upper:g}]."
-            )
-        return end
+    def _with_end_values(
+        self,
+        name: str,
+        made: list[Variable],
+        initial: Any,
+        final: Any,
+        conditions: list[Constraint],
+        earlier: list[Variable] | None = None,
+    ) -> list[Variable]:
+        """End values that are expressions add to `conditions`. Without an initial one, `earlier` continues."""
+        statement, phase = self._statement, self._phase(name)
+        given = [
+            variables.components(value, len(made), f"The {side} value of '{name}'")
+            for side, value in (("initial", initial), ("final", final))
+        ]
+        ended = []
+        for k, variable in enumerate(made):
+            start = earlier[k].ends[1].symbol if earlier and given[0][k] is None else given[0][k]
+            ends = []
+            for side, value in (("initial", start), ("final", given[1][k])):
+                ends.append(statement.end_value(variable, phase, side, None if is_symbolic(value) else value))
+                if is_symbolic(value):
+                    (target,) = flatten(value)
+                    statement.require_within(target, None, f"The {side} value of '{variable.label}'")
+                    conditions.append(Constraint(ends[-1].label, ends[-1].symbol, target, True, None))
+            ended.append(replace(variable, ends=tuple(ends)))
+        phase.restarted |= {v.label for v, value in zip(made, given[0], strict=True) if value is not None}
+        return ended
 
     def _at_end(self, scalar: ca.SX, side: int) -> Expression:
         what = "final(...)" if side else "initial(...)"
         owner, _ = self._statement.varying(scalar, what)
         phase = self._own or owner or self._end_phase(side)
         self._statement.require_within(scalar, phase, what)
-        for control in (c for group in phase.controls.values() for c in group):
-            if ca.depends_on(scalar, control.symbol):
-                raise ProblemError(
-                    f"{what} uses the control '{control.label}', whose value at one instant has no effect. "
-                    "Make it a state, and its rate the control."
-                )
-        states = [state for group in phase.states.values() for state in group]
-        along = ca.vertcat(phase.time, *(state.symbol for state in states))
-        time = phase.end if side else phase.start
-        at_end = ca.vertcat(time.symbol, *(state.ends[side].symbol for state in states))
-        return Expression(ca.substitute(scalar, along, at_end))
+        return Expression(value_at_end(self._statement, phase, scalar, side))
+
+    def _rate(self, scalar: ca.SX) -> Expression:
+        phase, _ = self._statement.varying(scalar, "rate(...)")
+        if phase is None:
+            return Expression(ca.SX(0))
+        self._statement.require_within(scalar, self._own or phase, "rate(...)")
+        symbol = ca.SX.sym(f"rate({_shortened(scalar)})")
+        self._statement.adopt(symbol, phase)
+        phase.derivatives.append((symbol, scalar))
+        return Expression(symbol)
 
     def _integral(self, integrand: ca.SX) -> Expression:
         owner, _ = self._statement.varying(integrand, "The integral")
@@ -266,38 +313,25 @@ class Problem(Phase):
         self.name = str(name)
         self.optimum = None if optimum is None else variables.number(optimum, "The optimum")
         if t0 is not None or tf is not None:
-            self._own = self._add_phase("", t0, tf)
+            self._own = timeline.add_phase(self._statement, "", t0, tf)
 
-    def phase(self, name: str, t0: float | Free | None = None, tf: float | Free | None = None) -> Phase:
-        """Add a phase that starts where the last one ends."""
+    def phase(
+        self,
+        name: str,
+        t0: float | Free | None = None,
+        tf: float | Free | None = None,
+        *,
+        duration: float | Free | None = None,
+        after: str | Phase | None = None,
+    ) -> Phase:
+        """Add a phase that starts where the last one ends, or the one that `after` names. Phases may branch."""
         if self._own is not None:
             raise ProblemError(f"To have phases, create the problem without times: Problem('{self.name}').")
         if not name or any(phase.name == name for phase in self._statement.phases):
             raise ProblemError(f"Each phase needs a name of its own, but '{name}' is empty or used twice.")
-        return Phase(self._statement, self._add_phase(str(name), t0, tf))
-
-    def _add_phase(self, name: str, t0: float | Free | None, tf: float | Free | None) -> PhaseStatement:
-        statement, prefix = self._statement, f"{name}." if name else ""
-        if tf is None:
-            raise ProblemError(f"'{prefix}tf' is missing. Give a number, or gise.Free() to let it be chosen.")
-        start = statement.constant(f"{prefix}t0", 0 if t0 is None and not statement.phases else t0)
-        end = statement.constant(f"{prefix}tf", tf)
-        if statement.phases:
-            joint = statement.phases[-1].end
-            lower, upper = max(joint.lower, start.lower), min(joint.upper, start.upper)
-            if lower > upper:
-                raise ProblemError(f"'{start.label}' must equal '{joint.label}', where the last phase ends.")
-            guess = lower if lower == upper else start.guess if joint.guess is None else joint.guess
-            start = replace(joint, lower=lower, upper=upper, guess=guess)
-        earliest = max([start.lower, *(phase.start.lower for phase in statement.phases)])
-        if end.upper <= earliest:
-            raise ProblemError(f"'{end.label}' ({end.upper:g}) must be later than '{prefix}t0' ({earliest:g}).")
-        if statement.phases:
-            statement.phases[-1].end = start
-        phase = PhaseStatement(name, start, end, statement.phases[-1] if statement.phases else None)
-        statement.adopt(phase.time, phase)
-        statement.phases.append(phase)
-        return phase
+        statement, name = self._statement, str(name)
+        follows = timeline.phase_to_follow(statement, name, after._own if isinstance(after, Phase) else after)
+        return Phase(statement, timeline.add_phase(statement, name, t0, tf, duration, follows))
 
 
 def _scalars(value: Any, what: str) -> list[ca.SX]:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import casadi as ca
 
 from gise.errors import ProblemError
 from gise.model import variables
 from gise.model.variables import Constant, Variable
+
+_Record = TypeVar("_Record")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,16 +27,40 @@ class Constraint:
     phase: PhaseStatement | None
 
 
+def column(entries: Sequence[ca.SX]) -> ca.SX:
+    return ca.vertcat(ca.SX(0, 1), *entries)
+
+
 class PhaseStatement:
     """All that has been said about one phase."""
 
-    def __init__(self, name: str, start: Constant, end: Constant, follows: PhaseStatement | None = None) -> None:
-        self.name, self.start, self.end, self.follows = name, start, end, follows
+    def __init__(
+        self, name: str, start: Constant, end: Constant, follows: PhaseStatement | None, duration: Constant
+    ) -> None:
+        self.name, self.start, self.end, self.follows, self.duration = name, start, end, follows, duration
         self.time = ca.SX.sym("t")
+        # The labels of each variable's components, by the user's name for it.
+        self.labels: dict[str, list[str]] = {}
         self.states: dict[str, list[Variable]] = {}
         self.controls: dict[str, list[Variable]] = {}
+        # The labels of those that were given an initial value, and so do not continue from the phase before.
+        self.restarted: set[str] = set()
         self.rates: dict[str, list[ca.SX]] = {}
         self.integrals: list[tuple[Constant, ca.SX]] = []
+        self.outputs: dict[str, list[ca.SX]] = {}
+        # Symbols that stand for the rate of an expression, and for its value at the start (0) or the end (1).
+        self.derivatives: list[tuple[ca.SX, ca.SX]] = []
+        self.readings: list[tuple[ca.SX, int, ca.SX]] = []
+        # Once rates are resolved: the symbols of controls, each with a rate that only outputs use.
+        self.slopes: list[tuple[ca.SX, ca.SX]] = []
+
+    @property
+    def variables(self) -> list[Variable]:
+        return [variable for group in (*self.states.values(), *self.controls.values()) for variable in group]
+
+    @property
+    def where(self) -> str:
+        return f" of phase '{self.name}'" if self.name else ""
 
 
 class Statement:
@@ -57,6 +85,60 @@ class Statement:
         made = variables.constant(label, value)
         self.adopt(made.symbol)
         return made
+
+    def end_value(self, variable: Variable, phase: PhaseStatement, side: str, value: Any) -> Constant:
+        end = self.constant(f"{phase.name + '.' if phase.name else ''}{side}({variable.label})", value)
+        if end.upper < variable.lower or end.lower > variable.upper:
+            nearest = end.upper if end.upper < variable.lower else end.lower
+            raise ProblemError(
+                f"The {side} value of '{variable.label}', {nearest:g}, is outside its bounds "
+                f"[{variable.lower:g}, {variable.upper:g}]."
+            )
+        return end
+
+    def with_ends(self, variable: Variable, phase: PhaseStatement) -> Variable:
+        """The variable with free end values, unless it has end values already."""
+        ends = variable.ends or tuple(self.end_value(variable, phase, side, None) for side in ("initial", "final"))
+        return replace(variable, ends=ends)
+
+    def copy(self) -> Statement:
+        """One that can be rewritten without changing this one. The symbols are the same."""
+        twin = _copied(self)
+        twins: dict[PhaseStatement | None, PhaseStatement] = {phase: _copied(phase) for phase in self.phases}
+        twin.phases = list(twins.values())
+        for phase in twin.phases:
+            phase.follows = twins.get(phase.follows)
+        twin.constraints = [replace(c, phase=twins.get(c.phase)) for c in self.constraints]
+        twin._owners = {key: twins.get(phase) for key, phase in self._owners.items()}
+        return twin
+
+    def expressions(self) -> list[ca.SX]:
+        """All on which the optimum depends, which outputs do not."""
+        found: list[ca.SX] = []
+
+        def note(expression: ca.SX) -> ca.SX:
+            found.append(expression)
+            return expression
+
+        self.rewrite(note)
+        return found
+
+    def rewrite(self, change: Callable[[ca.SX], ca.SX]) -> None:
+        """Change each of `expressions()`."""
+        self.cost = None if self.cost is None else change(self.cost)
+        self.constraints = [replace(c, left=change(c.left), right=change(c.right)) for c in self.constraints]
+        for phase in self.phases:
+            phase.rates = {name: list(map(change, rates)) for name, rates in phase.rates.items()}
+            phase.integrals = [(value, change(integrand)) for value, integrand in phase.integrals]
+            phase.readings = [(symbol, side, change(read)) for symbol, side, read in phase.readings]
+
+    def substitute(self, symbols: ca.SX, values: ca.SX) -> None:
+        """Everywhere, outputs too."""
+        changed = iter(ca.vertsplit(ca.substitute(column(self.expressions()), symbols, values)))
+        self.rewrite(lambda _: next(changed))
+        for phase in self.phases:
+            for entries in phase.outputs.values():
+                entries[:] = ca.vertsplit(ca.substitute(column(entries), symbols, values))
 
     def varying(self, expression: ca.SX, what: str) -> tuple[PhaseStatement | None, list[ca.SX]]:
         """The phase along which an expression varies, and the symbols that make it do so."""
@@ -84,3 +166,14 @@ class Statement:
             f"{what} uses '{symbols[0]}', which varies along the path. Put it inside integral(...), "
             "or take a state's value with initial(...) or final(...)."
         )
+
+
+def _copied(record: _Record) -> _Record:
+    """With lists, sets and dicts of its own, down to the lists in those dicts."""
+    twin = copy(record)
+    for name, value in vars(record).items():
+        if isinstance(value, dict):
+            setattr(twin, name, {key: list(item) if isinstance(item, list) else item for key, item in value.items()})
+        elif isinstance(value, list | set):
+            setattr(twin, name, copy(value))
+    return twin

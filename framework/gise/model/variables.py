@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -66,6 +66,10 @@ class Variable:
     guess: Guess | None
     continuous: bool = False
     ends: tuple[Constant, ...] = ()
+    # What the user declared it as. A helper is one that a rewriting added, and no solution shows it.
+    role: Literal["state", "control", "algebraic", "helper"] = "helper"
+    # The names of the constraints that its lower and upper bound stand for, if any.
+    bound_names: tuple[str, str] = ("", "")
 
 
 def number(value: Any, what: str, finite: bool = True) -> float:
@@ -74,6 +78,10 @@ def number(value: Any, what: str, finite: bool = True) -> float:
     if not isinstance(value, Real) or math.isnan(value) or (finite and math.isinf(value)):
         raise ProblemError(f"{what} must be a {'finite ' if finite else ''}number, not {value!r}.")
     return float(value)
+
+
+def as_sx(value: float) -> ca.SX:
+    return ca.SX(value)
 
 
 def bounds(lower: Any, upper: Any, label: str) -> tuple[float, float]:

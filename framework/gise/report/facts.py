@@ -26,6 +26,7 @@ def summary_rows(solution: Solution, optimum: float | None) -> list[tuple[str, s
         rows.append(("optimum", f"{optimum:.13g}, {kind} error {cost_error(solution.cost, optimum):.1e}"))
     rows.append(("errors", ", ".join(f"{name} {value:.1e}" for name, value in vars(solution.errors).items())))
     rows.append(("horizon", f"{solution.t0:.10g} to {solution.tf:.10g}"))
+    rows += [("phase", f"{name} from {t0:.10g} to {tf:.10g}") for name, (t0, tf) in solution.phases.items() if name]
     rows += [("parameter", f"{name} = {_listed(np.ravel(v).tolist())}") for name, v in solution.parameters.items()]
     rows.append(("junctions", _listed(solution.junctions.tolist())))
     degrees = sorted({element.state_degree for element in solution.mesh})

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from gise.arrays import Array
 from gise.report.facts import summary_rows
 from gise.report.markup import Markup, document, image, table
 from gise.solution.solution import RoundRecord, Solution
@@ -16,9 +17,19 @@ _ROUND_COLUMNS = ("round", "step", "NLP", "cost", "worst error", "unknowns", "se
 _MOST_ELEMENTS = 100
 
 
-def _mesh_strip(record: RoundRecord) -> Markup:
+def _element_times(solution: Solution) -> list[Array]:
+    return [np.array(pair) + solution._origin for phase in solution._phases for pair in pairwise(phase.edges)]
+
+
+def _mesh_strip(solution: Solution, record: RoundRecord) -> Markup:
     """Darker elements have higher degrees, orange ones a pinned limit, and black edges are free."""
-    places = 400 * (np.array(record.edges) - record.edges[0]) / (np.ptp(record.edges) or 1.0)
+    edges = np.array(record.edges)
+    if solution._branches:
+        # Branches overlap in time, so they are laid end to end.
+        edges = np.cumsum(
+            [0, *(element.width * np.ptp(solution._phases[element.phase].edges) for element in record.mesh)]
+        )
+    places = 400 * (edges - edges[0]) / (np.ptp(edges) or 1.0)
     shapes = []
     for element, (left, right) in zip(record.mesh, pairwise(places), strict=True):
         shapes.append(
@@ -31,26 +42,26 @@ def _mesh_strip(record: RoundRecord) -> Markup:
     return Markup(f'<svg width="400" height="14" role="img">{"".join(shapes)}</svg> {len(record.mesh)}')
 
 
-def _round_row(r: RoundRecord) -> list[object]:
+def _round_row(solution: Solution, r: RoundRecord) -> list[object]:
     figures = [f"{r.cost:.13g}", f"{r.errors.worst:.1e}", r.unknowns, f"{r.seconds:.3f}"]
-    return [r.number, r.note, r.outcome, *figures, _mesh_strip(r)]
+    return [r.number, r.note, r.outcome, *figures, _mesh_strip(solution, r)]
 
 
 def _variable_rows(solution: Solution) -> Iterable[list[object]]:
     for phase in solution._phases:
-        for place, (label, bounds) in enumerate(zip(phase.labels, phase.bounds, strict=True)):
+        limits = [[f"{bound:.9g}" for bound in pair] for pair in phase.bounds] + [["", ""]] * len(phase.output_labels)
+        for label, bounds in zip(phase.labels + phase.output_labels, limits, strict=True):
             ends = solution.trajectory(label, phase.name)(np.array(solution.phases[phase.name]))
-            kind = "state" if place < phase.state_count else "control"
             name = f"{phase.name}: {label}" if phase.name else label
-            yield [name, kind, *(f"{value:.9g}" for value in (*bounds, *ends))]
+            yield [name, phase.kind(label), *bounds, *(f"{value:.9g}" for value in ends)]
 
 
 def _coefficient_rows(solution: Solution, labels: list[str]) -> Iterable[list[object]]:
-    series = [solution.coefficients(label) for label in labels]
+    series, times = [solution.coefficients(label) for label in labels], _element_times(solution)
     for k, element in enumerate(solution.mesh.elements[:_MOST_ELEMENTS]):
         last = [f"{each[k][-1]:.1e}" if each[k].size else "" for each in series]
         degrees = f"{element.nodes}, {element.state_degree}, {element.control_degree}"
-        yield [*(f"{edge:.9g}" for edge in solution.edges[k : k + 2]), degrees, *last]
+        yield [*(f"{edge:.9g}" for edge in times[k]), degrees, *last]
 
 
 def report_page(
@@ -68,7 +79,7 @@ def report_page(
         "Junctions": table([], ([f"{time:.12g}"] for time in solution.junctions)),
         "The mesh of each round": (
             "<p>Darker elements have higher degrees. Orange ones hold a limit, and black edges are free.</p>"
-            + table(_ROUND_COLUMNS, map(_round_row, solution.history))
+            + table(_ROUND_COLUMNS, (_round_row(solution, record) for record in solution.history))
         ),
         "Last coefficients": table(["from", "to", "N, Lx, Lu", *labels], _coefficient_rows(solution, labels)),
         "Problem": f"<pre>{escape(source)}</pre>",

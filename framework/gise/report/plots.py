@@ -15,10 +15,13 @@ from matplotlib.figure import Figure
 
 from gise.arrays import Array
 from gise.files import replacing
-from gise.mesh.piecewise import on_elements
-from gise.solution.solution import PhaseData, Solution
+from gise.mesh.piecewise import Piecewise, on_elements
+from gise.solution.phase_data import PhaseData
+from gise.solution.solution import Solution
 
 _STATE, _CONTROL, _DUAL, _LIMIT, _JUNCTION = "#1f5fa8", "#1b7f5c", "#7a4fa3", "#c0392b", "#e08a00"
+_COLOURS = {"state": _STATE, "control": _CONTROL, "algebraic": "#1a8a9c", "output": "#5b6575"}
+_BRANCH_STYLES = ("-", "--", "-.", ":")
 _MOST_PANELS = 48
 _Panel = tuple[str, Callable[[Axes], None]]
 
@@ -59,6 +62,8 @@ def plot_solution(solution: Solution, path: str | os.PathLike[str] | None = None
     heading = f"{solution.name}: {solution.status}, cost {solution.cost:.12g}"
     figure.text(0.5, 1 - 0.25 / height, plain(heading), ha="center", fontsize=12)
     key = "over time, with edges in grey, junctions in orange and bounds in red"
+    starts = {number: name for name, number in reversed(_branch_numbers(solution).items()) if number}
+    key += "".join(f"; {_BRANCH_STYLES[k % len(_BRANCH_STYLES)]} is {plain(starts[k])}" for k in sorted(starts))
     figure.text(0.5, 1 - 0.47 / height, key, ha="center", fontsize=9, color="0.4")
     if path is not None:
         save_figure(figure, path)
@@ -66,8 +71,8 @@ def plot_solution(solution: Solution, path: str | os.PathLike[str] | None = None
 
 
 def _trajectory_panels(solution: Solution) -> Iterator[_Panel]:
-    for kind, names, colour in (("state", solution.states, _STATE), ("control", solution.controls, _CONTROL)):
-        for name in names:
+    for kind, colour in _COLOURS.items():
+        for name in solution._names(kind):
             yield f"{kind} {name}", partial(_draw_variable, solution, name, colour)
 
 
@@ -77,7 +82,7 @@ def _dual_panels(solution: Solution) -> Iterator[_Panel]:
         return
     phases = solution._phases
     for name in solution.states:
-        pieces = [(p, p.costates[:, part]) for p in phases if (part := p.components(name))]
+        pieces = [(p, p.costates[:, part]) for p in phases if (part := p.components(name)) and p.kind(name) == "state"]
         yield f"costate of {name}", partial(_draw, solution, pieces, _DUAL)
     yield "Hamiltonian", partial(_draw_hamiltonian, solution)
     for name in dict.fromkeys(limit for phase in phases for limit in phase.limits):
@@ -87,12 +92,27 @@ def _dual_panels(solution: Solution) -> Iterator[_Panel]:
 
 
 def _draw(solution: Solution, pieces: list[tuple[PhaseData, Array]], colour: str, axes: Axes) -> None:
-    for phase, series in pieces:
+    _draw_curves(solution, [(phase, Piecewise(phase.edges, series)) for phase, series in pieces], colour, axes)
+
+
+def _branch_numbers(solution: Solution) -> dict[str, int]:
+    """A phase is on the branch of the one before if it is the first to follow it, and otherwise on a new one."""
+    numbers: list[int] = []
+    for k, phase in enumerate(solution._phases):
+        is_new = any(other.follows == phase.follows for other in solution._phases[:k])
+        numbers.append(0 if phase.follows is None else max(numbers) + 1 if is_new else numbers[phase.follows])
+    return dict(zip(solution.phases, numbers, strict=True))
+
+
+def _draw_curves(solution: Solution, pieces: list[tuple[PhaseData, Piecewise]], colour: str, axes: Axes) -> None:
+    branches = _branch_numbers(solution)
+    for phase, piece in pieces:
+        series, style = piece.series, _BRANCH_STYLES[branches[phase.name] % len(_BRANCH_STYLES)]
         points = np.linspace(-1, 1, max(3, min(200, 2000 // len(series))))
-        times = phase.edges[:-1, None] + np.diff(phase.edges)[:, None] * (points + 1) / 2
+        times = piece.edges[:-1, None] + np.diff(piece.edges)[:, None] * (points + 1) / 2
         values = on_elements(series, points).reshape(times.size, -1)
         axes.set_prop_cycle(None)
-        lines = axes.plot(times.ravel() + solution._origin, np.where(np.abs(values) < 1e100, values, np.nan))
+        lines = axes.plot(times.ravel() + solution._origin, np.where(np.abs(values) < 1e100, values, np.nan), style)
         if len(lines) == 1:
             lines[0].set_color(colour)
         elif 0 < len(lines) <= 6:
@@ -105,7 +125,7 @@ def _draw(solution: Solution, pieces: list[tuple[PhaseData, Array]], colour: str
 
 def _draw_variable(solution: Solution, name: str, colour: str, axes: Axes) -> None:
     parts = [(phase, part) for phase in solution._phases if (part := phase.components(name))]
-    _draw(solution, [(phase, phase.variables[:, part]) for phase, part in parts], colour, axes)
+    _draw_curves(solution, [(phase, piece) for phase in solution._phases if (piece := phase.piece(name))], colour, axes)
     low, high = axes.get_ylim()
     for phase, part in parts:
         # A bound far away would flatten the curve.
@@ -146,8 +166,8 @@ def _draw_decay(solution: Solution, axes: Axes) -> None:
         elements = solution.mesh.of_phase(number)
         for element, rows in list(zip(elements, decades, strict=True))[:: 1 + len(elements) // 40]:
             for part, degree, colour in (
-                (rows[: phase.state_count], element.state_degree, _STATE),
-                (rows[phase.state_count :], element.control_degree, _CONTROL),
+                (rows[phase.integrated], element.state_degree, _STATE),
+                (rows[np.logical_not(phase.integrated)], element.control_degree, _CONTROL),
             ):
                 if len(part):
                     axes.plot(part[:, : degree + 1].max(axis=0), ".-", color=colour, alpha=0.5, linewidth=0.8)

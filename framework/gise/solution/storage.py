@@ -15,11 +15,12 @@ from gise.errors import SolutionFileError
 from gise.extension.round import Errors
 from gise.files import replacing
 from gise.mesh.mesh import Mesh
-from gise.solution.solution import PhaseData, RoundRecord, Solution
+from gise.solution.phase_data import PhaseData
+from gise.solution.solution import RoundRecord, Solution
 
 FORMAT = "gise solution"
-VERSION = 1
-_ARRAYS = ("bounds", "edges", "variables", "costates", "hamiltonian", "multipliers", "coefficients", "impulses")
+VERSION = 2
+_ARRAYS = tuple(field.name for field in fields(PhaseData) if field.type == "Array")
 
 
 def save(solution: Solution, path: str | os.PathLike[str]) -> None:
@@ -78,12 +79,17 @@ def _read(archive: Any, path: object) -> Solution:
             f"'{path}' was saved by a newer gise: its format version is {version}, and this one reads up to "
             f"{VERSION}. Upgrade gise to open it."
         )
-    phases = tuple(
-        PhaseData(**phase, **{key: archive[f"{key}_{k}"] for key in _ARRAYS})
+    stored = [
+        phase | {key: archive[f"{key}_{k}"] for key in _ARRAYS if f"{key}_{k}" in archive}
         for k, phase in enumerate(header["phases"])
-    )
-    for phase in phases:
-        if phase.variables.shape[:2] != (len(phase.edges) - 1, len(phase.labels)):
+    ]
+    phases = tuple(PhaseData(**_from_version_1(k, p) if version == 1 else p) for k, p in enumerate(stored))
+    for k, phase in enumerate(phases):
+        if (
+            phase.variables.shape[:2] != (len(phase.edges) - 1, len(phase.labels))
+            or phase.outputs.shape[:2] != (len(phase.output_edges) - 1, len(phase.output_labels))
+            or phase.follows not in (range(k) or [None])
+        ):
             raise ValueError("its arrays do not match its header")
     history = tuple(
         RoundRecord(
@@ -104,3 +110,16 @@ def _read(archive: Any, path: object) -> Solution:
         _vectors=frozenset(header["vectors"]),
         _end_multipliers=header["end_multipliers"],
     )
+
+
+def _from_version_1(number: int, phase: dict[str, Any]) -> dict[str, Any]:
+    """Its phases form a chain, and have only states and controls."""
+    return phase | {
+        "follows": number - 1 if number else None,
+        "algebraics": [],
+        "integrated": [place < phase["state_count"] for place in range(len(phase["labels"]))],
+        "output_labels": [],
+        "output_groups": [],
+        "output_edges": phase["edges"][[0, -1]],
+        "outputs": np.zeros((1, 0, 1)),
+    }

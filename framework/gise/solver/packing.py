@@ -9,15 +9,21 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.assessment.assessment import Assessment, PhaseAssessment
+from gise.assessment.reading import Reading
 from gise.errors import SettingsError
 from gise.extension.round import PhaseResult
+from gise.mesh.approximation import approximate
 from gise.mesh.mesh import Mesh
 from gise.mesh.piecewise import Piecewise
-from gise.mesh.polynomials import vandermonde
+from gise.mesh.polynomials import differentiation, vandermonde
 from gise.model.compiled import Model, PhaseModel
 from gise.model.variables import Guess
-from gise.solution.solution import PhaseData, Solution
+from gise.solution.phase_data import PhaseData
+from gise.solution.solution import KINDS, Solution
 from gise.solver.guessing import Hints
+
+# As low as any `tol` that can be met, so that an output is as accurate as the variables in it.
+_OUTPUT_TOLERANCE = 1e-12
 
 
 def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
@@ -25,32 +31,70 @@ def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
     states = phase.state_slice
     hamiltonian = (assessed.costate * reading.flow[..., states]).sum(axis=2)
     hamiltonian += reading.flow[..., states.stop :] @ reading.integrand_weights
-    named = [k for k, limit in enumerate(phase.limits) if limit.stated]
+    # A limit on an absolute value is two limits with one name, whose multipliers add up.
+    names = _limit_names(phase)
+    named = np.array([[limit.stated and limit.name == name for name in names] for limit in phase.limits], float)
+    named = named.reshape(len(phase.limits), len(names))
     basis = vandermonde(reading.grid, reading.degree + 5)
-    multipliers = (np.linalg.solve(basis.T @ basis, basis.T) @ assessed.multipliers[..., named]).swapaxes(1, 2)
-    multipliers[..., 0] += (assessed.guard_masses / np.where(reading.lengths > 0, reading.lengths, np.inf)[:, None])[
-        :, named
-    ]
-    count = len(phase.variables) - len(phase.splits)
-    bounds = np.array([(variable.lower, variable.upper) for variable in phase.variables[:count]])
+    stated = np.array([limit.stated for limit in phase.limits], bool)
+    samples = assessed.multipliers[..., stated] @ named[stated]
+    multipliers = (np.linalg.solve(basis.T @ basis, basis.T) @ samples).swapaxes(1, 2)
+    multipliers[..., 0] += (
+        assessed.guard_masses @ named / np.where(reading.lengths > 0, reading.lengths, np.inf)[:, None]
+    )
+    felt = np.array([profile.impulse > 1e-6 for profile in result.profiles]).reshape(assessed.impulses.shape)
+
+    variables = phase.variables[: len(phase.variables) - len(phase.splits)]
+    bounds = np.array([(variable.lower, variable.upper) for variable in variables])
     for split in phase.splits:
         bounds[states.stop + split.place, 0] = split.below.lower
+    places = {variable.label: place for place, variable in enumerate(variables)}
+    roles = {name: variables[places[labels[0]]].role for name, labels in phase.labels.items()}
+    groups = sorted(phase.labels, key=lambda name: KINDS.index(roles[name]))
+    shown = [places[label] for name in groups for label in phase.labels[name]]
+    state_count = sum(variable.role == "state" for variable in variables)
+    series = _rejoined(phase, reading.series)
+    outputs = _outputs(reading, series)
     return PhaseData(
         name=phase.name,
-        labels=result.labels[:count],
-        state_count=len(phase.states),
-        groups=list(phase.groups.items()),
-        limits=[phase.limits[k].name for k in named],
-        bounds=bounds,
+        labels=[variables[place].label for place in shown],
+        state_count=state_count,
+        groups=[(name, len(phase.labels[name])) for name in groups],
+        limits=names,
+        bounds=bounds[shown],
         edges=reading.edges,
-        variables=_rejoined(phase, reading.series),
-        costates=reading.fit(assessed.costate),
+        variables=series[:, shown],
+        costates=reading.fit(assessed.costate[..., shown[:state_count]]),
         hamiltonian=reading.fit(hamiltonian[..., None]),
         multipliers=multipliers,
-        coefficients=_rejoined(phase, result.coefficients),
-        impulses=np.where([p.impulse > 1e-6 for p in result.profiles], assessed.impulses, 0)[named]
-        if named
-        else np.zeros((0, len(reading.edges))),
+        coefficients=_rejoined(phase, result.coefficients)[:, shown],
+        impulses=named.T @ np.where(felt, assessed.impulses, 0),
+        follows=phase.follows,
+        algebraics=[name for name in groups if roles[name] == "algebraic"],
+        integrated=[place < states.stop for place in shown],
+        output_labels=phase.outputs.labels if phase.outputs else [],
+        output_groups=phase.outputs.groups if phase.outputs else [],
+        output_edges=outputs.edges,
+        outputs=outputs.series,
+    )
+
+
+def _limit_names(phase: PhaseModel) -> list[str]:
+    return list(dict.fromkeys(limit.name for limit in phase.limits if limit.stated))
+
+
+def _outputs(reading: Reading, series: Array) -> Piecewise:
+    outputs = reading.phase.outputs
+    if outputs is None:
+        return Piecewise(reading.edges[[0, -1]], np.zeros((1, 0, 1)))
+    for place in outputs.differentiated:
+        series = np.concatenate([series, reading.derivative(series[:, [place]])], axis=1)
+    path = Piecewise(reading.edges, series)
+    return approximate(
+        lambda times: outputs.values(path(times), reading.constants, times),
+        reading.edges,
+        reading.degree + 6,
+        _OUTPUT_TOLERANCE,
     )
 
 
@@ -80,10 +124,11 @@ def hints_from(solution: Solution | None, model: Model) -> Hints:
     for phase in model.phases:
         data = earlier[phase.index] if len(earlier) == count else None
         stretched = _Stretched(data or earlier[0])
+        labels = stretched.labels
         for label in (variable.label for variable in phase.variables):
-            if data is not None and label in data.labels:
-                if np.isfinite(data.variables[:, data.labels.index(label)]).all():
-                    paths[phase.index, label] = partial(stretched, data.labels.index(label))
+            if data is not None and label in labels:
+                if np.isfinite(stretched.series[:, labels.index(label)]).all():
+                    paths[phase.index, label] = partial(stretched, labels.index(label))
             elif data is None and label in solution:
                 paths[phase.index, label] = partial(_at_same_time, solution, label)
     if not paths:
@@ -107,7 +152,7 @@ def resumable_mesh(solution: Solution, model: Model) -> Mesh | None:
     if not solution.success or len(solution._phases) != len(model.phases):
         return None
     for data, phase in zip(solution._phases, model.phases, strict=True):
-        stated = [limit.name for limit in phase.limits if limit.stated]
+        stated = _limit_names(phase)
         same_bounds = all(a == b for a, b in zip(stated, data.limits, strict=False) if a.endswith((".lower", ".upper")))
         named = [c.limit for element in solution.mesh.of_phase(phase.index) for c in element.conditions]
         if len(stated) != len(data.limits) or not same_bounds or max(named, default=-1) >= len(phase.limits):
@@ -119,7 +164,13 @@ class _Stretched:
     """An earlier phase by shares. Its variables are asked for one by one, and evaluated together."""
 
     def __init__(self, data: PhaseData) -> None:
-        self._piece = Piecewise((data.edges - data.edges[0]) / (np.ptp(data.edges) or 1.0), data.variables)
+        # The rates of controls are not saved, but follow from them.
+        rated = [k for k in range(data.state_count, len(data.labels)) if data.integrated[k]]
+        halves = np.where(np.diff(data.edges) > 0, np.diff(data.edges), np.inf)[:, None, None] / 2
+        rates = data.variables[:, rated] @ differentiation(data.variables.shape[2] - 1) / halves
+        self.labels = [*data.labels, *(f"rate({data.labels[k]})" for k in rated)]
+        self.series = np.concatenate([data.variables, rates], axis=1)
+        self._piece = Piecewise((data.edges - data.edges[0]) / (np.ptp(data.edges) or 1.0), self.series)
         self._shares = self._values = np.zeros(0)
 
     def __call__(self, place: int, times: Array, shares: Array) -> Array:

@@ -25,13 +25,16 @@ def guessed_times(model: Model, known: list[float | None], stretch: float) -> Ar
     for phase in model.phases:
         start, place = times[phase.time_places[0]], phase.time_places[1]
         constant, time, later = model.constants[place], known[place], list(_later_ends(model, phase))
+        length = phase.duration
+        if time is None and length.guess is not None:
+            time = min(max(start + length.guess, constant.lower), constant.upper)
         if time is None or time <= start:
             # The phases up to the next known time share the way there.
             ahead = [(constant.upper, 1), *((latest(end), count) for end, count in later)]
-            longest = min((end - start) / count for end, count in ahead if end > start)
-            shortest = max(constant.lower - start, 0.0)
+            longest = min([length.upper, *((end - start) / count for end, count in ahead if end > start)])
+            shortest = max(constant.lower - start, length.lower, 0.0)
             usual = 1.0 if phase.follows is None else float(np.ptp(times[model.phases[phase.follows].time_places]))
-            if any(known[end] is not None for end, _ in later):
+            if any(known[end] is not None for end, _ in later) and np.isfinite(longest):
                 duration = longest
             elif longest < 1e4 * (shortest or usual):
                 duration = stretch * (np.sqrt(shortest * longest) if shortest else longest / 4)
@@ -39,7 +42,7 @@ def guessed_times(model: Model, known: list[float | None], stretch: float) -> Ar
                 duration = stretch * (2 * shortest or usual)
             time = min(start + max(min(duration, longest), shortest), constant.upper)
         elif stretch > 1 and not later:
-            time = min(start + min(stretch, 3) * (time - start), constant.upper)
+            time = min(start + min(stretch, 3) * (time - start), start + length.upper, constant.upper)
         times[place] = time
     return times
 

@@ -172,3 +172,9 @@ class Layout:
                 pairs = np.column_stack([self.ends[:-1, 1, place], self.ends[1:, 0, place]])
                 rows = self.draft.rows.add((len(pairs), 1), self.sizes[place], 0, 0)
                 self.draft.add_linear(rows, pairs, [1.0, -1.0])
+        for place, constants in zip(self.phase.ended, self.phase.all_end_places.T, strict=True):
+            if self.phase.variables[place].continuous:
+                rows = self.draft.rows.add((2, 1), self.sizes[place], 0, 0)
+                self.draft.add_linear(
+                    rows, np.column_stack([self.ends[[0, -1], [0, 1], place], constants]), [1.0, -1.0]
+                )

@@ -1,0 +1,22 @@
+"""Rewrites all that users may state into the few things that the transcription knows."""
+
+from __future__ import annotations
+
+from gise.errors import ProblemError
+from gise.model.end_values import resolve_end_values
+from gise.model.rates import resolve_rates
+from gise.model.statement import Statement
+
+
+def reduced(stated: Statement) -> Statement:
+    """A copy with only states, controls, constants and constraints. The user's own stays as it was."""
+    for phase in stated.phases:
+        for name in phase.states:
+            if name not in phase.rates:
+                raise ProblemError(f"The state '{name}'{phase.where} has no rate. Add dynamics({name}=...).")
+        if not phase.variables:
+            raise ProblemError(f"There is no state and no control{phase.where}. Add one with state(...).")
+    statement = stated.copy()
+    resolve_rates(statement)
+    resolve_end_values(statement)
+    return statement
