@@ -3,10 +3,13 @@ PYTHON ?= python3
 ARGS ?= problem=breakwell basis.alpha=0.5
 BIN := .venv/bin
 
-.PHONY: run test lint ui
+.PHONY: run suite test lint ui
 
 run: .venv/ready
 	$(BIN)/python run.py $(ARGS)
+
+suite: .venv/ready
+	$(BIN)/python -m experiments.suite
 
 ui: .venv/ready
 	$(BIN)/python run.py ui

@@ -6,6 +6,13 @@ import numpy as np
 
 import gise
 
+# The bundled problems that solve in a moment. `make suite` solves the others.
+QUICK_PROBLEMS = (
+    *("actuator_sizing", "brachistochrone", "breakwell", "double_integrator", "gear_shift", "goddard"),
+    *("goddard_phases", "hanging_chain", "hypersensitive", "launch", "linear_quadratic", "moon_lander", "nonsmooth"),
+    *("orbit_raising", "rayleigh", "robot_arm", "shuttle", "state_jump", "tangent", "tuned_gain", "van_der_pol"),
+)
+
 
 def attempt(problem, **settings):
     """Solve where not converging is a fair outcome."""

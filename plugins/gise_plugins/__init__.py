@@ -1,8 +1,5 @@
 """The bundled plugins. They arrive through the same entry point as anyone's."""
 
-import pkgutil
-from importlib import import_module
-
 import gise
 from gise_plugins import problems
 from gise_plugins.backends.ipopt import Ipopt
@@ -47,5 +44,5 @@ def register_refinements(register: gise.Register) -> None:
 
 @gise.hookimpl
 def register_problems(register: gise.Register) -> None:
-    for module in pkgutil.iter_modules(problems.__path__):
-        register(module.name, getattr(import_module(f"{problems.__name__}.{module.name}"), module.name))
+    for name, factory in problems.factories().items():
+        register(name, factory)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gise
-from helpers import assert_junctions, relative_error, solved, times
+from helpers import QUICK_PROBLEMS, assert_junctions, relative_error, solved, times
 
 SWITCH, BOUNDARY, SINGULAR = 1e-7, 1e-5, 1e-4
 GODDARD = (18550.8718638, [13.7512701593, 21.9873626166], SINGULAR)
@@ -36,8 +36,8 @@ TRUTH = {
 TIME_VARYING = {"tangent", "nonsmooth", "orbit_raising"}
 
 
-def test_the_table_covers_every_bundled_problem():
-    assert gise.available("problem") == sorted(TRUTH)
+def test_the_table_covers_every_quick_problem():
+    assert sorted(QUICK_PROBLEMS) == sorted(TRUTH)
 
 
 @pytest.mark.parametrize("name", TRUTH)

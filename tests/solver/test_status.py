@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import gise
-from helpers import attempt, relative_error, solved
+from helpers import QUICK_PROBLEMS, attempt, relative_error, solved
 
 
 @pytest.mark.parametrize("refinement", ["junction", "paper", "none"])
-@pytest.mark.parametrize("name", gise.available("problem"))
+@pytest.mark.parametrize("name", QUICK_PROBLEMS)
 def test_no_false_converged(name, refinement):
     problem = gise.get_problem(name)
     budget = {} if refinement == "junction" else {"max_unknowns": 2500, "max_rounds": 10}

@@ -76,7 +76,10 @@ class Registry:
                 f"The plugin {source} must call register(name, factory) with a name of letters, digits, "
                 f"'_' and '-', and a class or function. It gave {name!r} and {factory!r}."
             )
-        if name in self.factories[kind]:
+        earlier = self.factories[kind].get(name)
+        if earlier is not None and getattr(factory, "gives_way", False):
+            return
+        if earlier is not None and not getattr(earlier, "gives_way", False):
             raise PluginError(
                 f"The {kind} '{name}' is registered twice: by {self._sources[kind, name]} and by {source}."
             )

@@ -299,7 +299,8 @@ class Phase:
 class Problem(Phase):
     """An optimal control problem. With `t0` and `tf` it is its own single phase.
 
-    `optimum` is the known cost, if there is one. Reports compare with it; the solver never reads it.
+    `optimum` is the known cost, if there is one, `accuracy` its relative accuracy, and `source` says where it and
+    the problem come from. With `several_optima` it is the best known. Reports read these; the solver never does.
     """
 
     def __init__(
@@ -308,10 +309,16 @@ class Problem(Phase):
         t0: float | Free | None = None,
         tf: float | Free | None = None,
         optimum: float | None = None,
+        *,
+        accuracy: float | None = None,
+        source: str | None = None,
+        several_optima: bool = False,
     ) -> None:
         super().__init__(Statement(), None)
         self.name = str(name)
         self.optimum = None if optimum is None else variables.number(optimum, "The optimum")
+        self.accuracy = None if accuracy is None else abs(variables.number(accuracy, "The optimum's accuracy"))
+        self.source, self.several_optima = source, bool(several_optima)
         if t0 is not None or tf is not None:
             self._own = timeline.add_phase(self._statement, "", t0, tf)
 

@@ -2,10 +2,12 @@
 
 import gise
 
+SOURCE = "Example 2 of Elgindy's paper. Optimum: in closed form."
+
 
 def breakwell(limit: float = 0.1) -> gise.Problem:
     """Reverse a unit mass with the least effort, short of a wall."""
-    problem = gise.Problem("breakwell", t0=0, tf=1, optimum=_optimum(limit))
+    problem = gise.Problem("breakwell", t0=0, tf=1, optimum=_optimum(limit), accuracy=1e-15, source=SOURCE)
     problem.state("x", initial=0, final=0, upper=limit)
     v = problem.state("v", initial=1, final=-1)
     u = problem.control("u")

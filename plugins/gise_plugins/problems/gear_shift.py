@@ -2,10 +2,12 @@
 
 import gise
 
+SOURCE = "A small test case. Optimum: in closed form."
+
 
 def gear_shift() -> gise.Problem:
     """Choose when to shift to a gear that halves the state and doubles the gain."""
-    problem = gise.Problem("gear_shift", optimum=1.5)
+    problem = gise.Problem("gear_shift", optimum=1.5, accuracy=1e-15, source=SOURCE)
 
     low = problem.phase("low", t0=0, tf=gise.Free(0.1, 2.9, guess=1.5))
     x = low.state("x", initial=0, final=1)

@@ -4,6 +4,8 @@ import numpy as np
 
 import gise
 
+SOURCE = "Goddard's problem. Optimum: computed to the digits given."
+
 GRAVITY = 32.174
 DRAG = 5.4915348492338101e-5
 EXHAUST_SPEED = 1580.9425279876559
@@ -13,7 +15,7 @@ FULL_THRUST = 193.044
 
 def goddard_phases() -> gise.Problem:
     """Boost, follow the singular surface, and coast."""
-    problem = gise.Problem("goddard_phases", optimum=18550.8718638)
+    problem = gise.Problem("goddard_phases", optimum=18550.8718638, accuracy=1e-11, source=SOURCE)
     corners = [(0, 0, 3), (5000, 800, 1.3), (11000, 800, 1), (18000, 0, 1)]
     plan = [("boost", 15, FULL_THRUST, FULL_THRUST), ("singular", 25, 0, FULL_THRUST), ("coast", 45, 0, 0)]
     for k, (name, end, least, most) in enumerate(plan):

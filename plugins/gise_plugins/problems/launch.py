@@ -4,6 +4,8 @@ import numpy as np
 
 import gise
 
+SOURCE = "The ascent of a Delta III. Optimum: computed to the digits given."
+
 MU, RADIUS, SPIN = 3.986012e14, 6378145.0, np.array([0, 0, 7.29211585e-5])
 BOOSTER_FLOW, FIRST_FLOW, SECOND_FLOW = 17010 / 75.2, 95550 / 261, 16820 / 700
 # Each phase's end, thrust, mass flow, and the mass dropped at its end.
@@ -17,7 +19,7 @@ STAGES = {
 
 def launch() -> gise.Problem:
     """Lift the most mass to a geostationary transfer orbit."""
-    problem = gise.Problem("launch", optimum=7529.71229597)
+    problem = gise.Problem("launch", optimum=7529.71229597, accuracy=1e-11, source=SOURCE)
     pad = RADIUS * np.array([np.cos(np.radians(28.5)), 0, np.sin(np.radians(28.5))])
     on_pad, at_perigee = (pad, np.cross(SPIN, pad)), ((4397287, 4243769, 2379475), (-5826.69, 7819.62, -3178.44))
     start, mass, carried = 0.0, 301454.0, 301454.0

@@ -4,10 +4,14 @@ import numpy as np
 
 import gise
 
+SOURCE = "A textbook problem. Optimum: in closed form."
+
 
 def linear_quadratic() -> gise.Problem:
     """Regulate an unstable scalar system."""
-    problem = gise.Problem("linear_quadratic", t0=0, tf=1, optimum=(np.exp(3) - 1) / (np.exp(3) + 2))
+    problem = gise.Problem(
+        "linear_quadratic", t0=0, tf=1, optimum=(np.exp(3) - 1) / (np.exp(3) + 2), accuracy=1e-15, source=SOURCE
+    )
     x = problem.state("x", initial=1, guess=1)
     u = problem.control("u", guess=0)
     problem.dynamics(x=x / 2 + u)

@@ -2,10 +2,12 @@
 
 import gise
 
+SOURCE = "Example 3 of Elgindy's paper. Optimum: in closed form."
+
 
 def nonsmooth() -> gise.Problem:
     """A state whose rate has a corner at x = 0.5."""
-    problem = gise.Problem("nonsmooth", t0=0, tf=2, optimum=-2 / 3)
+    problem = gise.Problem("nonsmooth", t0=0, tf=2, optimum=-2 / 3, accuracy=1e-15, source=SOURCE)
     x = problem.state("x", initial=0.1, lower=0, upper=1)
     u = problem.control("u", lower=-1, upper=1)
     t = problem.time

@@ -4,10 +4,12 @@ import numpy as np
 
 import gise
 
+SOURCE = "Bryson and Ho, Applied Optimal Control. Optimum: computed to the digits given."
+
 
 def orbit_raising() -> gise.Problem:
     """Reach the largest circular orbit in a given time with a constant low thrust."""
-    problem = gise.Problem("orbit_raising", t0=0, tf=3.32, optimum=1.525277700649)
+    problem = gise.Problem("orbit_raising", t0=0, tf=3.32, optimum=1.525277700649, accuracy=1e-11, source=SOURCE)
     r = problem.state("r", initial=1, lower=0.5, upper=10, guess=gise.Ramp(1, 1.5))
     problem.state("theta", initial=0, guess=gise.Ramp(0, np.pi))
     vr = problem.state("vr", initial=0, final=0, guess=0)

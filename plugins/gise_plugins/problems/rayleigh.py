@@ -2,10 +2,12 @@
 
 import gise
 
+SOURCE = "A textbook problem. Optimum: computed to the digits given."
+
 
 def rayleigh() -> gise.Problem:
     """Damp a tunnel-diode oscillator."""
-    problem = gise.Problem("rayleigh", t0=0, tf=4.5, optimum=44.80444490836)
+    problem = gise.Problem("rayleigh", t0=0, tf=4.5, optimum=44.80444490836, accuracy=1e-11, source=SOURCE)
     x1 = problem.state("x1", initial=-5, guess=gise.Ramp(-5, 0))
     x2 = problem.state("x2", initial=-5, guess=gise.Ramp(-5, 0))
     u = problem.control("u", guess=0)

@@ -4,10 +4,14 @@ import numpy as np
 
 import gise
 
+SOURCE = "The COPS collection. Optimum: computed to the digits given."
+
 
 def robot_arm() -> gise.Problem:
     """Swing a sliding arm through 120° in the least time."""
-    problem = gise.Problem("robot_arm", t0=0, tf=gise.Free(1, 30, guess=10), optimum=9.14091174592)
+    problem = gise.Problem(
+        "robot_arm", t0=0, tf=gise.Free(1, 30, guess=10), optimum=9.14091174592, accuracy=1e-11, source=SOURCE
+    )
     rho = problem.state("rho", initial=4.5, final=4.5, lower=0, upper=5)
     rho_rate = problem.state("rho_rate", initial=0, final=0, guess=0)
     problem.state("theta", initial=0, final=2 * np.pi / 3, lower=-np.pi, upper=np.pi)

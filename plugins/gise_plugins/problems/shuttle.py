@@ -4,12 +4,16 @@ import numpy as np
 
 import gise
 
+SOURCE = "Betts, Practical Methods for Optimal Control. Optimum: computed to the digits given."
+
 
 def shuttle() -> gise.Problem:
     """Glide the Space Shuttle as far to the side as it can go."""
     degree = np.pi / 180
     steep = 89 * degree
-    problem = gise.Problem("shuttle", t0=0, tf=gise.Free(100, 4000, guess=2000), optimum=0.595876076294)
+    problem = gise.Problem(
+        "shuttle", t0=0, tf=gise.Free(100, 4000, guess=2000), optimum=0.595876076294, accuracy=1e-11, source=SOURCE
+    )
     h = problem.state("h", initial=260_000, final=80_000, lower=0)
     problem.state("phi", initial=0, guess=0)
     theta = problem.state("theta", initial=0, lower=-steep, upper=steep, guess=0)

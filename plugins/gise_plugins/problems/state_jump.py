@@ -2,10 +2,12 @@
 
 import gise
 
+SOURCE = "A small test case. Optimum: computed to the digits given."
+
 
 def state_jump() -> gise.Problem:
     """Regulate a state that is doubled and shifted halfway."""
-    problem = gise.Problem("state_jump", optimum=0.8483266632963615)
+    problem = gise.Problem("state_jump", optimum=0.8483266632963615, accuracy=1e-14, source=SOURCE)
 
     first = problem.phase("first", t0=0, tf=1)
     x = first.state("x", initial=1, guess=1)

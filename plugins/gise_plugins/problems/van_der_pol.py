@@ -2,10 +2,12 @@
 
 import gise
 
+SOURCE = "A textbook problem. Optimum: computed to the digits given."
+
 
 def van_der_pol() -> gise.Problem:
     """Calm a Van der Pol oscillator."""
-    problem = gise.Problem("van_der_pol", t0=0, tf=5, optimum=2.953878356004)
+    problem = gise.Problem("van_der_pol", t0=0, tf=5, optimum=2.953878356004, accuracy=1e-11, source=SOURCE)
     x1 = problem.state("x1", initial=0, lower=-0.4, guess=0)
     x2 = problem.state("x2", initial=1, guess=gise.Ramp(1, 0))
     u = problem.control("u", lower=-0.3, upper=1, guess=0)

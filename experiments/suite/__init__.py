@@ -1,0 +1,1 @@
+"""Scores the bundled problems and families of random problems against their known optima."""
