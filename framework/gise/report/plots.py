@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -31,10 +32,15 @@ def plain(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
 
 
-def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
-    with replacing(path) as partial_file, warnings.catch_warnings():
+def render(figure: Figure, file: Path | BinaryIO, kind: str) -> None:
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(partial_file, format=Path(path).suffix[1:] or "png", dpi=110)
+        figure.savefig(file, format=kind, dpi=110)
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+    with replacing(path) as partial_file:
+        render(figure, partial_file, Path(path).suffix[1:] or "png")
 
 
 def plot_solution(solution: Solution, path: str | os.PathLike[str] | None = None) -> Figure:
