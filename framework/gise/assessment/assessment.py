@@ -13,6 +13,7 @@ from gise.assessment.integration import integral_residuals, simulation_gaps
 from gise.assessment.minimum_principle import ControlGap
 from gise.assessment.phase_view import PhaseView
 from gise.assessment.reading import SIZE_FLOOR, Reading
+from gise.assessment.sensitivity import sensitivities
 from gise.assessment.violations import LimitSamples
 from gise.extension.backend import NlpResult
 from gise.extension.basis import Basis
@@ -133,6 +134,7 @@ class Assessment:
         self.point = point = Unscaled(transcription.nlp, result.point, result.multipliers)
         self.constants = point.unknowns[: len(self.model.constants)]
         self.end_multipliers = point.multipliers[transcription.end_rows]
+        self.sensitivities = sensitivities(transcription, point) if self.model.inputs else np.zeros(0)
         readings = [
             Reading(layout, limits, point, sizes)
             for layout, limits, sizes in zip(transcription.layouts, transcription.limits, first.sizes, strict=True)

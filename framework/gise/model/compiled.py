@@ -5,34 +5,41 @@ Times are counted from the model's origin, so that a late horizon loses no digit
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from operator import sub
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from gise.arrays import Array
 from gise.errors import ProblemError
+from gise.model.given import Given, as_sx, combined
+from gise.model.inputs import Inputs
 from gise.model.kernel import Kernel
 from gise.model.limits import Kind, Limit, hidden_limits
 from gise.model.outputs import Outputs
 from gise.model.problem import Problem
 from gise.model.reduction import reduced
 from gise.model.splitting import split_controls
-from gise.model.statement import Constraint, PhaseStatement, column
-from gise.model.variables import Constant
+from gise.model.statement import Constraint, PhaseStatement, Statement, column
+from gise.model.variables import Constant, Variable
 
 # State constraints of a higher order have no boundary arcs in practice.
 MAX_ORDER = 4
 
 
 class Model:
-    """`constants` holds the times between phases, the parameters, the end values and the integrals."""
+    """`constants` holds the times between phases, the parameters, the inputs, the end values and the integrals."""
 
     def __init__(self, problem: Problem, split: bool = True) -> None:
         if not isinstance(problem, Problem):
             raise ProblemError(f"Expected a gise.Problem, got {problem!r}.")
-        self.problem, self.may_split, statement = problem, split, reduced(problem._statement)
+        # A twin, so that a model that is kept for a problem does not keep that problem alive.
+        self.problem, self.may_split, statement = Problem(problem.name), split, reduced(problem._statement)
+        self.problem._statement = problem._statement
         if not statement.phases:
             raise ProblemError(f"'{problem.name}' has no horizon. Give it t0= and tf=, or add phases.")
         self.statement = statement
@@ -45,16 +52,17 @@ class Model:
         times = [statement.phases[0].start, *(phase.end for phase in statement.phases)]
         known = (v for time in times for v in (time.guess, time.lower, time.upper) if v is not None)
         first = next((value for value in known if np.isfinite(value)), 0.0)
-        self.origin = first if times[0].guess is not None or np.isfinite(times[0].lower) else 0.0
+        self.origin = float(first) if times[0].guess is not None or np.isfinite(times[0].lower) else 0.0
         self._times = column([time.symbol for time in times])
         self.time_places = np.arange(len(times))
         self.constants = [self._counted_from_origin(time) for time in times]
+        self.constants += [given for group in statement.inputs.values() for given in group]
         self.constants += [parameter for group in self.parameters.values() for parameter in group]
         for phase in statement.phases:
             self.constants += [end for variable in phase.variables for end in variable.ends]
 
         cost = ca.SX(0) if statement.cost is None else self.sign * statement.cost
-        cost, running, integrals = self._split_cost(cost, statement.phases, statement.constraints)
+        cost, running, integrals = self._split_cost(cost, statement)
         self.constants += [value for phase in integrals for value, _ in phase]
         self.places = {constant.symbol.element_hash(): k for k, constant in enumerate(self.constants)}
         self.phases = [
@@ -68,6 +76,24 @@ class Model:
         tables = {name: excursion for name, kind, excursion in hidden_limits(symbols, once) if kind == "table"}
         self.end_tables, self.end_excursions = list(tables), Kernel(symbols, column(list(tables.values())))
         self.end_sides = Kernel(symbols, self.in_own_time(column(rights)))
+        held: list[list[Any]] = [self.constants, *self.parameters.values()]
+        for compiled in self.phases:
+            held += [compiled.variables, compiled.limits, compiled.splits, compiled.durations]
+        self.inputs = Inputs(statement, held)
+
+    def with_inputs(self, values: Mapping[str, Any]) -> Model:
+        """This model, changed. Where a bound has crossed the kink at which a control was split, its twin."""
+        self.inputs.set(values)
+        straddled = (s.below.lower < s.level < s.above.upper for phase in self.phases for s in phase.splits)
+        return self if all(straddled) else self.unsplit()
+
+    def unsplit(self) -> Model:
+        """The same with no control split at a kink."""
+        return self._unsplit.with_inputs(self.inputs.values)
+
+    @cached_property
+    def _unsplit(self) -> Model:
+        return Model(self.problem, split=False)
 
     def place(self, constant: Constant) -> int:
         return self.places[constant.symbol.element_hash()]
@@ -80,14 +106,14 @@ class Model:
         return ca.substitute(expression, self._times, self._times + self.origin) if self.origin else expression
 
     def _counted_from_origin(self, time: Constant) -> Constant:
-        guess = None if time.guess is None else time.guess - self.origin
-        return replace(time, lower=time.lower - self.origin, upper=time.upper - self.origin, guess=guess)
+        lower, upper = (combined(sub, bound, self.origin) for bound in (time.lower, time.upper))
+        guess = None if time.guess is None else combined(sub, time.guess, self.origin)
+        return replace(time, lower=lower, upper=upper, guess=guess)
 
     @staticmethod
-    def _split_cost(
-        cost: ca.SX, phases: list[PhaseStatement], constraints: list[Constraint]
-    ) -> tuple[ca.SX, list[ca.SX], list[list[tuple[Constant, ca.SX]]]]:
+    def _split_cost(cost: ca.SX, statement: Statement) -> tuple[ca.SX, list[ca.SX], list[list[tuple[Constant, ca.SX]]]]:
         """Integrals that only add to the cost become a running cost. The others become unknowns."""
+        phases, constraints = statement.phases, statement.constraints
         others = column(
             [c.left - c.right for c in constraints]
             + [rate for phase in phases for group in phase.rates.values() for rate in group]
@@ -99,7 +125,7 @@ class Model:
             total, kept = ca.SX(0), []
             for value, integrand in phase.integrals:
                 weight = ca.densify(ca.jacobian(cost, value.symbol))
-                if weight.is_constant() and not ca.depends_on(others, value.symbol):
+                if statement.follows_inputs(weight) and not ca.depends_on(others, value.symbol):
                     total += weight * integrand
                     cost = ca.substitute(cost, value.symbol, ca.SX(0))
                 else:
@@ -128,16 +154,17 @@ class PhaseModel:
         # The number of the phase at whose end this one starts, and where its start and end are among the constants.
         self.follows = model.statement.phases.index(stated.follows) if stated.follows else None
         self.time_places = np.array([model.place(stated.start), model.place(stated.end)])
-        self.states = [state for group in stated.states.values() for state in group]
-        self.controls = [control for group in stated.controls.values() for control in group]
-        self.labels, self.duration = stated.labels, stated.duration
+        states = [state for group in stated.states.values() for state in group]
+        controls = [control for group in stated.controls.values() for control in group]
+        self.variables, self.state_slice = states + controls, slice(0, len(states))
+        # In a list, like all that new inputs may replace.
+        self.labels, self.durations = stated.labels, [stated.duration]
         self.outputs = (
             Outputs(stated, model.places, model.in_own_time, model.origin, model.vectors) if stated.outputs else None
         )
         # For each variable that has end values: its place among the variables, and theirs among the constants.
         ended = {k: [model.place(end) for end in v.ends] for k, v in enumerate(stated.variables) if v.ends}
         self.ended, self.all_end_places = np.array(list(ended), int), np.array([*ended.values()], int).reshape(-1, 2).T
-        self.state_slice = slice(0, len(self.states))
         self.end_places = np.array([[model.place(x.ends[side]) for x in self.states] for side in (0, 1)], int)
         self.integral_places = np.array([model.place(value) for value, _ in integrals], int)
 
@@ -153,13 +180,13 @@ class PhaseModel:
         stacked = model.in_own_time(column(flow + [c.left for c in path] + [c.right for c in path]))
         time = start + self._length * self._position + model.origin
         stacked = ca.cse(ca.substitute(stacked, stated.time, time))
-        self.splits, stacked = split_controls(self.controls, stacked) if model.may_split else ([], stacked)
+        self.splits, stacked = split_controls(controls, stacked) if model.may_split else ([], stacked)
         for split in self.splits:
-            self.controls[split.place] = split.above
-            self.controls.append(split.below)
-        self.variables = self.states + self.controls
+            self.variables[len(states) + split.place] = split.above
+            self.variables.append(split.below)
         self.control_slice = slice(len(self.states), len(self.variables))
-        used = [model.places.get(symbol.element_hash()) for symbol in ca.symvar(stacked)]
+        bounds = [b.expression for v in self.variables for b in (v.lower, v.upper) if isinstance(b, Given)]
+        used = [model.places.get(symbol.element_hash()) for symbol in ca.symvar(column([stacked, *bounds]))]
         self.constant_places = np.array(sorted(place for place in used if place is not None), int)
         self._start, self._symbols = start, column([variable.symbol for variable in self.variables])
         constants = [model.constants[place].symbol for place in self.constant_places]
@@ -179,7 +206,7 @@ class PhaseModel:
                     stated_bound = (variable, sign) not in at_kinks
                     name = variable.bound_names[sign > 0] or f"{variable.label}.{side}"
                     name = name if stated_bound else f"{variable.label}.kink"
-                    self._add_limit(name, "bound", sign * (variable.symbol - bound), bound)
+                    self._add_limit(name, "bound", sign * (variable.symbol - as_sx(bound)), as_sx(bound))
                     self.limits[-1] = replace(
                         self.limits[-1], variable=place, sign=sign, bound=bound, stated=stated_bound
                     )
@@ -190,6 +217,22 @@ class PhaseModel:
             self._add_limit(name, kind, function, 0)
         for split in self.splits:
             self._add_limit(f"the kink of {split.above.label}", "overlap", split.overlap, 0)
+
+    @property
+    def states(self) -> list[Variable]:
+        return self.variables[self.state_slice]
+
+    @property
+    def controls(self) -> list[Variable]:
+        return self.variables[self.control_slice]
+
+    @property
+    def times_move(self) -> bool:
+        return any(self._model.constants[place].moves for place in self.time_places)
+
+    @property
+    def duration(self) -> Constant:
+        return self.durations[0]
 
     @cached_property
     def integrands(self) -> Kernel:
@@ -251,13 +294,13 @@ class PhaseModel:
         index = len(self.limits)
         self._derivatives.append([function])
         self._sides.append(ca.SX(side))
-        is_control = kind == "bound" and ca.symvar(function)[0].element_hash() in self._control_hashes
+        is_control = kind == "bound" and any(s.element_hash() in self._control_hashes for s in ca.symvar(function))
         stated = kind in ("bound", "inequality", "equality")
         for order in range(0 if kind in ("table", "overlap") else MAX_ORDER + 1):
             expression = self._expression(index, order)
             present = (self._control_hashes.get(symbol.element_hash()) for symbol in ca.symvar(expression))
             controls = sorted(k for k in present if k is not None)
-            controls = [k for k in controls if is_control or self.controls[k].lower < self.controls[k].upper]
+            controls = [k for k in controls if is_control or _has_room(self.controls[k])]
             if kind == "equality" and order and controls and self._cancels(index, order):
                 break
             if controls:
@@ -276,3 +319,7 @@ class PhaseModel:
         effects = self.flow.gradients(points)[:, self.state_slice, self.control_slice]
         terms = np.abs(slopes) @ np.abs(effects)
         return bool(terms.any() and (np.abs(slopes @ effects) <= 1e-12 * terms).all())
+
+
+def _has_room(control: Variable) -> bool:
+    return control.lower < control.upper or isinstance(control.lower, Given) or isinstance(control.upper, Given)

@@ -21,6 +21,7 @@ from gise.model.expression import (
     vector,
     wrap,
 )
+from gise.model.inputs import as_given
 from gise.model.statement import Constraint, PhaseStatement, Statement, column
 from gise.model.variables import Constant, Free, Variable
 
@@ -117,6 +118,7 @@ class Phase:
         """Add a constant that is optimised."""
         labels = variables.labels(name, size)
         self._require_new(name, self._statement.phases)
+        lower, upper, guess = (as_given(self._statement, value) for value in (lower, upper, guess))
         columns = [variables.components(v, len(labels), f"A value of '{name}'") for v in (lower, upper, guess)]
         made = [self._statement.constant(label, Free(*row)) for label, *row in zip(labels, *columns, strict=True)]
         self._statement.parameters[name] = made
@@ -201,7 +203,8 @@ class Phase:
         return timeline.last_phase(self._statement) if side else self._statement.phases[0]
 
     def _require_new(self, name: str, phases: list[PhaseStatement]) -> None:
-        if name in self._statement.parameters or any(name in {**p.states, **p.controls, **p.outputs} for p in phases):
+        constants = self._statement.parameters | self._statement.inputs
+        if name in constants or any(name in {**p.states, **p.controls, **p.outputs} for p in phases):
             raise ProblemError(f"The name '{name}' is used twice.")
 
     def _variables(
@@ -210,6 +213,7 @@ class Phase:
         """The components of a variable, and path constraints for those bounds that are expressions."""
         labels = variables.labels(name, size)
         self._require_new(name, [self._phase(name)])
+        lower, upper, guess = (as_given(self._statement, value) for value in (lower, upper, guess))
         lowers = variables.components(lower, len(labels), f"The lower bound of '{name}'")
         uppers = variables.components(upper, len(labels), f"The upper bound of '{name}'")
         guesses = variables.guesses(guess, len(labels), name)
@@ -251,7 +255,7 @@ class Phase:
         """End values that are expressions add to `conditions`. Without an initial one, `earlier` continues."""
         statement, phase = self._statement, self._phase(name)
         given = [
-            variables.components(value, len(made), f"The {side} value of '{name}'")
+            variables.components(as_given(statement, value), len(made), f"The {side} value of '{name}'")
             for side, value in (("initial", initial), ("final", final))
         ]
         ended = []

@@ -69,6 +69,7 @@ class Statement:
     def __init__(self) -> None:
         self.phases: list[PhaseStatement] = []
         self.parameters: dict[str, list[Constant]] = {}
+        self.inputs: dict[str, list[Constant]] = {}
         self.vectors: set[str] = set()
         self.constraints: list[Constraint] = []
         self.cost: ca.SX | None = None
@@ -76,6 +77,17 @@ class Statement:
         # By each symbol's hash: the phase along which it varies, or None for a constant.
         self._owners: dict[int, PhaseStatement | None] = {}
         self._symbols: list[ca.SX] = []
+
+    @property
+    def revision(self) -> object:
+        """It changes whenever more is said, since nothing can be taken back."""
+        phases = [(len(phase.rates), len(phase.outputs)) for phase in self.phases]
+        return len(self._symbols), len(self.constraints), self.cost is None, phases
+
+    def follows_inputs(self, expression: ca.SX) -> bool:
+        """Whether inputs are the only symbols in an expression."""
+        inputs = {constant.symbol.element_hash() for group in self.inputs.values() for constant in group}
+        return all(symbol.element_hash() in inputs for symbol in ca.symvar(expression))
 
     def adopt(self, symbol: ca.SX, phase: PhaseStatement | None = None) -> None:
         self._symbols.append(symbol)  # A hash is unique only while its symbol lives.
@@ -88,12 +100,8 @@ class Statement:
 
     def end_value(self, variable: Variable, phase: PhaseStatement, side: str, value: Any) -> Constant:
         end = self.constant(f"{phase.name + '.' if phase.name else ''}{side}({variable.label})", value)
-        if end.upper < variable.lower or end.lower > variable.upper:
-            nearest = end.upper if end.upper < variable.lower else end.lower
-            raise ProblemError(
-                f"The {side} value of '{variable.label}', {nearest:g}, is outside its bounds "
-                f"[{variable.lower:g}, {variable.upper:g}]."
-            )
+        if complaint := variables.outside_bounds(variable, side, end):
+            raise ProblemError(complaint)
         return end
 
     def with_ends(self, variable: Variable, phase: PhaseStatement) -> Variable:

@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from operator import add
 from typing import Any
+
+import casadi as ca
 
 from gise.errors import ProblemError, unknown_name
 from gise.model import variables
+from gise.model.given import Given, as_sx, combined
+from gise.model.inputs import as_given
 from gise.model.statement import Constraint, PhaseStatement, Statement
 from gise.model.variables import Constant
 
@@ -43,6 +48,7 @@ def add_phase(
             f"'{prefix}tf' is missing. Give a number, or gise.Free() to let it be chosen"
             + (", or give the phase a duration." if name else ".")
         )
+    t0, tf, duration = (as_given(statement, time) for time in (t0, tf, duration))
     start = statement.constant(f"{prefix}t0", 0 if t0 is None and not follows else t0)
     end = statement.constant(f"{prefix}tf", tf)
     if follows:
@@ -69,27 +75,26 @@ def add_phase(
 
 def _narrowed(time: Constant, other: Constant, complaint: str) -> Constant:
     """A time that also keeps within the bounds of another."""
-    lower, upper = max(time.lower, other.lower), min(time.upper, other.upper)
+    lower, upper = combined(ca.fmax, time.lower, other.lower), combined(ca.fmin, time.upper, other.upper)
     if lower > upper:
         raise ProblemError(complaint)
     guess = other.guess if time.guess is None else time.guess
-    if guess is not None or lower == upper:
-        guess = lower if guess is None else min(max(guess, lower), upper)
-    return replace(time, lower=lower, upper=upper, guess=guess)
+    return replace(time, lower=lower, upper=upper, guess=variables.guess_within(guess, lower, upper))
 
 
 def _lasting(start: Constant, end: Constant, length: Constant) -> tuple[Constant, list[Constraint]]:
     """After a fixed start a duration bounds the end. After a free one it is a constraint on the two."""
     complaint = f"'{end.label}' cannot be reached in '{length.label}'."
-    reach = replace(end, lower=start.lower + length.lower, upper=start.upper + length.upper, guess=None)
+    earliest, latest = combined(add, start.lower, length.lower), combined(add, start.upper, length.upper)
+    reach = replace(end, lower=earliest, upper=latest, guess=None)
     narrowed = _narrowed(end, reach, complaint)
     if start.fixed:
         return narrowed, []
     span = end.symbol - start.symbol
     if length.fixed:
-        return end, [Constraint(length.label, span, variables.as_sx(length.lower), True, None)]
-    conditions = [Constraint(f"{length.label}.lower", variables.as_sx(length.lower), span, False, None)]
-    conditions = conditions if length.lower > 0 else []
+        return end, [Constraint(length.label, span, as_sx(length.lower), True, None)]
+    conditions = [Constraint(f"{length.label}.lower", as_sx(length.lower), span, False, None)]
+    conditions = conditions if length.lower > 0 or isinstance(length.lower, Given) else []
     if length.upper < variables.HUGE:
-        conditions.append(Constraint(f"{length.label}.upper", span, variables.as_sx(length.upper), False, None))
+        conditions.append(Constraint(f"{length.label}.upper", span, as_sx(length.upper), False, None))
     return end, conditions

@@ -14,6 +14,7 @@ import numpy as np
 from gise.arrays import Array
 from gise.errors import ProblemError
 from gise.model.expression import flatten, is_symbolic
+from gise.model.given import Given, combined
 from gise.model.table import Table
 
 # Maps times, and their shares of the phase, to values.
@@ -54,6 +55,11 @@ class Constant:
     def fixed(self) -> bool:
         return self.lower == self.upper
 
+    @property
+    def moves(self) -> bool:
+        """Whether the cost's slope in it matters: it is free, or it follows an input."""
+        return not self.fixed or isinstance(self.lower, Given) or isinstance(self.upper, Given)
+
 
 @dataclass(frozen=True, eq=False)
 class Variable:
@@ -77,11 +83,17 @@ def number(value: Any, what: str, finite: bool = True) -> float:
         value = value.item()
     if not isinstance(value, Real) or math.isnan(value) or (finite and math.isinf(value)):
         raise ProblemError(f"{what} must be a {'finite ' if finite else ''}number, not {value!r}.")
-    return float(value)
+    return value if isinstance(value, Given) else float(value)
 
 
-def as_sx(value: float) -> ca.SX:
-    return ca.SX(value)
+def outside_bounds(variable: Variable, side: str, end: Constant) -> str | None:
+    if end.upper >= variable.lower and end.lower <= variable.upper:
+        return None
+    nearest = end.upper if end.upper < variable.lower else end.lower
+    return (
+        f"The {side} value of '{variable.label}', {nearest:g}, is outside its bounds "
+        f"[{variable.lower:g}, {variable.upper:g}]."
+    )
 
 
 def bounds(lower: Any, upper: Any, label: str) -> tuple[float, float]:
@@ -89,7 +101,8 @@ def bounds(lower: Any, upper: Any, label: str) -> tuple[float, float]:
     high = math.inf if upper is None else number(upper, f"The upper bound of '{label}'", finite=False)
     if low > high or low == math.inf or high == -math.inf:
         raise ProblemError(f"The bounds of '{label}' leave no room: lower is {low:g} and upper is {high:g}.")
-    return (-math.inf if low <= -HUGE < high else low), (math.inf if low < HUGE <= high else high)
+    no_lower, no_upper = low <= -HUGE < high and type(low) is float, low < HUGE <= high and type(high) is float
+    return -math.inf if no_lower else low, math.inf if no_upper else high
 
 
 def constant(label: str, value: Any) -> Constant:
@@ -100,9 +113,13 @@ def constant(label: str, value: Any) -> Constant:
         value = Free(*[number(value, f"'{label}'")] * 3)
     lower, upper = bounds(value.lower, value.upper, label)
     guess = None if value.guess is None else number(value.guess, f"The guess of '{label}'")
-    if guess is not None or lower == upper:
-        guess = min(max(guess or 0.0, lower), upper)
-    return Constant(label, ca.SX.sym(label), lower, upper, guess)
+    return Constant(label, ca.SX.sym(label), lower, upper, guess_within(guess, lower, upper))
+
+
+def guess_within(guess: float | None, lower: float, upper: float) -> float | None:
+    if lower == upper and (guess is None or lower is upper):
+        return lower
+    return None if guess is None else combined(ca.fmin, combined(ca.fmax, guess, lower), upper)
 
 
 def labels(name: str, size: int | None) -> list[str]:
@@ -134,7 +151,7 @@ def guesses(value: Any, count: int, name: str) -> list[Guess | None]:
     what = f"The guess of '{name}'"
     if isinstance(value, Ramp):
         starts, ends = components(value.start, count, what), components(value.end, count, what)
-        return [_ramp(number(a, what), number(b, what)) for a, b in zip(starts, ends, strict=True)]
+        return [_Line(number(a, what), number(b, what)) for a, b in zip(starts, ends, strict=True)]
     if isinstance(value, Table):
         if len(value.grids) > 1:
             raise ProblemError(f"{what} must be a table of time alone.")
@@ -147,13 +164,18 @@ def guesses(value: Any, count: int, name: str) -> list[Guess | None]:
     return [
         guesses(item, 1, name)[0]
         if item is None or callable(item) or isinstance(item, Ramp)
-        else _ramp(number(item, what), number(item, what))
+        else _Line(number(item, what), number(item, what))
         for item in components(value, count, what)
     ]
 
 
-def _ramp(start: float, end: float) -> Guess:
-    return lambda times, shares: start + (end - start) * shares
+@dataclass(frozen=True)
+class _Line:
+    start: float
+    end: float
+
+    def __call__(self, times: Array, shares: Array) -> Array:
+        return self.start + (self.end - self.start) * shares
 
 
 def _tabulated(table: Table, column: int) -> Guess:

@@ -28,6 +28,9 @@ def summary_rows(solution: Solution, optimum: float | None) -> list[tuple[str, s
     rows.append(("horizon", f"{solution.t0:.10g} to {solution.tf:.10g}"))
     rows += [("phase", f"{name} from {t0:.10g} to {tf:.10g}") for name, (t0, tf) in solution.phases.items() if name]
     rows += [("parameter", f"{name} = {_listed(np.ravel(v).tolist())}") for name, v in solution.parameters.items()]
+    for name, value in solution.inputs.items():
+        values, slopes = (_listed(np.ravel(each).tolist()) for each in (value, solution.sensitivity(name)))
+        rows.append(("input", f"{name} = {values}, with sensitivity {slopes}"))
     rows.append(("junctions", _listed(solution.junctions.tolist())))
     degrees = sorted({element.state_degree for element in solution.mesh})
     span = f"{degrees[0]} to {degrees[-1]}" if len(degrees) > 1 else degrees[0]

@@ -66,6 +66,8 @@ class Solution:
     _phases: tuple[PhaseData, ...]
     _vectors: frozenset[str]
     _end_multipliers: dict[str, float] = field(default_factory=dict)
+    inputs: dict[str, Any] = field(default_factory=dict)
+    _sensitivities: dict[str, Any] = field(default_factory=dict)
 
     @property
     def success(self) -> bool:
@@ -146,6 +148,17 @@ class Solution:
             "",
             phase,
         )
+
+    def sensitivity(self, name: str) -> Any:
+        """The derivative of the optimal cost in an input, or in one component. It is NaN if no NLP was solved."""
+        known = self._sensitivities | {
+            f"{group}[{k}]": float(slope)
+            for group, slopes in self._sensitivities.items()
+            for k, slope in enumerate(slopes if np.ndim(slopes) else [])
+        }
+        if name not in known:
+            raise KeyError(unknown_name("input", name, self.inputs))
+        return known[name]
 
     def impulses(self, name: str) -> dict[float, float]:
         """The point multipliers of a state constraint, by time. The costate jumps by -impulse · ∇c there."""

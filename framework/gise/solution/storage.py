@@ -29,7 +29,9 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
         "version": VERSION,
         **{key: getattr(solution, key) for key in ("name", "status", "message", "cost", "tol", "seconds")},
         "errors": vars(solution.errors),
-        "parameters": {name: np.asarray(value).tolist() for name, value in solution.parameters.items()},
+        "parameters": _as_lists(solution.parameters),
+        "inputs": _as_lists(solution.inputs),
+        "sensitivities": _as_lists(solution._sensitivities),
         "junctions": solution.junctions.tolist(),
         "mesh": solution.mesh.to_plain(),
         "history": [{**vars(r), "mesh": r.mesh.to_plain(), "errors": vars(r.errors)} for r in solution.history],
@@ -101,7 +103,9 @@ def _read(archive: Any, path: object) -> Solution:
     return Solution(
         **{key: header[key] for key in ("name", "status", "message", "cost", "tol", "seconds")},
         errors=Errors(**header["errors"]),
-        parameters={name: np.array(v) if isinstance(v, list) else v for name, v in header["parameters"].items()},
+        parameters=_as_arrays(header["parameters"]),
+        inputs=_as_arrays(header["inputs"] if version > 1 else {}),
+        _sensitivities=_as_arrays(header["sensitivities"] if version > 1 else {}),
         junctions=np.array(header["junctions"], float),
         mesh=Mesh.from_plain(header["mesh"]),
         history=history,
@@ -110,6 +114,14 @@ def _read(archive: Any, path: object) -> Solution:
         _vectors=frozenset(header["vectors"]),
         _end_multipliers=header["end_multipliers"],
     )
+
+
+def _as_lists(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.asarray(value).tolist() for name, value in values.items()}
+
+
+def _as_arrays(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.array(value) if isinstance(value, list) else value for name, value in dict(values).items()}
 
 
 def _from_version_1(number: int, phase: dict[str, Any]) -> dict[str, Any]:

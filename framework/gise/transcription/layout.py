@@ -121,7 +121,7 @@ class Layout:
         lengths = unknowns.add(spans.shape, duration * np.maximum(spans, 1e-2), 1e-14 * duration)
         unknowns.start[lengths] = duration * spans
         self.lengths, times = lengths, np.array([places[0], *inner, places[1]])
-        if len(spans) == 1 and (unknowns.lower[times] == unknowns.upper[times]).all():
+        if len(spans) == 1 and not self.phase.times_move:
             unknowns.restrict(lengths, duration, duration)
         rows = self.draft.rows.add((len(spans), 1), duration, 0, 0)
         self.draft.add_linear(rows, np.column_stack([times[:-1], lengths, times[1:]]), [1.0, 1.0, -1.0])

@@ -53,7 +53,7 @@ class Transcription:
         self, model: Model, mesh: Mesh, method: Discretisation, start: Start, effort: Effort, sampled: bool = False
     ) -> None:
         self.model, self.mesh, self.method, self.start = model, mesh, method, start
-        draft = Draft()
+        self.draft = draft = Draft()
         lower, upper = np.array([(constant.lower, constant.upper) for constant in model.constants]).T
         constants = draft.unknowns.add(lower.shape, start.constant_sizes, lower, upper)
         draft.unknowns.start[constants] = start.constants

@@ -1,0 +1,64 @@
+"""The derivative of the optimal cost in each input, which is that of the Lagrangian at the solution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.model.given import Given
+from gise.transcription.draft import Draft
+from gise.transcription.layout import Layout
+from gise.transcription.sparse_nlp import Unscaled
+from gise.transcription.transcribe import Transcription
+
+
+def sensitivities(transcription: Transcription, point: Unscaled) -> Array:
+    """For each component of each input. An input enters as a constant, and through the bounds that follow it."""
+    model, draft = transcription.model, transcription.draft
+    slopes = _lagrangian_slopes(draft, point)
+    # Where a lower bound holds an unknown its slope is positive, and where an upper one does it is negative.
+    pushes = {-1: np.maximum(slopes, 0), 1: np.minimum(slopes, 0)}
+    drafted = {-1: draft.unknowns.lower, 1: draft.unknowns.upper}
+    weights: list[tuple[Given, float]] = []
+    for place, constant in enumerate(model.constants):
+        for sign, bound in ((-1, constant.lower), (1, constant.upper)):
+            if constant.fixed or drafted[sign][place] == bound:
+                weights += [(bound, pushes[sign][place])] if isinstance(bound, Given) else []
+                slopes[place] -= pushes[sign][place]
+                pushes[sign][place] = 0
+
+    for layout, limits in zip(transcription.layouts, transcription.limits, strict=True):
+        for index, limit in enumerate(layout.phase.limits):
+            if not isinstance(limit.bound, Given) or limit.variable is None:
+                continue
+            unknowns = np.unique(np.concatenate(list(_levels(layout, limit.variable))))
+            held = unknowns[drafted[limit.sign][unknowns] == limit.bound]
+            variable = layout.phase.variables[limit.variable]
+            pinned = (drafted[-limit.sign][held] == limit.bound) & (variable.lower < variable.upper)
+            weights.append((limit.bound, np.where(pinned, slopes[held], pushes[limit.sign][held]).sum()))
+            # Rows from the limit's own function have the input in them. Those on the polynomial have it as a bound.
+            rows = [guard.indices for guard in limits.guards if guard.limit == index and guard.on_rows]
+            weights += [(limit.bound, -point.multipliers[indices].sum()) for indices in rows]
+    return model.sign * model.inputs.slopes(weights)
+
+
+def _levels(layout: Layout, variable: int) -> Iterator[Array]:
+    """The unknowns that rise by one when a variable does."""
+    for block in layout.blocks:
+        form = block.shape.state_form if variable < len(layout.phase.states) else block.shape.control_form
+        yield (block.of(variable) if form == "bernstein" else block.of(variable)[:, [0, -1]]).ravel()
+
+
+def _lagrangian_slopes(draft: Draft, point: Unscaled) -> Array:
+    """In every unknown, also in the fixed ones that the backend never saw."""
+    slopes = np.zeros(len(point.unknowns))
+    entries = [tuple(part) for part in draft.linear]
+    for term in draft.terms:
+        term.sample(point.unknowns)
+        entries += [(*where, values) for where, values in zip(term.jacobian_entries(), term.jacobian(), strict=True)]
+    for rows, columns, values in entries:
+        weights = point.multipliers[rows]
+        slopes += np.bincount(columns, np.where(weights == 0, 0, weights * values), len(slopes))
+    return slopes
