@@ -1,4 +1,4 @@
-"""Five phases, with the two branches laid end to end and the rejected take-off first. The units are SI."""
+"""Five phases, which branch where the engine fails. The units are SI."""
 
 from typing import Any
 
@@ -34,37 +34,30 @@ def balanced_field() -> gise.Problem:
     """Find the shortest runway on which an airliner that loses an engine can either stop or climb to 35 ft."""
     problem = gise.Problem("balanced_field", optimum=2196.69595184, accuracy=1e-9, source=SOURCE)
 
-    def phase(name: str, end: float, longest: float, t0: float | None = None) -> gise.Phase:
-        new = problem.phase(name, t0=t0, tf=gise.Free(guess=end))
-        new.constrain(new.tf - new.t0 >= 1)
-        new.constrain(new.tf - new.t0 <= longest)
-        return new
-
-    run = phase("run", 35, 1000, t0=0)
+    run = problem.phase("run", duration=gise.Free(1, 1000, guess=35))
     r = run.state("r", initial=0, lower=0, guess=gise.Ramp(0, 2500))
     v = run.state("v", initial=1e-4, lower=0, guess=gise.Ramp(1e-4, 100))
     _roll(run, v, 2 * ENGINE, 0.03)
-    failure_r, failure_v = run.final(r), run.final(v)
 
-    reject = phase("reject", 36, 1000)
+    reject = problem.phase("reject", duration=gise.Free(1, 1000, guess=1))
     r = reject.state("r", lower=0, guess=gise.Ramp(2500, 5000))
     _roll(reject, reject.state("v", final=0, lower=0, guess=gise.Ramp(110, 1e-4)), 0, 0.3)
     field = reject.final(r)
 
-    go = phase("go", 71, 1000)
-    go.state("r", initial=failure_r, lower=0, guess=gise.Ramp(2500, 300))
-    v = go.state("v", initial=failure_v, lower=0, guess=gise.Ramp(100, 110))
+    go = problem.phase("go", duration=gise.Free(1, 1000, guess=35), after="run")
+    go.state("r", lower=0, guess=gise.Ramp(2500, 300))
+    v = go.state("v", lower=0, guess=gise.Ramp(100, 110))
     _roll(go, v, ENGINE, 0.03)
     go.constrain(go.final(v) >= 1.2 * STALL)
 
-    rotate = phase("rotate", 76, 5)
+    rotate = problem.phase("rotate", duration=gise.Free(1, 5, guess=5))
     rotate.state("r", lower=0, guess=gise.Ramp(1750, 1800))
     v = rotate.state("v", lower=0, guess=gise.Ramp(80, 85))
     pitch = rotate.state("pitch", initial=0, lower=0, upper=10 * DEGREE, guess=0)
     rotate.dynamics(pitch=problem.parameter("pitch_rate", guess=0))
     rotate.constrain(rotate.final(_roll(rotate, v, ENGINE, 0.03, pitch)) == 0)
 
-    climb = phase("climb", 96, 100)
+    climb = problem.phase("climb", duration=gise.Free(1, 100, guess=20))
     r = climb.state("r", lower=0, guess=gise.Ramp(5000 * FOOT, 5500 * FOOT))
     v = climb.state("v", lower=0, guess=gise.Ramp(160 * KNOT, 170 * KNOT))
     h = climb.state("h", initial=0, final=35 * FOOT, lower=0)
