@@ -26,6 +26,8 @@ class Nlp(Protocol):
     tolerance: float
     # Whether `start` is close to the solution.
     warm: bool
+    # For a warm start: how far the objective may still fall. It is 0 if the same inequalities should stay active.
+    gain: float
     # To be asked once in each iteration.
     should_stop: Callable[[], bool]
 

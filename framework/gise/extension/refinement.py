@@ -22,6 +22,10 @@ class Step:
     scout: bool = False
     # Shown in the history.
     note: str = ""
+    # How far the cost may fall, relative to its size. A backend starts the further inside the bounds the more it is.
+    gain: float = 0.0
+    # After this many iterations the round ends with the outcome `stopped`.
+    max_iterations: int | None = None
 
 
 @dataclass(frozen=True)

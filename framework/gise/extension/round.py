@@ -158,6 +158,9 @@ class Round:
     # What the strategy put into the step that led here.
     memory: Any = None
     scout: bool = False
+    # What the NLP took.
+    iterations: int = 0
+    unknowns: int = 0
 
     @property
     def solved(self) -> bool:

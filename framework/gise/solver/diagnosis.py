@@ -121,7 +121,7 @@ def infeasible(assessment: Assessment) -> str:
 def growing(assessment: Assessment, factor: float) -> list[str]:
     """What has outgrown its first size by a factor, the most first."""
     first, model = assessment.first, assessment.model
-    ends = {int(place) for phase in model.phases for place in phase.end_places.ravel()}
+    ends = {int(place) for phase in model.phases for place in phase.all_end_places.ravel()}
     grown = [
         (abs(value) / size, constant.label, abs(value))
         for k, (constant, value, size) in enumerate(

@@ -14,14 +14,18 @@ from gise.mesh.starting_mesh import StartingMesh
 from gise.model.compiled import Model
 from gise.solution.solution import Solution
 from gise.solver import diagnosis
-from gise.solver.guessing import Hints, starts
+from gise.solver.guessing import ATTEMPTS, Hints, guessed_start
+from gise.solver.outgrowing import has_outgrown, within_boxes
 from gise.solver.packing import hints_from, resumable_mesh
 from gise.solver.runner import Runner, Trial
+from gise.transcription.sparse_nlp import Effort
 from gise.transcription.start import Start
 from gise.transcription.transcribe import size_objection
 
 # The order in which failures are worth reporting.
 _TELLING = ("solved", "unbounded", "infeasible", "failed", "stopped")
+# With fixed times, this many searches that end infeasible are believed.
+_REFUSALS = 5
 _COARSE_ELEMENTS = 16
 _COARSE = StartingMesh(elements=_COARSE_ELEMENTS, nodes=2)
 _ADVICE = "Give a guess, or bounds, that keep the variables where the model is defined."
@@ -50,36 +54,63 @@ def _first_trial(
     if guess is not None and may_choose_mesh and (resumed := _resumed(runner, guess, hints)):
         return resumed, "resumed"
 
+    def openings() -> Iterator[tuple[Step, Start]]:
+        # A relaxation gets few tries, since the model as written is still there to fall back on.
+        most = 2 if any(phase.splits for phase in runner.model.phases) else None
+        for count, start in enumerate(islice(_usable_starts(runner.model, hints), most)):
+            chosen = _mesh(runner, strategy, mesh, start)
+            if may_choose_mesh and count >= _REFUSALS - 1 and count % 2 == 0:
+                # A coarse mesh can itself be what makes a problem look infeasible.
+                chosen = Mesh(child for element in chosen for child in element.split(1 / 3, 2 / 3))
+            yield Step(chosen, scout=scouts), start
+
     trials: list[Trial] = []
-    # A relaxation gets one try, since the model as written is still there to fall back on.
-    most = 1 if any(phase.splits for phase in runner.model.phases) else None
-    for start in islice(_usable_starts(runner.model, hints), most):
-        chosen = _mesh(runner, strategy, mesh, start)
-        if may_choose_mesh and len(trials) % 2:
-            # A coarse mesh can itself be what makes a problem look infeasible.
-            chosen = Mesh(child for element in chosen for child in element.split(1 / 3, 2 / 3))
-        step = Step(chosen, scout=scouts)
-        trial = _from_coarse(runner, step, start) if guess is None and not trials else None
-        trial = trial or runner.run(step, start, start, warm=False)
-        if trial.round.outcome in ("infeasible", "failed") and runner.model.has_cost and not runner.budget.is_spent():
-            trial = _through_feasibility(runner, step, start) or trial
+    for trial in _search(runner, openings(), from_coarse=guess is None):
         trials.append(trial)
         outcomes = [trial.round.outcome for trial in trials]
-        hopeless = outcomes.count("infeasible") >= 3 and not _has_free_time(runner.model)
-        if trial.round.solved or runner.budget.is_spent() or hopeless or outcomes.count("unbounded") >= 2:
+        hopeless = outcomes.count("infeasible") >= _REFUSALS and not _has_free_time(runner.model)
+        if trial.round.outcome in ("solved", "unbounded") or hopeless:
             break
-    best = min(trials, key=lambda trial: _TELLING.index(trial.round.outcome))
+        if runner.budget.is_spent():
+            # A search that did not end says nothing of feasibility.
+            trials = [trial.with_outcome("stopped") for trial in trials]
+            break
+    best = min(trials, key=lambda t: (_TELLING.index(t.round.outcome), t.assessment.point.infeasibility))
     return best, ("scout" if scouts else "start") + (f", {len(trials)} tries" if len(trials) > 1 else "")
+
+
+def _search(runner: Runner, openings: Iterator[tuple[Step, Start]], from_coarse: bool) -> Iterator[Trial]:
+    """Each start gets a hasty try. Only then are those that were cut short followed to their end, the nearest first."""
+    unfinished = []
+    for count, (step, start) in enumerate(openings):
+        trial = _from_coarse(runner, step, start) if from_coarse and not count else None
+        trial = trial or _cold(runner, step, start, hasty=True)
+        yield trial
+        if trial.round.outcome == "stopped":
+            unfinished.append((trial.assessment.point.infeasibility, count, step, start))
+        elif runner.model.has_cost and (second := _through_feasibility(runner, step, start)):
+            yield second
+    for *_, step, start in sorted(unfinished):
+        yield _cold(runner, step, start, hasty=False)
+
+
+def _cold(runner: Runner, step: Step, start: Start, hasty: bool) -> Trial:
+    trial = runner.run(step, start, start, Effort(hasty=hasty))
+    return within_boxes(runner, step, start) if has_outgrown(trial) and not runner.budget.is_spent() else trial
 
 
 def _usable_starts(model: Model, hints: Hints) -> Iterator[Start]:
     """Those at which the model and its derivatives are finite. Raises if there is none."""
     objections, any_usable = [], False
-    for start in starts(model, hints):
+    for attempt in ATTEMPTS:
+        if (attempt.blind or attempt.simulate) and not any_usable:
+            # These would leave the user's guess, and hide a fault in it.
+            continue
+        start = guessed_start(model, hints, attempt)
         undefined = diagnosis.undefined(model, start)
         if objection := undefined or diagnosis.undefined(model, start, derivatives=True):
             objections.append(objection)
-            # A wobble would move the user's own guess, and hide a fault in it.
+            # So would a wobble, if nothing else is left open.
             if undefined and not any_usable and _is_fully_guessed(model):
                 break
         else:
@@ -95,8 +126,8 @@ def _resumed(runner: Runner, guess: Solution, hints: Hints) -> Trial | None:
     try:
         if mesh is None or size_objection(runner.model, mesh, runner.method):
             return None
-        start = next(starts(runner.model, hints))
-        trial = runner.run(Step(mesh), replace(start, cost=guess.cost), start, warm=True)
+        start = guessed_start(runner.model, hints)
+        trial = runner.run(Step(mesh), replace(start, cost=guess.cost), start, Effort(warm=True))
     except SettingsError:
         return None
     return trial if trial.round.solved and trial.round.errors.worst < 0.05 else None
@@ -107,24 +138,22 @@ def _from_coarse(runner: Runner, step: Step, start: Start) -> Trial | None:
     if len(step.mesh) <= 2 * _COARSE_ELEMENTS * len(runner.model.phases):
         return None
     coarse = _COARSE.build(_COARSE, runner.model.phase_times(start.constants), runner.method.transcription)
-    rough = runner.run(Step(coarse, scout=True), start, start, warm=False)
+    rough = runner.run(Step(coarse, scout=True), start, start, Effort(hasty=True))
     if not rough.round.solved or rough.round.errors.dynamics > 0.1:
         return None
     # Where limits are active, a start right on them is slower than one from inside.
     warm = not any(phase.spans for phase in rough.round.phases)
-    trial = runner.run(step, rough.assessment.as_start(), start, warm)
+    trial = runner.run(step, rough.assessment.as_start(), start, Effort(warm=warm))
     return trial if trial.round.solved else None
 
 
 def _through_feasibility(runner: Runner, step: Step, start: Start) -> Trial | None:
     """The cost can drag a poor guess away from feasibility, as when a free time collapses to nothing."""
-    feasible = runner.run(step, start, start, warm=False, feasibility=True)
+    feasible = runner.run(step, start, start, Effort(feasibility=True, hasty=True))
     if not feasible.round.solved:
         return None
-    trial = runner.run(step, feasible.assessment.as_start(), start, warm=False)
-    if trial.round.outcome == "infeasible":
-        return replace(trial, round=replace(trial.round, outcome="failed"))
-    return trial
+    trial = _cold(runner, step, replace(feasible.assessment.as_start(), cost=None), hasty=True)
+    return trial.with_outcome("failed") if trial.round.outcome == "infeasible" else trial
 
 
 def _is_fully_guessed(model: Model) -> bool:

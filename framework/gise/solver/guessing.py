@@ -5,7 +5,7 @@ Every value made here is in proportion to something the user stated, so none dep
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,8 @@ from gise.arrays import Array
 from gise.mesh import polynomials
 from gise.model.compiled import Model, PhaseModel
 from gise.model.variables import Constant, Guess, Variable
+from gise.solver.simulating import simulated
+from gise.solver.sizing import inferred_sizes
 from gise.solver.timetable import guessed_times
 from gise.transcription.start import Start
 
@@ -28,14 +30,20 @@ class Attempt:
     stretch: float = 1.0
     # The amplitude of a smooth disturbance, which also moves guessed values off a cusp or a saddle.
     wobble: float = 0.0
+    # Whether the guesses of paths are set aside, since they may be what misleads.
+    blind: bool = False
+    # Whether the states are then made to follow from the controls.
+    simulate: bool = False
 
 
 ATTEMPTS = (
     Attempt(0.1),
+    Attempt(0.1, simulate=True),
+    Attempt(0.3, wobble=0.02, blind=True, simulate=True),
     Attempt(0.8, wobble=0.02),
+    Attempt(0.3, stretch=10, wobble=0.2, blind=True),
     Attempt(-0.3, wobble=0.05),
-    Attempt(0.3, stretch=10, wobble=0.2),
-    Attempt(3.0, stretch=0.1, wobble=0.05),
+    Attempt(3.0, stretch=0.1, wobble=0.05, blind=True, simulate=True),
     Attempt(0.01, stretch=300),
     Attempt(30.0, stretch=0.01),
 )
@@ -49,9 +57,9 @@ class Hints:
     constants: Mapping[int, float]
 
 
-def starts(model: Model, hints: Hints) -> Iterator[Start]:
-    for attempt in ATTEMPTS:
-        yield _Guesser(model, hints, attempt).start()
+def guessed_start(model: Model, hints: Hints, attempt: Attempt = ATTEMPTS[0]) -> Start:
+    start = _Guesser(model, hints, attempt).start()
+    return simulated(model, start) if attempt.simulate else start
 
 
 def _between(lower: float, upper: float) -> float | None:
@@ -59,9 +67,13 @@ def _between(lower: float, upper: float) -> float | None:
     if lower < 0 < upper or lower == upper == 0:
         return None
     near, far = sorted((lower, upper), key=abs)
-    if abs(far) < 1e3 * abs(near):
-        return (near + far) / 2
-    return 2 * near or None
+    return 2 * near or None if _is_open(near, far) else (near + far) / 2
+
+
+def _is_open(lower: float, upper: float) -> bool:
+    """Whether bounds leave many decades open, as with a tiny one that only keeps a value positive."""
+    near, far = sorted(map(abs, (lower, upper)))
+    return not far <= 1e3 * near
 
 
 class _Guesser:
@@ -106,6 +118,7 @@ class _Guesser:
         first, last = self._constants[phase.time_places]
         times = first + (last - first) * self._shares
         guesses = [self._hints.paths.get((phase.index, v.label), v.guess) for v in phase.variables]
+        guesses = [None if self._attempt.blind else guess for guess in guesses]
         ends = [self._end_values(phase, variable) for variable in phase.variables]
         stated = np.array([max(abs(value or 0.0) for value in pair) for pair in ends])
         for k, guess in enumerate(guesses):
@@ -129,11 +142,13 @@ class _Guesser:
             return path
 
         # The sizes shape the guess, and the model's slopes at the guess tell the sizes.
-        sizes = np.where(stated > 0, stated, np.where(spans > 0, spans, 1.0))
-        for _ in range(0 if stated.all() else 4):
+        least = np.abs([2 * np.clip(0, variable.lower, variable.upper) for variable in phase.variables])
+        sizes = np.where(stated > 0, stated, np.where(spans > 0, spans, np.maximum(least, 1.0)))
+        for _ in range(0 if stated.all() else 3):
             self._set_ends(phase, path_for(sizes), sizes)
             points = phase.points(path_for(sizes)(self._shares), self._constants, times)
-            sizes = _inferred_sizes(phase, points, stated, spans, sizes, last - first)
+            sizes = inferred_sizes(phase, points, stated, spans, sizes, last - first)
+            sizes = np.where(stated > 0, stated, np.maximum(sizes, least))
         self._set_ends(phase, path_for(sizes), sizes)
         if phase.integral_places.size:
             points = phase.points(path_for(sizes)(self._shares), self._constants, times)
@@ -145,10 +160,10 @@ class _Guesser:
         return path_for(sizes), sizes
 
     def _set_ends(self, phase: PhaseModel, path: Callable[[Array], Array], sizes: Array) -> None:
-        values = path(np.array([0.0, 1.0]))[:, phase.state_slice]
-        fixed = np.array([[state.ends[side].fixed for state in phase.states] for side in (0, 1)], bool)
-        self._constants[phase.end_places[~fixed]] = values[~fixed]
-        self._sizes[phase.end_places] = sizes[phase.state_slice]
+        values, places = path(np.array([0.0, 1.0]))[:, phase.ended], phase.all_end_places
+        fixed = np.array([self._model.constants[place].fixed for place in places.ravel()], bool).reshape(places.shape)
+        self._constants[places[~fixed]] = values[~fixed]
+        self._sizes[places] = sizes[phase.ended]
 
     def _end_values(self, phase: PhaseModel, variable: Variable) -> list[float | None]:
         """What is known of a variable at the start and at the end."""
@@ -159,7 +174,7 @@ class _Guesser:
             for earlier in self._model.phases[phase.follows].states:
                 if earlier.label == variable.label:
                     values[0] = self._constants[self._model.place(earlier.ends[1])]
-        if values == [None, None]:
+        if values == [None, None] and not _is_open(variable.lower, variable.upper):
             return [_between(variable.lower, variable.upper)] * 2
         return values
 
@@ -180,7 +195,9 @@ class _Guesser:
             values = guess(times, shares)
         else:
             anchor = next((value for value in ends if value is not None), 0.0)
-            start, end = (_nudged(anchor, 0 if anchor else step, lower, upper) if v is None else v for v in ends)
+            nearest = min(max(0.0, lower), upper)
+            unknown = anchor or nearest + _nudged(nearest, step, lower, upper)
+            start, end = (unknown if value is None else value for value in ends)
             values = start + (end - start) * shares
             if start == end == 0:
                 values = values + _nudged(0.0, step, lower, upper) * np.sin(np.pi * shares)
@@ -200,37 +217,3 @@ def _nudged(value: float, step: float, lower: float, upper: float) -> float:
 def _bound_size(lower: float, upper: float) -> float:
     """The size that bounds suggest, or 0. One bound alone says little of it."""
     return max(abs(lower), abs(upper)) if np.isfinite([lower, upper]).all() else 0.0
-
-
-def _inferred_sizes(
-    phase: PhaseModel, points: Array, stated: Array, spans: Array, current: Array, duration: float
-) -> Array:
-    """Sizes for variables without a stated value, passed on through the dynamics."""
-    states = phase.state_slice
-    rates = duration * np.nan_to_num(np.abs(phase.flow.values(points)[:, states]), posinf=0).mean(axis=0)
-    slopes = np.nan_to_num(np.abs(phase.flow.gradients(points)[:, states, : len(stated)]), posinf=0)
-    slopes = duration * slopes.mean(axis=0) * (1 - np.eye(len(phase.states), len(stated)))
-    sizes = stated.copy()
-    for _ in sizes:
-        known = sizes > 0
-        if known.all():
-            break
-        # Backwards: large enough to move a known state by its size.
-        with np.errstate(divide="ignore"):
-            needed = np.where(known[states, None], sizes[states, None] / slopes, np.inf).min(axis=0, initial=np.inf)
-        found = np.where(np.isfinite(needed) & ~known, needed, 0.0)
-        # Forwards: as far as the known variables drive it.
-        driven = np.zeros(len(sizes))
-        driven[states] = np.where(known[states] | (slopes[:, ~known] > 0).any(axis=1), 0, slopes @ sizes + rates)
-        found = np.where(found > 0, found, driven)
-        found = np.where(
-            (spans > 0) & (spans < 1e3 * found),
-            np.where(np.arange(len(sizes)) < states.stop, np.minimum(found, spans), spans),
-            found,
-        )
-        if not found.any():
-            # Nothing more follows, so take one size on trust: from bounds if any, and controls first.
-            choice = max(np.flatnonzero(~known), key=lambda k: (spans[k] > 0, k))
-            found[choice] = spans[choice] or current[choice]
-        sizes += found
-    return np.where(sizes > 0, sizes, current)

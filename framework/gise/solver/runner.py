@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from gise.assessment.assessment import Assessment
 from gise.assessment.contacts import junction_times
 from gise.assessment.reading import Reading
 from gise.errors import ProblemError
-from gise.extension.backend import Backend, NlpResult
+from gise.extension.backend import Backend, NlpResult, Outcome
 from gise.extension.refinement import Step
 from gise.extension.round import Round
 from gise.mesh.mesh import MAX_DEGREE, MAX_ELEMENTS, Mesh
@@ -21,6 +22,7 @@ from gise.solution.solution import RoundRecord, Solution, Status
 from gise.solver import diagnosis
 from gise.solver.budget import Budget
 from gise.solver.packing import parameter_values, phase_data
+from gise.solver.patience import Patience
 from gise.transcription.operators import Discretisation
 from gise.transcription.sparse_nlp import Effort, Unscaled
 from gise.transcription.start import Start
@@ -37,6 +39,9 @@ class Trial:
     assessment: Assessment
     # Where the backend met an undefined model, if it then failed.
     trouble: str | None
+
+    def with_outcome(self, outcome: Outcome) -> Trial:
+        return replace(self, round=replace(self.round, outcome=outcome))
 
 
 class Runner:
@@ -57,23 +62,18 @@ class Runner:
         self._history: list[RoundRecord] = []
         self._iterations, self._recorded_at = 0, 0.0
 
-    def run(self, step: Step, start: Start, first: Start, warm: bool, feasibility: bool = False) -> Trial:
-        """Transcribe, solve and measure."""
-        tolerance = max(min(1e-3 * self.tol, 1e-10), 1e-13)
-        effort = Effort(
-            _SCOUT_TOLERANCE if step.scout else tolerance, warm and not step.scout, self._should_stop, feasibility
-        )
+    def run(self, step: Step, start: Start, first: Start, effort: Effort) -> Trial:
+        """Transcribe, solve and measure. The step decides the effort's tolerance."""
+        tolerance = _SCOUT_TOLERANCE if step.scout else max(min(1e-3 * self.tol, 1e-10), 1e-13)
+        effort = replace(effort, tolerance=tolerance, warm=effort.warm and not step.scout, gain=step.gain)
         transcription = Transcription(self.model, step.mesh, self.method, start, effort)
-        result = self._solve(transcription)
+        result = self._solve(transcription, step.max_iterations, effort.hasty)
         assessment = Assessment(transcription, result, first)
-        outcome = result.outcome
-        if outcome != "stopped" and assessment.point.infeasibility < 1e3 and diagnosis.growing(assessment, 1e12):
-            outcome = "unbounded"
         phases = tuple(phase.result(self.method.basis, self.model.origin) for phase in assessment.phases)
         round_ = Round(
             number=len(self.trials) + 1,
             mesh=Mesh(element for phase in phases for element in phase.elements),
-            outcome=outcome,
+            outcome=result.outcome,
             cost=self.model.sign * assessment.cost,
             errors=assessment.errors,
             phases=phases,
@@ -86,8 +86,10 @@ class Runner:
             cost_size=assessment.cost_size,
             memory=step.memory,
             scout=step.scout,
+            iterations=result.iterations,
+            unknowns=len(result.point),
         )
-        if round_.solved and not step.scout and not feasibility:
+        if round_.solved and not step.scout and not effort.feasibility:
             round_ = self._second_opinion(round_, assessment, effort)
         return Trial(round_, assessment, None if round_.solved else self._trouble(transcription, assessment))
 
@@ -103,7 +105,7 @@ class Runner:
             round_.errors,
             now - self._recorded_at,
             self._iterations,
-            len(trial.assessment.result.point),
+            round_.unknowns,
             note,
         )
         self.trials.append(trial)
@@ -161,14 +163,15 @@ class Runner:
             return "failed", f"No NLP was solved yet. {self.budget.reason}"
         return "failed", diagnosis.failed(assessment, trial.trouble) + hint
 
-    def _should_stop(self) -> bool:
+    def _should_stop(self, patience: Patience) -> bool:
         self._asked += 1
         if self._on_iteration is not None:
             self._on_iteration(self._asked)
-        return self.budget.is_spent()
+        return self.budget.is_spent() or patience.is_over()
 
-    def _solve(self, transcription: Transcription) -> NlpResult:
+    def _solve(self, transcription: Transcription, most: int | None = None, hasty: bool = False) -> NlpResult:
         nlp = transcription.nlp
+        nlp.should_stop = partial(self._should_stop, Patience(nlp.violation, most, hasty))
         if not nlp.start.size:
             raise ProblemError("Every variable of the problem is fixed, so there is nothing to solve for.")
         result = self._backend.solve(nlp)

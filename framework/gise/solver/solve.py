@@ -27,6 +27,7 @@ from gise.solver.first_round import first_round
 from gise.solver.interrupted import Interrupted
 from gise.solver.runner import Runner, Trial
 from gise.transcription.operators import Discretisation
+from gise.transcription.sparse_nlp import Effort
 from gise.transcription.transcribe import count_unknowns, size_objection
 
 TOL = 1e-8
@@ -113,7 +114,7 @@ def _refine(runner: Runner, strategy: Refinement, max_rounds: int, max_unknowns:
             objection = size_objection(runner.model, step.mesh, runner.method)
             if objection is None:
                 source = runner.trial_of(step.start).assessment
-                runner.record(runner.run(step, source.as_start(), source.first, warm=True), step.note)
+                runner.record(runner.run(step, source.as_start(), source.first, Effort(warm=True)), step.note)
         except SettingsError as error:
             objection = str(error).rstrip(".")
         if objection is not None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,9 +21,13 @@ class Effort:
 
     tolerance: float = 1e-10
     warm: bool = False
-    should_stop: Callable[[], bool] = lambda: False
+    gain: float = 0.0
     # Look for any feasible trajectory: all but ignore the cost, and let no phase shrink.
     feasibility: bool = False
+    # Keep every unknown within this many times its size.
+    reach: float = np.inf
+    # Give up as soon as feasibility comes no nearer.
+    hasty: bool = False
 
 
 class Scatter:
@@ -49,7 +52,8 @@ class SparseNlp(Nlp):
     """A draft, scaled, with its derivatives assembled from the terms."""
 
     def __init__(self, draft: Draft, effort: Effort, cost: float | None, slack: bool) -> None:
-        self.tolerance, self.warm, self.should_stop = effort.tolerance, effort.warm, effort.should_stop
+        self.tolerance, self.warm, self.gain = effort.tolerance, effort.warm, effort.gain
+        self.should_stop = lambda: False
         unknowns, rows = draft.unknowns, draft.rows
         self._terms = draft.terms
         self._linear = _joined([tuple(part) for part in draft.linear], 3)
@@ -60,7 +64,9 @@ class SparseNlp(Nlp):
         self.start, self.lower, self.upper = (
             values[self._free] / self._sizes for values in (self._z, unknowns.lower, unknowns.upper)
         )
-        self._at: bytes | None = None
+        self.lower = np.maximum(self.lower, self.start - effort.reach)
+        self.upper = np.minimum(self.upper, self.start + effort.reach)
+        self._at = b""
         self._values: Array | None = None
         self._slopes: Array | None = None
         self._undefined_at: Array | None = None
@@ -116,6 +122,11 @@ class SparseNlp(Nlp):
 
         rows, columns = self.jacobian_pattern
         return self.gradient(w) + np.bincount(columns, self.jacobian(w) * multipliers[rows], len(w))
+
+    def violation(self) -> float:
+        """The worst of the constraints at the point that was evaluated last."""
+        values = self.constraints(np.frombuffer(self._at))
+        return float(np.maximum(self.constraint_lower - values, values - self.constraint_upper).max(initial=0))
 
     def _plan_derivatives(self, count: int) -> None:
         number, size = np.full(count, -1), np.ones(count)

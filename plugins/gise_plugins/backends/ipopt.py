@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 import gise
 from gise_plugins.backends.nlpsol import Bridge
 
@@ -46,6 +48,8 @@ class Ipopt:
         return gise.NlpResult(_OUTCOMES.get(status, "failed"), point, multipliers, stats.get("iter_count", 0), message)
 
     def _options(self, nlp: gise.Nlp) -> dict[str, Any]:
+        barriers = max(_inequalities(nlp), 10)
+        complementarity = nlp.tolerance * min(1, 100 / barriers)
         options = {
             "print_level": 5 if self.verbose else 0,
             "sb": "yes",
@@ -64,20 +68,34 @@ class Ipopt:
             "mumps_permuting_scaling": 0,
             "mumps_pivot_order": 6,
             "mumps_mem_percent": 100,
-            "mu_min": nlp.tolerance / 100,
+            "bound_mult_init_method": "mu-based",
+            # Each inequality leaves its share of the barrier in the objective.
+            "compl_inf_tol": complementarity,
+            "mu_min": complementarity / 30,
             # Far from feasible a cost can often be lowered without limit, so the iterates may not stray there.
             "theta_max_fact": 2 if nlp.warm else 10,
         }
         if not nlp.warm:
-            return options | {"mu_strategy": "adaptive"}
-        push = 1e-6
-        return options | {
+            # A barrier that outweighs the objective drives free times and states to absurd values.
+            return options | {"mu_strategy": "adaptive", "mu_init": 2 / barriers, "mu_max": 10 / barriers}
+        push = float(np.clip(30 * nlp.gain, 1e-6, 1e-2))
+        options |= {
             "max_iter": min(self.max_iterations, 150),
             "mu_init": 1e-8,
             # Newton steps that have stalled at the rounding level need not be repeated.
             "acceptable_iter": 2,
             "acceptable_compl_inf_tol": nlp.tolerance,
             "constr_mult_init_max": 1e8,
-            "bound_mult_init_method": "mu-based",
             **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), push),
         }
+        if not nlp.gain:
+            return options
+        # Where inequalities change, Mehrotra's steps from well inside take half the iterations.
+        mehrotra = {"mu_strategy": "adaptive", "mu_oracle": "probing", "corrector_type": "affine"}
+        return options | mehrotra | {"mu_init": min(1e-2 * nlp.gain, 1e-4)}
+
+
+def _inequalities(nlp: gise.Nlp) -> int:
+    loose = nlp.constraint_lower < nlp.constraint_upper
+    sides = (nlp.lower, nlp.upper, nlp.constraint_lower[loose], nlp.constraint_upper[loose])
+    return sum(int(np.isfinite(side).sum()) for side in sides)

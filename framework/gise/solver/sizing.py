@@ -1,0 +1,63 @@
+"""Sizes for the variables of which the user said nothing, from how the dynamics tie them to the others."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.model.compiled import PhaseModel
+
+# The dynamics are probed at about one radian for the whole phase. Off both axes, no usual mode resonates.
+_FREQUENCY = np.exp(1j)
+# The dense inverses at all points together may cost as much as one of this order.
+_LARGEST_INVERSE = 300
+# Bounds this much wider than the dynamics suggest were not meant as a size.
+_ABSURD = 1e3
+
+
+def inferred_sizes(
+    phase: PhaseModel, points: Array, stated: Array, spans: Array, current: Array, duration: float
+) -> Array:
+    """`stated` and `spans` are the sizes that values and bounds give, or 0. `current` stands where nothing follows.
+
+    All states respond together, so that no factor is multiplied up along a chain of them.
+    """
+    count = len(phase.states)
+    points = points[:: int(np.ceil(len(points) * min(count / _LARGEST_INVERSE, 1) ** 3)) or 1]
+    gains, drift = _responses(phase, points, current, duration)
+    known = stated[:count] > 0
+
+    # Backwards: large enough to move a known state by its size.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        needed = (stated[:count, None] / gains)[known].min(axis=0, initial=np.inf)
+    sizes = np.where(stated > 0, stated, np.where((spans > 0) & (spans < _ABSURD * needed), spans, needed))
+    sizes = np.where(np.isfinite(sizes), sizes, current)
+    # The components of one control are alike, as those of a direction are.
+    vectors = np.array([control.label.partition("[")[0] for control in phase.controls])
+    siblings = np.where(vectors[:, None] == vectors, stated[count:], 0).max(axis=1, initial=0)
+    sizes[count:] = np.where(siblings > 0, np.minimum(sizes[count:], siblings), sizes[count:])
+
+    # Forwards: a state is no larger than the controls and the known states can drive it.
+    driven = drift + gains @ np.where((stated > 0) | (np.arange(len(sizes)) >= count), sizes, 0)
+    limits = np.array([needed[:count], driven, spans[:count]])
+    least = np.where(limits > 0, limits, np.inf).min(axis=0)
+    sizes[:count] = np.where(known | np.isinf(least), sizes[:count], least)
+    return np.asarray(sizes)
+
+
+def _responses(phase: PhaseModel, points: Array, sizes: Array, duration: float) -> tuple[Array, Array]:
+    """How far each state moves for a unit of each variable, and how far its rate at the guess takes it."""
+    states, count = phase.state_slice, len(phase.states)
+    rates = duration * _finite(phase.flow.values(points)[:, states]) / sizes[states]
+    slopes = duration * _finite(phase.flow.gradients(points)[:, states, : len(sizes)]) * sizes / sizes[states, None]
+    resolvent = np.linalg.inv(_FREQUENCY * np.eye(count) - slopes[..., states])
+    to_states = resolvent / np.diagonal(resolvent, axis1=1, axis2=2)[:, None, :]
+    gains = np.abs(np.concatenate([to_states, resolvent @ slopes[..., count:]], axis=2)).mean(axis=0)
+    drift = np.abs(resolvent @ rates[..., None]).mean(axis=0)[:, 0]
+    # Elimination leaves rounding where the exact response is zero.
+    gains[gains < 1e-14 * gains.max(axis=0, initial=0)] = 0
+    return _finite(gains * sizes[states, None] / sizes), _finite(drift * sizes[states])
+
+
+def _finite(values: Array) -> Array:
+    return np.nan_to_num(values, posinf=0, neginf=0)
