@@ -21,7 +21,7 @@ from gise.model.expression import (
     vector,
     wrap,
 )
-from gise.model.inputs import as_given
+from gise.model.inputs import as_given, declare_input
 from gise.model.statement import Constraint, PhaseStatement, Statement, column
 from gise.model.variables import Constant, Free, Variable
 
@@ -123,6 +123,12 @@ class Phase:
         made = [self._statement.constant(label, Free(*row)) for label, *row in zip(labels, *columns, strict=True)]
         self._statement.parameters[name] = made
         return self._publish(name, made, size, [])
+
+    def input(self, name: str, value: Any, size: int | None = None) -> Any:
+        """Add a number that is given. A solve may set another value, and tells the cost's sensitivity to it."""
+        variables.labels(name, size)
+        self._require_new(name, self._statement.phases)
+        return self._publish(name, declare_input(self._statement, name, value, size), size, [])
 
     def dynamics(self, by_name: Mapping[str, Any] | None = None, /, **rates: Any) -> None:
         """Give states their rates, by name: as keywords, or as a dict."""

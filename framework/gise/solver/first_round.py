@@ -34,7 +34,7 @@ _ADVICE = "Give a guess, or bounds, that keep the variables where the model is d
 def first_round(runner: Runner, strategy: Refinement, mesh: Mesh | StartingMesh, guess: Solution | None) -> None:
     trial, note = _first_trial(runner, strategy, mesh, guess)
     if any(phase.splits for phase in runner.model.phases) and not _is_exact(trial.round):
-        runner.model = Model(runner.model.problem, split=False)
+        runner.model = runner.model.unsplit()
         trial, note = _first_trial(runner, strategy, mesh, guess)
     runner.record(trial, note)
 

@@ -144,6 +144,8 @@ class Runner:
             _end_multipliers={
                 c.name: float(m) for c, m in zip(model.end_constraints, assessment.end_multipliers, strict=True)
             },
+            inputs=model.inputs.by_name(),
+            _sensitivities=model.inputs.by_name(assessment.sensitivities * (1 if round_.solved else np.nan) + 0.0),
             seconds=self.budget.elapsed,
         )
 

@@ -17,8 +17,8 @@ from gise.extension.refinement import Refinement, Step, Stop
 from gise.extension.registry import DEFAULTS, resolve
 from gise.mesh.mesh import Mesh
 from gise.mesh.starting_mesh import StartingMesh
-from gise.model.compiled import Model
 from gise.model.problem import Problem
+from gise.model.reuse import borrowed_model
 from gise.solution.solution import RoundRecord, Solution
 from gise.solution.storage import load
 from gise.solver import diagnosis
@@ -39,6 +39,7 @@ def solve(
     problem: Problem,
     tol: float = TOL,
     *,
+    inputs: Mapping[str, Any] | None = None,
     basis: str | Basis = DEFAULTS["basis"],
     quadrature: str | Quadrature = DEFAULTS["quadrature"],
     backend: str | Backend = DEFAULTS["backend"],
@@ -54,6 +55,7 @@ def solve(
 ) -> Solution:
     """Solve an optimal control problem until all four error measures are within `tol`.
 
+    `inputs` gives other values to the problem's inputs, for this solve alone.
     `basis`, `quadrature`, `backend` and `refinement` take a registered name or an object. `mesh`
     is the starting mesh: a number of elements, a `StartingMesh` or a dict of its fields, or a
     `Mesh`. `guess` is an earlier solution or the path of one. The three budgets end refinement
@@ -76,8 +78,8 @@ def solve(
         raise SettingsError(f"guess must be an earlier solution or the path of one, not {guess!r}.")
 
     # A model that is undefined at a trial point is the backend's business, not a warning's.
-    with Budget(max_seconds) as budget, np.errstate(all="ignore"):
-        runner = Runner(Model(problem), method, solver, float(tol), budget, on_round, on_iteration)
+    with Budget(max_seconds) as budget, np.errstate(all="ignore"), borrowed_model(problem, inputs) as model:
+        runner = Runner(model, method, solver, float(tol), budget, on_round, on_iteration)
         first_round(runner, strategy, first_mesh, earlier)
         solution = runner.solution(*_refine(runner, strategy, max_rounds, max_unknowns))
 

@@ -1,0 +1,66 @@
+import casadi as ca
+import numpy as np
+import pytest
+
+import gise
+
+
+def breakwell():
+    problem = gise.Problem("breakwell", t0=0, tf=1)
+    problem.state("x", initial=0, final=0, upper=problem.input("limit", 0.1))
+    v = problem.state("v", initial=1, final=-1)
+    u = problem.control("u")
+    problem.dynamics(x=v, v=u)
+    problem.minimize(problem.integral(u**2 / 2))
+    return problem
+
+
+def everywhere():
+    """Inputs in the dynamics, the cost, bounds, constraints, end values and times."""
+    problem = gise.Problem("everywhere")
+    given = {"drag": 0.3, "price": 0.7, "most": 1.15, "fastest": 0.8, "start": 0.2, "end": 2.3, "least": 0.4}
+    drag, price, most, fastest, start, end, least = (problem.input(*pair) for pair in given.items())
+    goal = problem.input("goal", [1.0, 0.1], size=2)
+    phase = problem.phase("only", t0=start, tf=end)
+    x = phase.state("x", initial=-price / 7, final=goal[0])
+    v = phase.state("v", initial=0, final=goal[1], upper=fastest)
+    u = phase.control("u", lower=-2 * most, upper=most)
+    gain = problem.parameter("gain", lower=least, upper=5)
+    phase.dynamics(x=v, v=u - drag * v**2 + 0.1 * np.sin(phase.time))
+    phase.constrain(u >= -most - 0.1 * x)
+    problem.minimize(price * phase.integral(u**2 + x**2) + price**2 * gain**2)
+    return problem
+
+
+def differences(problem, name, value, step=1e-4, **settings):
+    def cost(change):
+        return gise.solve(problem, inputs={name: value + change}, **settings).cost
+
+    slopes = [(cost(step * unit) - cost(-step * unit)) / (2 * step) for unit in np.eye(np.size(value))]
+    return np.reshape(slopes, np.shape(value))
+
+
+@pytest.mark.parametrize("limit", [0.1, 0.05, 0.15])
+def test_the_price_of_breakwells_limit(limit):
+    solution = gise.solve(breakwell(), inputs={"limit": limit})
+    assert solution.inputs == {"limit": limit}
+    assert solution.cost == pytest.approx(4 / (9 * limit), rel=1e-8)
+    assert solution.sensitivity("limit") == pytest.approx(-4 / (9 * limit**2), rel=1e-8)
+
+
+def test_sensitivities_agree_with_differences():
+    problem = everywhere()
+    solution = gise.solve(problem)
+    for name, value in solution.inputs.items():
+        expected = differences(problem, name, value, guess=solution)
+        assert solution.sensitivity(name) == pytest.approx(expected, rel=1e-4, abs=1e-6), name
+    assert solution.sensitivity("goal[1]") == solution.sensitivity("goal")[1]
+
+
+def test_other_inputs_differentiate_nothing_and_last_for_one_solve(monkeypatch):
+    problem = breakwell()
+    gise.solve(problem)
+    for name in ("jacobian", "hessian", "jtimes"):
+        monkeypatch.setattr(ca, name, None)
+    assert gise.solve(problem, inputs={"limit": 0.08}).cost == pytest.approx(4 / 0.72, rel=1e-8)
+    assert gise.solve(problem).inputs == {"limit": 0.1}
