@@ -8,7 +8,6 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.model.given import Given
-from gise.transcription.draft import Draft
 from gise.transcription.layout import Layout
 from gise.transcription.sparse_nlp import Unscaled
 from gise.transcription.transcribe import Transcription
@@ -17,7 +16,7 @@ from gise.transcription.transcribe import Transcription
 def sensitivities(transcription: Transcription, point: Unscaled) -> Array:
     """For each component of each input. An input enters as a constant, and through the bounds that follow it."""
     model, draft = transcription.model, transcription.draft
-    slopes = _lagrangian_slopes(draft, point)
+    slopes = transcription.nlp.lagrangian_slopes(point)
     # Where a lower bound holds an unknown its slope is positive, and where an upper one does it is negative.
     pushes = {-1: np.maximum(slopes, 0), 1: np.minimum(slopes, 0)}
     drafted = {-1: draft.unknowns.lower, 1: draft.unknowns.upper}
@@ -49,16 +48,3 @@ def _levels(layout: Layout, variable: int) -> Iterator[Array]:
     for block in layout.blocks:
         form = block.shape.state_form if variable < len(layout.phase.states) else block.shape.control_form
         yield (block.of(variable) if form == "bernstein" else block.of(variable)[:, [0, -1]]).ravel()
-
-
-def _lagrangian_slopes(draft: Draft, point: Unscaled) -> Array:
-    """In every unknown, also in the fixed ones that the backend never saw."""
-    slopes = np.zeros(len(point.unknowns))
-    entries = [tuple(part) for part in draft.linear]
-    for term in draft.terms:
-        term.sample(point.unknowns)
-        entries += [(*where, values) for where, values in zip(term.jacobian_entries(), term.jacobian(), strict=True)]
-    for rows, columns, values in entries:
-        weights = point.multipliers[rows]
-        slopes += np.bincount(columns, np.where(weights == 0, 0, weights * values), len(slopes))
-    return slopes

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Protocol, runtime_checkable
+from typing import Any, Literal, Protocol, runtime_checkable
 
 from gise.arrays import Array
 
@@ -30,6 +30,10 @@ class Nlp(Protocol):
     gain: float
     # To be asked once in each iteration.
     should_stop: Callable[[], bool]
+    # A `Controller` solves one NLP again and again. Its start, its bounds and the values of its functions change, but
+    # not their patterns. It passes the last multipliers, and a place where the backend may keep what it has set up.
+    multipliers: Array | None = None
+    memory: dict[str, Any] | None = None
 
     def objective(self, w: Array) -> float: ...
 

@@ -31,7 +31,9 @@ _COARSE = StartingMesh(elements=_COARSE_ELEMENTS, nodes=2)
 _ADVICE = "Give a guess, or bounds, that keep the variables where the model is defined."
 
 
-def first_round(runner: Runner, strategy: Refinement, mesh: Mesh | StartingMesh, guess: Solution | None) -> None:
+def first_round(
+    runner: Runner, strategy: Refinement, mesh: Mesh | StartingMesh, guess: Solution | Hints | None
+) -> None:
     trial, note = _first_trial(runner, strategy, mesh, guess)
     if any(phase.splits for phase in runner.model.phases) and not _is_exact(trial.round):
         runner.model = runner.model.unsplit()
@@ -46,12 +48,12 @@ def _is_exact(round: Round) -> bool:
 
 
 def _first_trial(
-    runner: Runner, strategy: Refinement, mesh: Mesh | StartingMesh, guess: Solution | None
+    runner: Runner, strategy: Refinement, mesh: Mesh | StartingMesh, guess: Solution | Hints | None
 ) -> tuple[Trial, str]:
     scouts = bool(getattr(strategy, "scouts", False))
     may_choose_mesh = scouts and mesh == StartingMesh()
-    hints = hints_from(guess, runner.model)
-    if guess is not None and may_choose_mesh and (resumed := _resumed(runner, guess, hints)):
+    hints = guess if isinstance(guess, Hints) else hints_from(guess, runner.model)
+    if isinstance(guess, Solution) and may_choose_mesh and (resumed := _resumed(runner, guess, hints)):
         return resumed, "resumed"
 
     def openings() -> Iterator[tuple[Step, Start]]:

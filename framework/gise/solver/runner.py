@@ -66,7 +66,10 @@ class Runner:
         """Transcribe, solve and measure. The step decides the effort's tolerance."""
         tolerance = _SCOUT_TOLERANCE if step.scout else max(min(1e-3 * self.tol, 1e-10), 1e-13)
         effort = replace(effort, tolerance=tolerance, warm=effort.warm and not step.scout, gain=step.gain)
-        transcription = Transcription(self.model, step.mesh, self.method, start, effort)
+        return self.run_on(Transcription(self.model, step.mesh, self.method, start, effort), step, first, effort)
+
+    def run_on(self, transcription: Transcription, step: Step, first: Start, effort: Effort) -> Trial:
+        """Solve and measure an NLP that is there already."""
         result = self._solve(transcription, step.max_iterations, effort.hasty)
         assessment = Assessment(transcription, result, first)
         phases = tuple(phase.result(self.method.basis, self.model.origin) for phase in assessment.phases)

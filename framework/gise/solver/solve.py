@@ -9,24 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from gise.checks import require_count, require_number
 from gise.errors import ConvergenceWarning, PluginError, SettingsError
 from gise.extension.backend import Backend
 from gise.extension.basis import Basis, Quadrature
 from gise.extension.refinement import Refinement, Step, Stop
-from gise.extension.registry import DEFAULTS, resolve
+from gise.extension.registry import DEFAULTS
 from gise.mesh.mesh import Mesh
 from gise.mesh.starting_mesh import StartingMesh
 from gise.model.problem import Problem
 from gise.model.reuse import borrowed_model
 from gise.solution.solution import RoundRecord, Solution
-from gise.solution.storage import load
 from gise.solver import diagnosis
 from gise.solver.budget import Budget
 from gise.solver.first_round import first_round
 from gise.solver.interrupted import Interrupted
+from gise.solver.options import Options
 from gise.solver.runner import Runner, Trial
-from gise.transcription.operators import Discretisation
 from gise.transcription.sparse_nlp import Effort
 from gise.transcription.transcribe import count_unknowns, size_objection
 
@@ -65,23 +63,26 @@ def solve(
     A solve that does not converge returns its best solution and issues a `ConvergenceWarning`.
     Ctrl-C raises `Interrupted`, which holds the best solution so far.
     """
-    require_number("tol", tol, above=0, below=1)
-    require_count("max_rounds", max_rounds, 1)
-    require_count("max_unknowns", max_unknowns, 1)
-    if max_seconds is not None:
-        require_number("max_seconds", max_seconds, above=0)
-    method = Discretisation(resolve("basis", basis), resolve("quadrature", quadrature), transcription)
-    solver, strategy = resolve("backend", backend), resolve("refinement", refinement)
-    first_mesh = mesh if isinstance(mesh, Mesh) else StartingMesh.parse(mesh)
-    earlier = load(guess) if isinstance(guess, str | os.PathLike) else guess
-    if earlier is not None and not isinstance(earlier, Solution):
-        raise SettingsError(f"guess must be an earlier solution or the path of one, not {guess!r}.")
-
+    options = Options(
+        tol=tol,
+        basis=basis,
+        quadrature=quadrature,
+        backend=backend,
+        refinement=refinement,
+        transcription=transcription,
+        mesh=mesh,
+        guess=guess,
+        max_seconds=max_seconds,
+        max_rounds=max_rounds,
+        max_unknowns=max_unknowns,
+        on_round=on_round,
+        on_iteration=on_iteration,
+    )
     # A model that is undefined at a trial point is the backend's business, not a warning's.
     with Budget(max_seconds) as budget, np.errstate(all="ignore"), borrowed_model(problem, inputs) as model:
-        runner = Runner(model, method, solver, float(tol), budget, on_round, on_iteration)
-        first_round(runner, strategy, first_mesh, earlier)
-        solution = runner.solution(*_refine(runner, strategy, max_rounds, max_unknowns))
+        runner = options.runner(model, budget)
+        first_round(runner, options.strategy, options.mesh, options.guess)
+        solution = runner.solution(*refine(runner, options))
 
     if budget.interrupted:
         raise Interrupted(solution)
@@ -90,8 +91,9 @@ def solve(
     return solution
 
 
-def _refine(runner: Runner, strategy: Refinement, max_rounds: int, max_unknowns: int) -> tuple[Trial, str]:
+def refine(runner: Runner, options: Options) -> tuple[Trial, str]:
     """Run rounds until the strategy is done or a budget is spent. Returns the round to keep, and why."""
+    strategy, max_rounds, max_unknowns = options.strategy, options.max_rounds, options.max_unknowns
     if not runner.trials[0].round.solved:
         return runner.trials[0], ""
     while not runner.budget.is_spent():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -76,10 +77,8 @@ class SparseNlp(Nlp):
         # A row without unknowns would make the Jacobian singular, so it stays only if it is broken.
         row_sizes = self._row_sizes(draft, cost)
         row_sizes[COST] *= 1e3 if effort.feasibility else 1
-        values = self._rows(self.start)
-        holds = np.abs(values - np.clip(values, rows.lower, rows.upper)) <= 1e-12 * row_sizes
-        wanted = (np.bincount(self._jacobian.rows, minlength=rows.count) > 0) | ~holds
-        wanted[COST] = False
+        self._row_limits = rows.lower, rows.upper, row_sizes
+        self._wanted = wanted = self._wanted_rows()
         self._kept = np.flatnonzero(wanted)
         self._cost_size, self._constraint_sizes = float(row_sizes[COST]), row_sizes[self._kept]
         self.constraint_lower = rows.lower[self._kept] / self._constraint_sizes
@@ -128,11 +127,43 @@ class SparseNlp(Nlp):
         values = self.constraints(np.frombuffer(self._at))
         return float(np.maximum(self.constraint_lower - values, values - self.constraint_upper).max(initial=0))
 
+    def restart(self, z: Array) -> bool:
+        """Take a new start, and new values for the fixed unknowns. False if the NLP would then need other rows."""
+        self._z, self._at, self._undefined_at = z.copy(), b"", None
+        self.start = np.clip(z[self._free] / self._sizes, self.lower, self.upper)
+        return bool((self._wanted_rows() == self._wanted).all())
+
+    def scaled_multipliers(self, unscaled: Array) -> Array:
+        """The inverse of `Unscaled.multipliers`."""
+        return np.asarray(unscaled[self._kept] * self._constraint_sizes / self._cost_size)
+
+    def lagrangian_slopes(self, point: Unscaled) -> Array:
+        """In every unknown of the draft, also in the fixed ones that the backend never saw."""
+        self._row_slopes(point.scaled)
+        fixed = self._fixed_jacobian
+        weights = point.multipliers[fixed.rows]
+        products = np.where(weights == 0, 0, weights * fixed(self._slope_parts))
+        return np.asarray(np.bincount(fixed.columns, products, len(self._z)) - point.bound_multipliers[:-1])
+
+    @cached_property
+    def _fixed_jacobian(self) -> Scatter:
+        rows, columns = self._jacobian_entries()
+        return Scatter(rows, np.where(np.isin(columns, self._free), -1, columns), np.ones(len(rows)), self._row_count)
+
+    def _wanted_rows(self) -> Array:
+        values, (lower, upper, sizes) = self._rows(self.start), self._row_limits
+        holds = np.abs(values - np.clip(values, lower, upper)) <= 1e-12 * sizes
+        wanted = (np.bincount(self._jacobian.rows, minlength=len(sizes)) > 0) | ~holds
+        wanted[COST] = False
+        return np.asarray(wanted)
+
+    def _jacobian_entries(self) -> list[Array]:
+        return _joined([tuple(self._linear), *(entry for term in self._terms for entry in term.jacobian_entries())], 2)
+
     def _plan_derivatives(self, count: int) -> None:
         number, size = np.full(count, -1), np.ones(count)
         number[self._free], size[self._free] = np.arange(len(self._free)), self._sizes
-        entries = [entry for term in self._terms for entry in term.jacobian_entries()]
-        rows, columns = _joined([tuple(self._linear), *entries], 2)
+        rows, columns = self._jacobian_entries()
         self._jacobian = Scatter(rows, number[columns], size[columns], self._row_count)
         first, second, counts = _joined([entry for term in self._terms for entry in term.hessian_entries()], 3)
         weights, first, second = counts * size[first] * size[second], number[first], number[second]
@@ -179,8 +210,8 @@ class SparseNlp(Nlp):
     def _row_slopes(self, w: Array) -> Array:
         self._move_to(w)
         if self._slopes is None:
-            parts = [part for term in self._terms for part in term.jacobian()]
-            self._slopes = self._checked(self._jacobian([self._linear[2], *parts]))
+            self._slope_parts = [self._linear[2], *(part for term in self._terms for part in term.jacobian())]
+            self._slopes = self._checked(self._jacobian(self._slope_parts))
         return self._slopes
 
     def _row_weights(self, objective_factor: float, multipliers: Array) -> Array:
@@ -197,7 +228,7 @@ class Unscaled:
     """A backend's point in the user's units, numbered as in the draft."""
 
     def __init__(self, nlp: SparseNlp, w: Array, multipliers: Array) -> None:
-        self.undefined_at, self.cost_range = nlp._undefined_at, nlp._cost_range
+        self.scaled, self.undefined_at, self.cost_range = w, nlp._undefined_at, nlp._cost_range
         self.rows = np.append(nlp._rows(w), 0.0)
         self.unknowns = nlp._z.copy()
         self.multipliers = nlp._row_weights(1.0, multipliers) * nlp._cost_size

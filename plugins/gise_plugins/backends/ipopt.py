@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import gise
+from gise_plugins.backends.newton import followed
 from gise_plugins.backends.nlpsol import Bridge
 
 _OUTCOMES: dict[str, gise.Outcome] = {
@@ -30,6 +31,8 @@ class Ipopt:
         gise.require_count("backend.max_iterations", self.max_iterations, 0)
 
     def solve(self, nlp: gise.Nlp) -> gise.NlpResult:
+        if getattr(nlp, "memory", None) is not None and (found := followed(nlp, self.max_iterations)):
+            return found
         bridge = Bridge(nlp)
         options = {
             "ipopt": self._options(nlp),
