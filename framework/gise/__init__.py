@@ -18,6 +18,7 @@ from gise.extension.registry import available, get_plugin, get_problem
 from gise.extension.round import Errors, PhaseResult, Profile, Round, Span
 from gise.mesh.mesh import Condition, Element, Mesh
 from gise.mesh.starting_mesh import StartingMesh
+from gise.model.expression import array
 from gise.model.limits import Limit
 from gise.model.problem import Phase, Problem
 from gise.model.table import Table
@@ -66,6 +67,7 @@ __all__ = [
     "Step",
     "Stop",
     "Table",
+    "array",
     "available",
     "get_plugin",
     "get_problem",

@@ -15,6 +15,7 @@ from typing import Any
 
 from gise.errors import GiseError, ProblemError
 from gise.lab.settings.text_files import read_text
+from gise.model.numpy_rules.refusals import way_round
 
 
 @contextmanager
@@ -32,7 +33,9 @@ def blamed_on(path: Path) -> Iterator[None]:
             where = f"{frames[-1].filename}, line {frames[-1].lineno}" if frames else str(path)
             code, message = frames[-1].line if frames else None, str(error)
         kind = "" if isinstance(error, GiseError) else f"{type(error).__name__}: "
-        raise ProblemError(f"{where}: {kind}{message}" + (f"\n    {code.strip()}" if code else "")) from error
+        advice = None if isinstance(error, GiseError) else way_round(error)
+        lines = [f"{where}: {kind}{message}", code and f"    {code.strip()}", advice]
+        raise ProblemError("\n".join(filter(None, lines))) from error
 
 
 def _is_users(file: Path, problem_file: Path) -> bool:

@@ -1,0 +1,78 @@
+"""The functions that work entry by entry, under NumPy's and SciPy's names, on CasADi's scalars."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import casadi as ca
+import numpy as np
+
+Rules: TypeAlias = dict[str, Callable[..., Any]]
+
+
+def _trunc(x: ca.SX) -> ca.SX:
+    return ca.if_else(x < 0, ca.ceil(x), ca.floor(x))
+
+
+def _rint(x: ca.SX) -> ca.SX:
+    """Halves go to the even neighbour."""
+    return ca.floor((x + 0.5) / 2) + ca.ceil((x - 0.5) / 2)
+
+
+ARITHMETIC: Rules = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "power": operator.pow,
+    "float_power": operator.pow,
+    "negative": operator.neg,
+    "positive": lambda x: x,
+    "conjugate": lambda x: x,
+    "square": lambda x: x * x,
+    "reciprocal": lambda x: 1 / x,
+    "absolute": ca.fabs,
+    "fabs": ca.fabs,
+    "maximum": ca.fmax,
+    "minimum": ca.fmin,
+    "clip": lambda x, lower, upper: ca.fmin(ca.fmax(x, lower), upper),
+    "where": ca.if_else,
+    "heaviside": lambda x, middle: (1 - middle) * (x > 0) + middle * (x >= 0),
+    # CasADi's own has the wrong slope where x is negative.
+    "copysign": lambda x, y: ca.fabs(x) * ca.if_else(y < 0, -1, 1),
+    "remainder": lambda x, y: x - y * ca.floor(x / y),
+    "floor_divide": lambda x, y: ca.floor(x / y),
+    "trunc": _trunc,
+    "rint": _rint,
+    "exp2": lambda x: 2**x,
+    "exp10": lambda x: 10**x,
+    "log2": lambda x: ca.log(x) / np.log(2),
+    "logaddexp": lambda x, y: ca.logsumexp(ca.vertcat(x, y)),
+    "logaddexp2": lambda x, y: ca.logsumexp(np.log(2) * ca.vertcat(x, y)) / np.log(2),
+    "cbrt": lambda x: ca.sign(x) * ca.fabs(x) ** (1 / 3),
+    "expit": lambda x: (1 + ca.tanh(x / 2)) / 2,
+    "logit": lambda x: ca.log(x / (1 - x)),
+    "erfc": lambda x: 1 - ca.erf(x),
+    "ndtr": lambda x: (1 + ca.erf(x / np.sqrt(2))) / 2,
+    **dict.fromkeys(("deg2rad", "radians"), lambda x: x * (np.pi / 180)),
+    **dict.fromkeys(("rad2deg", "degrees"), lambda x: x * (180 / np.pi)),
+    **{
+        name: getattr(ca, name)
+        for name in (
+            *("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "expm1", "log", "log10", "log1p"),
+            *("sqrt", "hypot", "sign", "floor", "ceil", "fmax", "fmin", "fmod", "erf", "erfinv"),
+        )
+    },
+    **{f"arc{name}": getattr(ca, f"a{name}") for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
+}
+
+COMPARISONS: Rules = {
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "greater": operator.gt,
+    "greater_equal": operator.ge,
+    "equal": operator.eq,
+    "not_equal": operator.ne,
+}
