@@ -16,6 +16,8 @@ defaults:
   - optional hydra/presets@backend: ${experiment}-backend-${backend}
   - optional hydra/presets@refinement: ${experiment}-refinement-${refinement}
   - optional hydra/presets@tracking: ${experiment}-tracking-${tracking}
+  # Those for an option that it did not choose.
+  - optional hydra/untied: ${experiment}-settings
   - override hydra/help: gise
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
@@ -28,6 +30,3 @@ hydra:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
   sweep:
     dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
-  callbacks:
-    sweep:
-      _target_: gise.lab.sweeps.sweep.Announcer

@@ -2,182 +2,250 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
-import shlex
+import math
 import sys
 import time
 import traceback
 import warnings
-from collections.abc import Callable
-from dataclasses import fields
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from hydra.core.hydra_config import HydraConfig
-from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from gise.errors import ConvergenceWarning, GiseError, ProblemError, SettingsError, unknown_name
-from gise.extension.registry import DEFAULTS, installed
-from gise.files import write_text
-from gise.lab import passwords, record
+from gise.errors import ConvergenceWarning, GiseError, SettingsError, unknown_name
+from gise.extension.registry import DEFAULTS, HOOKS, installed
+from gise.files import replacing, write_text
+from gise.lab import passwords, record, repeat, signals
+from gise.lab.own_files import OwnFiles
+from gise.lab.settings.chosen import check, choice_of, inputs_of, stated
 from gise.lab.settings.complaints import complaint
-from gise.lab.settings.problem_file import blamed_on, load_problem_file
-from gise.lab.settings.schema import CHOICE, Settings, flattened, has_nan, readable
+from gise.lab.settings.problem_file import ProblemFile, load_problem_file
+from gise.lab.settings.schema import ARRANGEMENTS, flattened, readable
 from gise.model.problem import Problem
 from gise.report import terminal
 from gise.solution.solution import Solution
+from gise.solution.storage import load
 from gise.solver.interrupted import Interrupted
 from gise.solver.solve import solve
 
 CONVERGED, NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+PREVIOUS = "previous"
+_GUESS_COPY = "guess.npz"
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a job stands. Paths in its settings count from `start`, the folder in which gise was called."""
+
+    folder: Path
+    start: Path
+    overrides: Sequence[str]
+    # In a sweep: the time at which that began, the job's number, and the solution that guess=previous stands for.
+    sweep: float | None = None
+    number: int | None = None
+    previous: Path | None = None
 
 
 class Job:
-    def __init__(self, config: DictConfig) -> None:
-        hydra = HydraConfig.get()
-        self.folder, self.alone = Path(hydra.runtime.output_dir), hydra.mode != RunMode.MULTIRUN
-        self._config, self._began = config, time.time()
-        self._problem_file: Path | None = None
-        self._source = ""
-        self._optimum: float | None = None
+    def __init__(self, config: DictConfig, place: Place) -> None:
+        self._config, self._place, self._folder = config, place, place.folder
+        self._alone, self._began = place.sweep is None, time.time()
+        self._postponement = signals.Postponement()
+        self._own = OwnFiles(place.folder, record.RUN)
+        self._sections: Any = {}
         self._settings: dict[str, Any] = {}
+        self._factories: dict[str, Callable[..., Any]] = {}
+        self._file: ProblemFile | None = None
+        self._guess: Solution | None = None
+        self._guess_file: Path | None = None
+        # What the command that repeats the run reads: by setting, the name and the content of a copy.
+        self._copies: dict[str, tuple[str, bytes]] = {}
+        self._status, self._reason, self._traceback = CONVERGED, "", ""
+        self._problem: Problem
+        self._solution: Solution | None = None
 
     def run(self) -> int:
         """Returns the exit status. Whatever happens, the folder says what did."""
-        for stale in (record.RUN, "solution.npz", "trajectory.csv", "trajectory.png", "report.html"):
-            (self.folder / stale).unlink(missing_ok=True)
-        solution, reason = None, ""
+        return self._carry_out(self._solve)
+
+    def give_up(self, reason: str) -> None:
+        """Leave the record of a job whose process died before it could."""
+
+        def fail() -> None:
+            self._status, self._reason = NOT_CONVERGED, reason
+
+        self._carry_out(fail)
+
+    def _carry_out(self, work: Callable[[], None]) -> int:
+        with self._postponement.held():
+            self._attempt(self._read)
+            self._own.reserve([record.RUN, record.RESULT, record.TRACEBACK, *self._outputs(), *self._to_copy()])
+            if not self._reason:
+                self._attempt(work)
+            if self._alone:
+                self._show()
+            # A slip of the keyboard does not cost the folder its earlier answer.
+            if not (self._alone and self._status == BAD_INPUT and (self._folder / record.SOLUTION).exists()):
+                self._make_room()
+                self._close(self._write())
+            self._own.seal()
+        return self._status
+
+    def _attempt(self, step: Callable[[], None]) -> None:
         try:
-            solution = self._solve()
-            status = CONVERGED if solution.success else NOT_CONVERGED
+            with self._postponement.lifted():
+                step()
         except KeyboardInterrupt as error:
-            solution = error.solution if isinstance(error, Interrupted) else None
-            status, reason = INTERRUPTED, "The run was interrupted."
+            self._solution = error.solution if isinstance(error, Interrupted) else None
+            self._status, self._reason = INTERRUPTED, "The run was interrupted."
         except (GiseError, OmegaConfBaseException) as error:
-            status, reason = BAD_INPUT, passwords.hidden(complaint(error))
+            self._status, self._reason = BAD_INPUT, passwords.hidden(complaint(error))
         except Exception as error:
-            write_text(self.folder / "traceback.txt", traceback.format_exc())
-            status, reason = NOT_CONVERGED, f"{type(error).__name__}: {error}. See {self.folder}/traceback.txt."
+            self._status, self._traceback = NOT_CONVERGED, traceback.format_exc()
+            self._reason = f"{type(error).__name__}: {error}. See {self._folder / record.TRACEBACK}."
 
-        try:
-            if solution is not None:
-                self._deliver(solution)
-            else:
-                record.write_json(self.folder / record.RESULT, record.result_without_solution(reason))
-                if self.alone:
-                    terminal.complain("error", reason)
-        finally:
-            self._close(status, solution is not None)
-        return status
+    def _read(self) -> None:
+        """All input comes first, since it may lie in the folder that is about to be cleared."""
+        self._sections = OmegaConf.to_container(self._config, resolve=True)
+        self._settings = flattened({key: value for key, value in self._sections.items() if key not in ARRANGEMENTS})
+        self._guess_file = self._path_of_guess()
+        check(self._sections, self._settings)
+        for kind in HOOKS:
+            self._factories[kind] = self._factory(kind, choice_of(self._sections, kind)[0])
+        if self._guess_file is not None:
+            self._guess = load(self._guess_file)
+            self._copies["guess"] = _GUESS_COPY, self._guess_file.read_bytes()
 
-    def _solve(self) -> Solution:
-        settings: Any = OmegaConf.to_container(self._config, resolve=True)
-        self._settings = flattened({key: value for key, value in settings.items() if key != "tracking"})
-        known = [field.name for field in fields(Settings)]
-        for key in settings.keys() - known:
-            raise SettingsError(unknown_name("setting", key, known))
-        for key, value in self._settings.items():
-            if has_nan(value):
-                raise SettingsError(f"{key} must be a number, not NaN.")
-            if value == "???":
-                raise SettingsError(f"{key} has no default. Give it a value: {key}=...")
+    def _factory(self, kind: str, choice: str) -> Callable[..., Any]:
+        known = installed().factories[kind]
+        if choice in known:
+            return known[choice]
+        if kind != "problem":
+            raise SettingsError(unknown_name(kind, choice, known))
+        with contextlib.chdir(self._place.start):
+            self._file = load_problem_file(Path(choice))
+        self._copies["problem"] = Path(choice).with_suffix(".py").name, self._file.source.encode()
+        return self._file.function
 
-        problem = self._problem(*_choice(settings, "problem"))
-        self._optimum = problem.optimum
-        plugins = {kind: installed().create(kind, *_choice(settings, kind)) for kind in DEFAULTS}
-        plain = ("tol", "transcription", "mesh", "guess", "max_seconds", "max_rounds", "max_unknowns")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            listeners = terminal.Progress().listeners if self.alone else {}
-            return solve(problem, **plugins, **{key: settings[key] for key in plain}, **listeners)
+    def _path_of_guess(self) -> Path | None:
+        guess = self._sections["guess"]
+        if guess is None or (guess == PREVIOUS and not self._alone):
+            return self._place.previous
+        path = self._place.start / Path(guess).expanduser()
+        if guess == PREVIOUS and not path.exists():
+            raise SettingsError(
+                "guess=previous starts each job of a sweep from the one before. Add -m, or give a path."
+            )
+        return path
 
-    def _problem(self, choice: str, settings: dict[str, Any]) -> Problem:
-        factory = installed().factories["problem"].get(choice)
-        if factory is None:
-            self._problem_file = Path(choice)
-            factory, self._source = load_problem_file(self._problem_file)
-        else:
-            self._source = _source_of(factory)
-        arguments = _with_own_types(factory, settings)
-        with blamed_on(self._problem_file or Path(choice)):
-            problem = factory(**arguments)
-        if not isinstance(problem, Problem):
-            raise ProblemError(f"The function in '{choice}' must return a gise.Problem, not {problem!r}.")
-        return problem
+    def _inputs_here(self) -> set[str]:
+        sources = (Path(str(self._settings.get("problem"))), self._guess_file)
+        return {path.name for path in sources if path and path.resolve().parent == self._folder.resolve()}
 
-    def _deliver(self, solution: Solution) -> None:
-        """The answer comes first. No later step may hide it behind a crash of its own."""
-        if self.alone:
-            terminal.show_summary(solution, self._optimum)
-            terminal.show_rows([("files", str(self.folder))])
-        writers: dict[str, Callable[[Path], object]] = {
-            "solution.npz": solution.save,
-            record.RESULT: lambda path: record.write_json(path, record.result_of(solution, self._optimum)),
-            "trajectory.csv": solution.to_csv,
+    def _to_copy(self) -> dict[str, bytes]:
+        copies = {name: content for name, content in self._copies.values() if name not in self._inputs_here()}
+        return {
+            n: content for n, content in copies.items() if n in self._own.names or not _holds(self._folder / n, content)
         }
-        if self._config.report:
-            writers |= {"trajectory.png": solution.plot, "report.html": lambda path: self._report(solution, path)}
+
+    def _make_room(self) -> None:
+        self._own.remove([record.RUN])
+        self._own.remove(self._own.names - self._inputs_here())
+        for name, content in self._to_copy().items():
+            with replacing(self._folder / name) as copy:
+                copy.write_bytes(content)
+
+    def _outputs(self) -> dict[str, Callable[[Solution, Path], object]]:
+        plain: dict[str, Callable[[Solution, Path], object]] = {
+            record.SOLUTION: Solution.save,
+            "trajectory.csv": Solution.to_csv,
+        }
+        pictured = {"trajectory.png": Solution.plot, record.REPORT: self._report}
+        return {**plain, **pictured} if self._settings.get("report") else plain
+
+    def _solve(self) -> None:
+        plugins = {kind: installed().create(kind, *choice_of(self._sections, kind)) for kind in DEFAULTS}
+        plain = ("tol", "transcription", "mesh", "max_seconds", "max_rounds", "max_unknowns")
+        arguments = {**plugins, **{key: self._sections[key] for key in plain}}
+        arguments |= {"guess": self._guess, "inputs": inputs_of(self._sections)}
+        with self._file.surroundings.entered() if self._file else contextlib.nullcontext(), warnings.catch_warnings():
+            self._problem = stated(self._factories["problem"], *choice_of(self._sections, "problem"))
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            listeners = terminal.Progress().listeners if self._alone else {}
+            self._solution = solve(self._problem, **arguments, **listeners)
+        self._status = CONVERGED if self._solution.success else NOT_CONVERGED
+
+    def _show(self) -> None:
+        if self._solution is None:
+            terminal.complain("error", self._reason)
+        else:
+            terminal.show_summary(self._solution, record.optimum_for(self._solution, self._problem))
+            terminal.show_rows([("files", str(self._folder))])
+
+    def _write(self) -> list[str]:
+        """Returns the names of the files. The answer comes first, and no later step's crash may hide it."""
+        writers: dict[str, Callable[[Path], object]]
+        if self._solution is None:
+            result = record.result_without_solution(self._reason)
+            writers = {record.TRACEBACK: partial(write_text, text=self._traceback)} if self._traceback else {}
+        else:
+            result = record.result_of(self._solution, self._problem)
+            writers = {name: partial(write, self._solution) for name, write in self._outputs().items()}
+        record.write_json(self._folder / record.RESULT, result)
+        written = [record.RESULT]
         for name, write in writers.items():
             try:
-                write(self.folder / name)
+                write(self._folder / name)
+                written.append(name)
             except Exception as error:
                 terminal.complain("warning", f"{name} was not written: {error!r}")
+        return written
 
     def _report(self, solution: Solution, path: Path) -> None:
         from gise.report.page import report_page
 
-        picture = self.folder / "trajectory.png"
+        picture = self._folder / "trajectory.png"
         image = picture.read_bytes() if picture.exists() else None
-        write_text(path, report_page(solution, self._optimum, image, self._settings, self._source))
+        source = self._file.source if self._file else _source_of(self._factories["problem"])
+        optimum = record.optimum_for(solution, self._problem)
+        write_text(path, report_page(solution, optimum, image, self._settings, source))
 
-    def _close(self, status: int, has_result: bool) -> None:
-        repeat = dict(self._settings)
-        if self._problem_file is not None and self._source:
-            repeat["problem"] = self._problem_file.with_suffix(".py").name
-            write_text(self.folder / repeat["problem"], self._source)
-        home = self._problem_file.parent if self._problem_file else Path(sys.argv[0]).resolve().parent
-        facts = record.provenance(home if home.is_dir() else Path.cwd())
-        words = [f"{key}={_as_typed(value)}" for key, value in repeat.items() if value is not None]
+    def _close(self, written: list[str]) -> None:
+        copies = {key: name for key, (name, _) in self._copies.items()}
+        repeated = self._settings | {"guess": self._guess_file and str(self._guess_file)} | copies
+        home = Path(self._settings["problem"] if self._file else self._place.start / sys.argv[0]).resolve().parent
+        facts = record.provenance(home if home.is_dir() else self._place.start)
         content = {
-            "settings": self._settings,
-            "overrides": [readable(override) for override in HydraConfig.get().overrides.task],
-            "exit_status": status,
-            "has_result": has_result,
+            "settings": {key: _in_json(value) for key, value in self._settings.items()},
+            "nulls": repeat.nulls(self._settings, self._factories),
+            "overrides": [readable(override) for override in self._place.overrides],
+            "exit_status": self._status,
+            "has_result": self._solution is not None,
             "started": self._began,
             "ended": time.time(),
-            "provenance": {**facts, "command": shlex.join(["gise", *words])},
+            "sweep": self._place.sweep,
+            "job": self._place.number,
+            "files": [record.RUN, *written, *copies.values()],
+            "provenance": {**facts, "command": repeat.command(repeated, self._factories)},
         }
-        record.write_json(self.folder / record.RUN, content)
+        record.write_json(self._folder / record.RUN, content)
 
 
-def _as_typed(value: Any) -> str:
+def _holds(file: Path, content: bytes) -> bool:
+    return file.is_file() and file.read_bytes() == content
+
+
+def _in_json(value: Any) -> Any:
+    """An infinite setting is written as it is typed, since null means something else."""
     if isinstance(value, list):
-        return f"[{','.join(map(_as_typed, value))}]"
-    return str(value).lower() if isinstance(value, bool) else str(value)
-
-
-def _choice(settings: dict[str, Any], kind: str) -> tuple[str, dict[str, Any]]:
-    section = settings[kind]
-    if not isinstance(section, dict) or CHOICE not in section:
-        raise SettingsError(f"{kind} must be chosen by name, as in {kind}={DEFAULTS.get(kind, 'breakwell')}.")
-    return section[CHOICE], {readable(key): value for key, value in section.items() if key != CHOICE}
-
-
-def _with_own_types(factory: Callable[..., Any], settings: dict[str, Any]) -> dict[str, Any]:
-    """Arguments without an annotation are checked against their defaults, and take their types."""
-    accepted, arguments = inspect.signature(factory).parameters, dict(settings)
-    for name, value in settings.items():
-        default = accepted[name].default if name in accepted else None
-        is_number = isinstance(default, int | float) and not isinstance(default, bool)
-        is_sequence = isinstance(default, list | tuple | np.ndarray)
-        if (is_number and isinstance(value, str | list)) or (is_sequence and isinstance(value, str)):
-            raise SettingsError(f"problem.{name} must be like its default, {default!r}, and not {value!r}.")
-        if isinstance(default, np.ndarray | tuple | Path) and isinstance(value, list | str):
-            arguments[name] = np.array(value) if isinstance(default, np.ndarray) else type(default)(value)  # type: ignore[arg-type]
-    return arguments
+        return list(map(_in_json, value))
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _source_of(factory: Callable[..., Any]) -> str:

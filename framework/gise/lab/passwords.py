@@ -25,6 +25,10 @@ def hidden(address: str) -> str:
     return masked
 
 
+def is_masked(address: str) -> bool:
+    return _MASK in address
+
+
 def revealed(address: str) -> str:
     return _addresses.get(address, address)
 

@@ -6,14 +6,17 @@ import json
 import math
 import platform
 import subprocess
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.metadata import entry_points, version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gise.errors import SettingsError
 from gise.files import write_text
+from gise.model.problem import Problem
 from gise.report.facts import cost_error
 from gise.solution.solution import Solution
 
@@ -22,6 +25,11 @@ RESULT = "result.json"
 # Written last, so it also says that the folder is complete.
 RUN = "run.json"
 SWEEP = "sweep.json"
+SOLUTION, REPORT, TRACEBACK = "solution.npz", "report.html", "traceback.txt"
+TABLE, PLOT, PAGE, PROFILE = "sweep.csv", "sweep.png", "sweep.html", "profile.png"
+HYDRA_SWEEP, HYDRA_BEST = "multirun.yaml", "optimization_results.yaml"
+# The folder of what gise notes for itself.
+PRIVATE = ".gise"
 
 
 def _strict(value: Any) -> Any:
@@ -48,11 +56,51 @@ def read_json(path: Path) -> dict[str, Any]:
     raise SettingsError(f"'{path}' was written by a newer gise. Upgrade gise to read it.")
 
 
-def result_of(solution: Solution, optimum: float | None) -> dict[str, Any]:
+def identity(run: Mapping[str, Any]) -> str:
+    """The same for a run's folder and all its copies."""
+    return f"{run['started']!r}-{run['ended']!r}"
+
+
+def files_of(index: Path, content: Mapping[str, Any]) -> list[str]:
+    """The names of the files that belong to a run's or a sweep's record. Version 0.1 did not list them."""
+    if "files" in content:
+        return [Path(name).name for name in content["files"]]
+    if index.name == SWEEP:
+        return [SWEEP, TABLE, PLOT, HYDRA_SWEEP]
+    settings, names = content["settings"], [RUN, RESULT]
+    names += [SOLUTION, "trajectory.csv"] if content["has_result"] else [TRACEBACK]
+    names += ["trajectory.png", REPORT] if content["has_result"] and settings.get("report") else []
+    problem = Path(str(settings.get("problem")))
+    return [*names, problem.with_suffix(".py").name] if problem.is_absolute() else names
+
+
+def find(folders: Sequence[Path], name: str) -> list[Path]:
+    """The files of a name below some folders, in the jobs' order, and without the copies that MLflow keeps."""
+    found = []
+    for folder in folders:
+        files = (f for f in folder.rglob(name) if {"mlruns", "mlartifacts"}.isdisjoint(f.relative_to(folder).parts))
+        found += sorted(map(Path.resolve, files), key=lambda file: (file.parent.parent, len(str(file)), file))
+    return list(dict.fromkeys(found))
+
+
+def optimum_for(solution: Solution, problem: Problem) -> float | None:
+    """A problem's known optimum is that for the values which it gave its inputs."""
+    declared = {name: [float(part.lower) for part in group] for name, group in problem._statement.inputs.items()}
+    is_as_stated = all(np.ravel(solution.inputs[name]).tolist() == values for name, values in declared.items())
+    return problem.optimum if is_as_stated else None
+
+
+def result_of(solution: Solution, problem: Problem) -> dict[str, Any]:
+    optimum = optimum_for(solution, problem)
     return {
         "problem": solution.name,
         **{key: getattr(solution, key) for key in ("status", "message", "cost", "t0", "tf", "parameters")},
+        "inputs": solution.inputs,
+        "sensitivities": {name: solution.sensitivity(name) for name in solution.inputs},
+        "maximizes": problem._statement.maximize,
         "optimum": optimum,
+        "accuracy": problem.accuracy,
+        "several_optima": problem.several_optima,
         "cost_error": cost_error(solution.cost, optimum),
         "edges": solution.edges,
         "junctions": solution.junctions,
@@ -68,6 +116,23 @@ def result_of(solution: Solution, optimum: float | None) -> dict[str, Any]:
             for r in solution.history
         ],
     }
+
+
+def settings_of(run: Mapping[str, Any], result: Mapping[str, Any]) -> dict[str, Any]:
+    """With the values of all inputs, also those that were not set."""
+    return {**run["settings"], **{f"inputs.{name}": value for name, value in result.get("inputs", {}).items()}}
+
+
+def iterations_of(result: Mapping[str, Any]) -> int | None:
+    return sum(entry["iterations"] for entry in result["history"]) if result["history"] else None
+
+
+def error_of(result: Mapping[str, Any]) -> float | None:
+    """The cost's error against a known optimum, or else the worst of the four measures. It also takes a round."""
+    if result.get("cost_error") is not None:
+        return float(result["cost_error"])
+    errors = list(result["errors"].values())
+    return None if None in errors else float(max(errors))
 
 
 def result_without_solution(reason: str) -> dict[str, Any]:

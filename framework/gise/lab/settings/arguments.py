@@ -13,16 +13,20 @@ from hydra.errors import HydraException
 from gise.errors import SettingsError
 from gise.extension.registry import HOOKS
 from gise.lab import passwords
-from gise.lab.settings.schema import ascii_key, register_option
+from gise.lab.settings.schema import override_key, register_all_options, register_option
 from gise.lab.settings.yaml_source import register_experiment
 
 # Their values are text, whatever they look like.
 _TEXTS = ("tracking.uri", "tracking.experiment", "guess", "hydra.run.dir", "hydra.sweep.dir")
+# How a list of values differs from one value. A database's address may list several hosts.
+_SEVERAL = {"tracking.experiment": r",|^(choice|range)\(", "tracking.uri": r",\s*[\w+]+://|\.(db|sqlite),"}
+ONE_PLACE = "a sweep is one parent run, in one experiment of one store."
 
 
 def rewritten(arguments: Sequence[str]) -> list[str]:
     """Hydra's flags first, and then the overrides, which its parser wants side by side."""
     flags, overrides = [], []
+    sweeping = not {"-m", "--multirun", "hydra.mode=MULTIRUN"}.isdisjoint(arguments)
     for before, argument in zip(["", *arguments], arguments, strict=False):
         is_flag = argument.startswith("-") or (before.startswith("-") and "=" not in argument)
         if is_flag:
@@ -30,14 +34,16 @@ def rewritten(arguments: Sequence[str]) -> list[str]:
         elif "=" in argument:
             key, value = argument.split("=", 1)
             key = key.lstrip("+") if key.lstrip("+") == "experiment" else key
-            overrides.append(f"{ascii_key(key)}={rewritten_value(key.lstrip('+'), value)}")
+            overrides.append(f"{override_key(key)}={rewritten_value(key.lstrip('+'), value, sweeping)}")
         else:
             example = f"problem={argument}" if argument.endswith(".py") else "problem=goddard tol=1e-6"
             raise SettingsError(f"'{passwords.hidden(argument)}' is not of the form key=value, as in {example}.")
     return [*overrides, *flags]
 
 
-def rewritten_value(key: str, value: str) -> str:
+def rewritten_value(key: str, value: str, sweeping: bool = True) -> str:
+    if sweeping and key in _SEVERAL and value == _unquoted(value) and re.search(_SEVERAL[key], value):
+        raise SettingsError(f"{key} cannot be swept: {ONE_PLACE} If the comma is part of it, write \"{key}='a,b'\".")
     if key == "tracking.uri":
         return "null" if value == "null" else _quoted(passwords.hidden(_unquoted(value)))
     if key in HOOKS or key == "experiment":
@@ -59,6 +65,8 @@ def rewritten_value(key: str, value: str) -> str:
 
 
 def _option(key: str, choice: str) -> str:
+    if key in HOOKS and choice.startswith(("glob(", "choice(")):
+        register_all_options(key)
     if choice == "null" or choice.startswith(("glob(", "choice(")):
         return choice
     name = register_experiment(choice) if key == "experiment" else register_option(key, choice)

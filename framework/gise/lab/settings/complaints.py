@@ -39,6 +39,7 @@ def _missing_option(error: MissingConfigException) -> str:
     known = available(group) if group in HOOKS else error.options or []
     hint = " A file is given by its path, ending in .py." if group == "problem" else ""
     hint = " It comes with the extra 'slurm'." if "submitit" in name else hint
+    hint = " It comes with the extra 'optuna'." if name == "optuna" else hint
     return readable(unknown_name(group, name, known) + hint)
 
 

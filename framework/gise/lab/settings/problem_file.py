@@ -14,6 +14,7 @@ from types import ModuleType
 from typing import Any
 
 from gise.errors import GiseError, ProblemError
+from gise.lab.settings.surroundings import Surroundings
 from gise.lab.settings.text_files import read_text
 from gise.model.numpy_rules.refusals import way_round
 
@@ -43,19 +44,25 @@ def _is_users(file: Path, problem_file: Path) -> bool:
 
 
 @cache
-def load_problem_file(path: Path) -> tuple[Callable[..., Any], str]:
-    """The function that states the problem, and the file's text."""
-    source = read_text(path, "problem file")
-    module = ModuleType(f"gise_problem_{zlib.crc32(bytes(path)):x}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    # Last, so that a file named like a library does not hide it.
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    with blamed_on(path):
-        exec(compile(source, path, "exec", dont_inherit=True), vars(module))
-    stem = unicodedata.normalize("NFKC", path.stem).replace("-", "_").replace(" ", "_")
-    for name in ("problem", stem):
-        if callable(function := getattr(module, name, None)):
-            return function, source
-    raise ProblemError(f"'{path}' must hold a function named 'problem' or '{stem}' that returns a gise.Problem.")
+def load_problem_file(path: Path) -> ProblemFile:
+    return ProblemFile(path)
+
+
+class ProblemFile:
+    """`function` states the problem. Call it, and solve what it returns, inside `surroundings.entered()`."""
+
+    def __init__(self, path: Path) -> None:
+        self.source, self.surroundings = read_text(path, "problem file"), Surroundings(path.parent)
+        module = ModuleType(f"gise_problem_{zlib.crc32(bytes(path)):x}")
+        module.__file__, before = str(path), Path.cwd()
+        with self.surroundings.entered(), blamed_on(path):
+            sys.modules[module.__name__] = module
+            exec(compile(self.source, path, "exec", dont_inherit=True), vars(module))
+            self.surroundings.working_folder = None if Path.cwd() == before else Path.cwd()
+        stem = unicodedata.normalize("NFKC", path.stem).replace("-", "_").replace(" ", "_")
+        functions = [function for name in ("problem", stem) if callable(function := getattr(module, name, None))]
+        if not functions:
+            raise ProblemError(
+                f"'{path}' must hold a function named 'problem' or '{stem}' that returns a gise.Problem."
+            )
+        self.function: Callable[..., Any] = functions[0]

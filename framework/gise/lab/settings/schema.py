@@ -8,6 +8,7 @@ import re
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, make_dataclass
+from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin
@@ -21,6 +22,8 @@ from gise.solver.solve import MAX_ROUNDS, MAX_UNKNOWNS, TOL
 
 # The key that says which option a section belongs to: a registered name, or a problem file's path.
 CHOICE = "_choice"
+# These say how runs are arranged and logged. They are no part of what a run solves.
+ARRANGEMENTS = ("tracking", "design", "objective")
 _SCALARS = (bool, int, float, str)
 
 
@@ -43,12 +46,15 @@ class Settings:
     tracking: Any = MISSING
     transcription: str = "strict"
     mesh: MeshSettings = field(default_factory=MeshSettings)
+    inputs: dict[str, Any] = field(default_factory=dict)
     tol: float = TOL
     guess: str | None = None
     max_seconds: float | None = None
     max_rounds: int = MAX_ROUNDS
     max_unknowns: int = MAX_UNKNOWNS
     report: bool = True
+    design: str = "grid"
+    objective: str | None = None
 
 
 @dataclass
@@ -63,9 +69,17 @@ class NoTracking:
     _choice: str = "none"
 
 
-def ascii_key(name: str) -> str:
+def ascii_key(name: str, unknown: str = r"[^\x00-\x7f]") -> str:
     """Hydra's grammar knows only ASCII."""
-    return re.sub(r"[^\x00-\x7f]", lambda match: f"_u{ord(match[0]):04x}_", name)
+    return re.sub(unknown, lambda match: f"_u{ord(match[0]):04x}_", name)
+
+
+def override_key(key: str) -> str:
+    """Only a problem knows its inputs, so Hydra is told to take any name for one."""
+    section, _, name = key.lstrip("+").partition(".")
+    if section != "inputs":
+        return ascii_key(key)
+    return "++inputs" + (f".{ascii_key(name, '[^A-Za-z0-9_]')}" if name else "")
 
 
 def readable(text: str) -> str:
@@ -77,15 +91,18 @@ def option_name(file: Path) -> str:
     return re.sub(r"[^A-Za-z0-9]", "_", file.stem) + f"_{zlib.crc32(bytes(file)):x}"
 
 
-def register_schemas(everything: bool) -> None:
-    """Each option takes milliseconds to build, so it is usually registered only when it is chosen."""
+def register_schemas() -> None:
     store = ConfigStore.instance()
     store.store("settings", Settings)
     store.store("mlflow", Mlflow, group="tracking")
     store.store("none", NoTracking, group="tracking")
-    for kind, factories in installed().factories.items():
-        for name in factories if everything else ():
-            register_option(kind, name)
+
+
+@cache
+def register_all_options(kind: str) -> None:
+    """Each option takes milliseconds to build, so it is usually registered only when it is chosen."""
+    for name in installed().factories[kind]:
+        register_option(kind, name)
 
 
 def register_option(kind: str, choice: str) -> str:
@@ -97,7 +114,7 @@ def register_option(kind: str, choice: str) -> str:
         and (choice.lower().endswith(".py") or Path(choice).is_file() or "/" in choice)
     ):
         path = Path(choice).expanduser().resolve()
-        factory, choice = load_problem_file(path)[0], str(path)
+        factory, choice = load_problem_file(path).function, str(path)
         name = option_name(path)
     if factory is not None:
         ConfigStore.instance().store(name, _schema(choice, factory), group=kind)

@@ -18,12 +18,13 @@ from omegaconf.errors import OmegaConfBaseException
 from gise.errors import SettingsError
 from gise.extension.registry import HOOKS
 from gise.lab import passwords
-from gise.lab.settings.schema import ascii_key, option_name, register_option
+from gise.lab.settings.schema import ascii_key, option_name, override_key, register_option
 from gise.lab.settings.text_files import read_text
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 # A wheel carries the folder inside the package, and a checkout at its top.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
+UNTIED = "hydra/untied"
 _GROUPS = (*HOOKS, "tracking")
 
 
@@ -43,6 +44,8 @@ class FileConfigSource(file_config_source.FileConfigSource):
 def install(rewrite_value: Callable[[str, str], str]) -> None:
     FileConfigSource.rewrite_value = staticmethod(rewrite_value)
     SourcesRegistry.instance().types["file"] = FileConfigSource
+    # Hydra takes a name for a group only if it has an option.
+    ConfigStore.instance().store("none", {}, group=UNTIED, package="_global_")
     # Hydra composes each job from a copy of its store, which is slow and misses what a file registers meanwhile.
     ConfigStore.__deepcopy__ = lambda self, memo: self  # type: ignore[attr-defined]
 
@@ -89,8 +92,12 @@ def _read(path: Path, experiment: str | None) -> tuple[str | None, dict[str, Any
             # Tied to their option, these settings drop out, instead of failing, when another is chosen.
             # config.yaml has the entries that bring them back.
             ConfigStore.instance().store(f"{experiment}-{group}-{choice}", content.pop(group), group="hydra/presets")
-    sweep = ((content.get("hydra") or {}).get("sweeper") or {}).get("params") or {}
-    sweep |= {key: FileConfigSource.rewrite_value(key, str(value)) for key, value in sweep.items()}
+    if experiment and (untied := {kind: content.pop(kind) for kind in HOOKS if isinstance(content.get(kind), dict)}):
+        # Kept apart, so that a sweep can give each of these settings to the jobs that have it.
+        ConfigStore.instance().store(f"{experiment}-settings", untied, group=UNTIED, package="_global_")
+    sweeper = (content.get("hydra") or {}).get("sweeper") or {}
+    if sweep := sweeper.get("params"):
+        sweeper["params"] = {override_key(k): FileConfigSource.rewrite_value(k, str(v)) for k, v in sweep.items()}
     return package, content
 
 

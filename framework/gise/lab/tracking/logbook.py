@@ -31,6 +31,7 @@ class Logbook:
         self.enabled = "experiment" in settings
         self._folder = folder
         self._tracker: Tracker | None = None
+        self._options = ""
         if self.enabled:
             self._store, self._experiment = Store(settings.uri), settings.experiment
             chosen = [f"tracking.uri={self._store.shown}"] * bool(settings.uri)
@@ -55,6 +56,11 @@ class Logbook:
         if self._tracker is None:
             self._tracker = Tracker(self._store, self._experiment)
         return self._tracker
+
+    @property
+    def server(self) -> str | None:
+        """The store's address without its password, unless the store is a file."""
+        return self._store.shown if self.enabled and self._store.file is None else None
 
     def show_dashboard(self) -> None:
         if self.enabled:

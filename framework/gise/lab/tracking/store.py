@@ -17,8 +17,12 @@ from gise.lab import passwords
 _PATIENCE = 3
 _PORTS = {"http": 80, "https": 443, "postgresql": 5432, "mysql": 3306, "mssql": 1433}
 _QUIET = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
-# By default the client waits four minutes for a server that is down.
-_PROMPT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "4"}
+# A busy server gets about 15 s, or as long as it asks for. MLflow's defaults would wait four minutes for a broken one.
+_PROMPT = {
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "4",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "10",
+}
 
 
 def prepare_environment() -> None:
@@ -44,6 +48,12 @@ class Store:
         """An embedded store keeps its runs' files beside itself."""
         return self.file and self.file.parent / "mlruns"
 
+    @property
+    def page(self) -> str:
+        """A server's address without its user and password."""
+        parts = urlsplit(self.address)
+        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
+
     def open(self, experiment: str) -> tuple[Any, str]:
         """A client, and the id of an experiment that is made if need be."""
         prepare_environment()
@@ -59,13 +69,24 @@ class Store:
             if not self.file.exists():
                 with replacing(self.file) as partial:
                     _client(_sqlite_address(partial)).search_experiments()
-            self._follow_move(self.file)
+            _follow(self.file)
             return self._with_experiment(_client(self.address), experiment)
 
     def _knock(self) -> None:
-        """Database drivers retry for minutes when nobody answers."""
+        """Clients retry when nobody answers, which is only worth it for a server that is there."""
         parts = urlsplit(self.address)
-        if parts.hostname and not self.is_server:
+        if self.is_server:
+            import requests
+
+            try:
+                patience = max(_PATIENCE, float(os.environ["MLFLOW_HTTP_REQUEST_TIMEOUT"]) / 2.5)
+                requests.head(f"{self.page}/health", timeout=patience)
+            except requests.exceptions.SSLError:
+                # It answered, and the client has its own settings for certificates.
+                return
+            except requests.RequestException as error:
+                raise ConnectionError("the server does not answer") from error
+        elif parts.hostname:
             port = parts.port or _PORTS.get(parts.scheme.partition("+")[0], 0)
             socket.create_connection((parts.hostname, port), _PATIENCE).close()
 
@@ -83,18 +104,33 @@ class Store:
             raise LookupError(f"the experiment '{name}' was deleted. Restore it, or set tracking.experiment")
         return client, found.experiment_id
 
-    def _follow_move(self, file: Path) -> None:
-        """MLflow records absolute paths, so a store that was moved would lose its files. This also finds a lock."""
-        here = (file.parent / "mlruns").as_uri()
-        with closing(sqlite3.connect(file, timeout=_PATIENCE)) as database, database:
-            database.execute("BEGIN EXCLUSIVE")
-            if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'experiments'").fetchone():
-                return
-            query = "SELECT DISTINCT artifact_location FROM experiments WHERE artifact_location LIKE 'file:%/mlruns'"
-            for (old,) in database.execute(query).fetchall():
-                if old != here and not Path(unquote(urlsplit(old).path)).exists():
-                    for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
-                        database.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (old, here))
+
+def _follow(file: Path) -> None:
+    """MLflow records absolute paths, so a moved store would lose its files, and a copy would write into the original.
+
+    This also finds a lock.
+    """
+    here = (file.parent / "mlruns").as_uri()
+    with closing(sqlite3.connect(file, timeout=_PATIENCE)) as database, database:
+        database.execute("BEGIN EXCLUSIVE")
+        if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'experiments'").fetchone():
+            return
+        query = "SELECT experiment_id, artifact_location FROM experiments WHERE artifact_location LIKE 'file:%/mlruns'"
+        for experiment, old in database.execute(f"{query} AND artifact_location != ?", (here,)).fetchall():
+            is_gone = not _path(old).exists()
+            runs = database.execute("SELECT run_uuid, artifact_uri FROM runs WHERE experiment_id = ?", (experiment,))
+            places = {run: here + uri.removeprefix(old) for run, uri in runs if uri.startswith(old)}
+            came_along = [(uri, run) for run, uri in places.items() if is_gone or _path(uri).exists()]
+            database.executemany("UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", came_along)
+            # Otherwise someone chose that place for the experiment.
+            if is_gone or came_along or _path(old).with_name(file.name).exists():
+                database.execute(
+                    "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (here, experiment)
+                )
+
+
+def _path(uri: str) -> Path:
+    return Path(unquote(urlsplit(uri).path))
 
 
 def _sqlite_address(file: Path) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import io
+import json
 import re
 import time
 from collections.abc import Iterator, Mapping
@@ -12,10 +13,17 @@ from typing import Any
 
 from gise.lab import passwords, record
 from gise.lab.job import INTERRUPTED
+from gise.lab.tracking import metrics
 from gise.lab.tracking.store import Store
 
 # Makes logging a folder twice harmless.
 _IDENTITY = "gise.identity"
+# The same for all attempts at one job of a sweep, of which only the last is kept.
+_JOB = "gise.job"
+_COMPLETE, _PARENT = "gise.complete", "mlflow.parentRunId"
+_ANSWERS = ("converged", "inaccurate")
+# The table of runs opens with this many of the latest sweeps unfolded.
+_UNFOLDED = 20
 
 
 class Tracker:
@@ -23,82 +31,119 @@ class Tracker:
         self.store = store
         self._client, self.experiment_id = store.open(experiment)
 
-    def begin(self, name: str, identity: str, started: float, tags: Mapping[str, str]) -> str:
-        tags = {**tags, _IDENTITY: identity}
-        run = self._client.create_run(self.experiment_id, int(1000 * started), tags, name[:250])
-        return str(run.info.run_id)
-
-    def find(self, identity: str) -> tuple[str, str] | None:
-        """The id and the state of the run that a folder was logged as."""
-        runs = self._client.search_runs([self.experiment_id], f"tags.`{_IDENTITY}` = '{identity}'")
-        return (runs[0].info.run_id, runs[0].info.status) if runs else None
-
     def log_job(self, folder: Path, name: str | None = None, parent: str | None = None, again: bool = False) -> bool:
         """With `again`, a run that is there already is completed or skipped. Returns whether anything was logged."""
         run, result = (record.read_json(folder / file) for file in (record.RUN, record.RESULT))
-        identity = f"{run['started']!r}-{run['ended']!r}"
-        known = self.find(identity) if again else None
-        if known and self._client.get_run(known[0]).data.tags.get("gise.complete"):
+        identity = record.identity(run)
+        known = self._tagged(_IDENTITY, identity) if again else []
+        if known and known[0].data.tags.get(_COMPLETE):
+            if parent and _PARENT not in known[0].data.tags:
+                self._client.set_tag(known[0].info.run_id, _PARENT, parent)
             return False
         tags = {**run["provenance"], "status": result["status"], "message": result["message"][:4000]}
         tags |= {"mlflow.source.git.commit": tags["git.commit"]} if "git.commit" in tags else {}
-        tags |= {"mlflow.parentRunId": parent} if parent else {}
         tags |= {"mlflow.source.name": "gise", "folder": str(folder)}
-        run_id = known[0] if known else self.begin(name or result.get("problem", "run"), identity, run["started"], tags)
-        state = "KILLED" if run["exit_status"] == INTERRUPTED else "FINISHED" if run["has_result"] else "FAILED"
+        tags |= {_PARENT: parent} if parent else {}
+        tags |= {_JOB: f"{run['sweep']!r}-{run['job']}"} if run.get("sweep") else {}
+        if again and _JOB in tags and not known:
+            attempts = self._tagged(_JOB, tags[_JOB])
+            if any(attempt.info.start_time > int(1000 * run["started"]) for attempt in attempts):
+                return False
+            for attempt in attempts:
+                self._client.delete_run(attempt.info.run_id)
+        name = name or result.get("problem", "run")
+        run_id = known[0].info.run_id if known else self._begin(name, identity, run["started"], tags)
+        state = (
+            "KILLED" if run["exit_status"] == INTERRUPTED else "FINISHED" if result["status"] in _ANSWERS else "FAILED"
+        )
+        settings = record.settings_of(run, result) | dict.fromkeys(run.get("nulls", []), "null")
         with self._closing(run_id, state, run["ended"]):
-            self._log(run_id, folder, run["settings"], list(_metrics(result)))
+            self._log(run_id, settings, list(metrics.of_result(result)), run["ended"])
+            self._upload(run_id, folder / record.RUN, run)
         return True
 
     def sweep_run(self, name: str, started: float) -> str:
         """The id of a sweep's parent run, which is begun unless the store has it."""
-        known = self.find(repr(started))
-        return known[0] if known else self.begin(name, repr(started), started, {})
+        known = self._tagged(_IDENTITY, repr(started))
+        return str(known[0].info.run_id) if known else self._begin(name, repr(started), started, {})
+
+    def parent_of(self, folder: Path) -> str | None:
+        """The parent of the run that a folder was logged as."""
+        known = self._tagged(_IDENTITY, record.identity(record.read_json(folder / record.RUN)))
+        return known[0].data.tags.get(_PARENT) if known else None
+
+    def reopen(self, run_id: str) -> None:
+        self._client.update_run(run_id, "RUNNING")
 
     def end_sweep(self, run_id: str, folder: Path) -> None:
         sweep = record.read_json(folder / record.SWEEP)
-        metrics = [(name, float(count), 0) for name, count in sweep["counts"].items()]
-        with self._closing(run_id, sweep["state"], time.time()):
-            self._log(run_id, folder, sweep["swept"], metrics)
+        counts, ended = sweep["counts"], sweep.get("ended") or time.time()
+        figures = {**counts, **sweep.get("best", {}).get("metrics", {})}
+        with self._closing(run_id, sweep["state"], ended):
+            status = f"{counts['converged']} of {counts.get('planned', counts['jobs'])} converged"
+            self._client.set_tag(run_id, "status", status)
+            if "best" in sweep:
+                self._client.set_tag(run_id, "best", sweep["best"]["name"][:4000])
+            self._log(run_id, sweep["swept"], [(name, float(value), 0) for name, value in figures.items()], ended)
+            self._upload(run_id, folder / record.SWEEP, sweep)
 
     def close(self, run_id: str, state: str, ended: float) -> None:
         # The client prints links of its own, with the address's password in them.
         with contextlib.redirect_stdout(io.StringIO()):
             self._client.set_terminated(run_id, state, int(1000 * ended))
 
+    def results_page(self) -> str:
+        """The end of the link to the table of runs. It names a view, which this saves in the experiment."""
+        sweeps = self._client.search_runs([self.experiment_id], "metrics.jobs >= 0", max_results=_UNFOLDED)
+        columns = ["tags.`status`", *(f"metrics.`{name}`" for name in metrics.SHOWN)]
+        view = {"selectedColumns": columns, "runsExpanded": {sweep.info.run_id: True for sweep in sweeps}}
+        page = f"/#/experiments/{self.experiment_id}/runs?workflowType=machine_learning"
+        from mlflow.exceptions import MlflowException
+
+        try:
+            self._client.set_experiment_tag(self.experiment_id, "mlflow.sharedViewState.gise", json.dumps(view))
+        except MlflowException:
+            # Someone who may only read still gets the table.
+            return page
+        return f"{page}&viewStateShareKey=gise"
+
+    def _begin(self, name: str, identity: str, started: float, tags: Mapping[str, str]) -> str:
+        run = self._client.create_run(
+            self.experiment_id, int(1000 * started), {**tags, _IDENTITY: identity}, name[:250]
+        )
+        return str(run.info.run_id)
+
+    def _tagged(self, tag: str, value: str) -> list[Any]:
+        return list(self._client.search_runs([self.experiment_id], f"tags.`{tag}` = '{value}'"))
+
     @contextlib.contextmanager
     def _closing(self, run_id: str, state: str, ended: float) -> Iterator[None]:
         """A run is closed first, so that no failure or Ctrl-C in between can leave it running."""
         self.close(run_id, state, ended)
         yield
-        self._client.set_tag(run_id, "gise.complete", "true")
+        self._client.set_tag(run_id, _COMPLETE, "true")
 
     def _log(
-        self, run_id: str, folder: Path, settings: Mapping[str, Any], metrics: list[tuple[str, float, int]]
+        self, run_id: str, settings: Mapping[str, Any], figures: list[tuple[str, float, int]], when: float
     ) -> None:
+        """With a fixed time, the store drops a metric that it is told twice."""
         from mlflow.entities import Metric, Param
 
-        now = int(1000 * time.time())
         params = [
-            Param(re.sub(r"[^\w./ -]", "_", key), passwords.hidden(str(value))[:6000])
+            Param(_key(key), passwords.hidden(str(value))[:6000])
             for key, value in settings.items()
             if value is not None
         ]
-        self._client.log_batch(run_id, [Metric(key, value, now, step) for key, value, step in metrics], params)
-        for file in sorted(folder.iterdir()):
-            if file.is_file() and not file.name.startswith(".") and file.suffix not in (".db", ".lock", ".log"):
-                self._client.log_artifact(run_id, str(file))
+        self._client.log_batch(
+            run_id, [Metric(_key(key), value, int(1000 * when), step) for key, value, step in figures], params
+        )
+
+    def _upload(self, run_id: str, index: Path, content: Mapping[str, Any]) -> None:
+        for name in record.files_of(index, content):
+            if (index.parent / name).is_file():
+                self._client.log_artifact(run_id, str(index.parent / name))
 
 
-def _metrics(result: Mapping[str, Any]) -> Iterator[tuple[str, float, int]]:
-    rounds = list(result["history"])
-    if rounds and (rounds[-1]["cost"], rounds[-1]["errors"]) != (result["cost"], result["errors"]):
-        # A dashboard shows the last step, which must be the round that was returned.
-        rounds.append(result)
-    series = [
-        {"cost": r["cost"], "elements": r.get("elements"), **{f"errors.{k}": v for k, v in r["errors"].items()}}
-        for r in rounds
-    ]
-    totals = {key: result[key] for key in ("cost_error", "seconds", "rounds")}
-    for step, values in [*enumerate(series, start=1), (0, totals)]:
-        yield from ((key, float(value), step) for key, value in values.items() if value is not None)
+def _key(name: str) -> str:
+    """MLflow refuses other signs, and what looks like a path."""
+    return re.sub(r"[^\w. -]", "_", name)[:250]

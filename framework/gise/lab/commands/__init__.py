@@ -1,0 +1,1 @@
+"""The commands that are not runs, one in each file."""

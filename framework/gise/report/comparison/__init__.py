@@ -1,0 +1,1 @@
+"""Many runs side by side: the ranking of methods, its pictures and its page."""

@@ -1,0 +1,151 @@
+"""Which method is better, over a set of problems."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from statistics import geometric_mean
+from typing import Any
+
+# An optimum that states no accuracy is taken to be this accurate, which is the default tolerance.
+ASSUMED_ACCURACY = 1e-8
+# The cost's error is estimated, not bounded, so it may pass the tolerance by this factor.
+LEEWAY = 3
+# Smaller errors are rounding, and must not decide a mean.
+LEAST_ERROR = 1e-16
+# A converged cost this near the best known one is another local optimum, where a problem is said to have several.
+_LOCAL_OPTIMUM = 0.05
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One run. `problem` is its `family` together with the `values` of the problem's settings that vary."""
+
+    problem: str
+    method: str
+    status: str
+    family: str = ""
+    values: Mapping[str, Any] = field(default_factory=dict)
+    cost: float | None = None
+    # Against the known optimum.
+    cost_error: float | None = None
+    has_optimum: bool = False
+    # `cost_error`, or else the worst of the four measures.
+    error: float | None = None
+    tol: float = ASSUMED_ACCURACY
+    accuracy: float | None = None
+    several_optima: bool = False
+    seconds: float | None = None
+    iterations: int | None = None
+    # For each round whose NLP was solved, the seconds so far and the error.
+    rounds: Sequence[tuple[float, float]] = ()
+    link: str = ""
+    solution: Path | None = None
+
+    @property
+    def verdict(self) -> str:
+        """`solved`, `false` for a status that a known optimum belies, `local`, or `missed`."""
+        if self.status in ("infeasible", "unbounded") and self.has_optimum:
+            return "false"
+        if self.status != "converged":
+            return "missed"
+        if self.cost_error is None or self.cost_error <= LEEWAY * max(self.tol, self.accuracy or ASSUMED_ACCURACY):
+            return "solved"
+        return "local" if self.several_optima and self.cost_error < _LOCAL_OPTIMUM else "false"
+
+
+@dataclass(frozen=True)
+class Standing:
+    method: str
+    tried: int
+    solved: int
+    false: int
+    # For each problem that it solved, its time over that of the fastest method.
+    ratios: Sequence[float]
+    seconds: float | None
+    iterations: float | None
+    error: float | None
+
+    @property
+    def ratio(self) -> float | None:
+        return _mean(self.ratios)
+
+
+class Ranking:
+    """By problems solved, then by fewer false statuses, then by time.
+
+    Means are geometric. Methods are compared on the same problems, so that none gains by missing the hard ones.
+    """
+
+    def __init__(self, entries: Sequence[Entry]) -> None:
+        self.problems = list(dict.fromkeys(entry.problem for entry in entries))
+        self.methods = list(dict.fromkeys(entry.method for entry in entries))
+        repeats = defaultdict(list)
+        for entry in entries:
+            repeats[entry.problem, entry.method].append(entry)
+        self.cells = {place: _typical(runs) for place, runs in repeats.items()}
+        self._solved = {place: entry for place, entry in self.cells.items() if entry.verdict == "solved"}
+        self.solved_by_all = self._common(self._solved)
+        self.measured_by_all = self._common({p: entry for p, entry in self.cells.items() if entry.error is not None})
+        self.standings = sorted(map(self._standing, self.methods), key=lambda s: (-s.solved, s.false, s.ratio or 0))
+
+    def table(self) -> list[list[str]]:
+        """With its header."""
+        rows = [["rank", "method", "solved", "false", "time/best", "seconds", "iterations", "error"]]
+        for rank, s in enumerate(self.standings, start=1):
+            means = zip((s.ratio, s.seconds, s.iterations, s.error), (".2f", ".3f", ".0f", ".1e"), strict=True)
+            shown = ["-" if mean is None else format(mean, form) for mean, form in means]
+            rows.append([str(rank), s.method, f"{s.solved} of {s.tried}", str(s.false), *shown])
+        return rows
+
+    @property
+    def note(self) -> str:
+        gaps = len(self.cells) < len(self.problems) * len(self.methods)
+        return (
+            "Geometric means: time/best over the problems that the method solved, seconds and iterations over the "
+            f"{len(self.solved_by_all)} that all solved, error over the {len(self.measured_by_all)} that all answered."
+            + " Not every method ran on every problem, so the counts are not alike."
+            * gaps
+        )
+
+    def _common(self, cells: Mapping[tuple[str, str], Entry]) -> list[str]:
+        """The problems that all methods have, leaving out any method that has none."""
+        methods = {method for _, method in cells}
+        return [problem for problem in self.problems if methods and all((problem, m) in cells for m in methods)]
+
+    def _standing(self, method: str) -> Standing:
+        own = [entry for entry in self.cells.values() if entry.method == method]
+        solved = [entry for entry in own if entry.verdict == "solved"]
+        common = [entry for entry in solved if entry.problem in self.solved_by_all]
+        errors = (entry.error for entry in own if entry.problem in self.measured_by_all)
+        return Standing(
+            method,
+            tried=len(own),
+            solved=len(solved),
+            false=sum(entry.verdict == "false" for entry in own),
+            ratios=sorted(_seconds(entry) / self._fastest(entry.problem) for entry in solved),
+            seconds=_mean(map(_seconds, common)),
+            iterations=_mean(max(entry.iterations or 0, 1) for entry in common),
+            error=_mean(max(error, LEAST_ERROR) for error in errors if error is not None),
+        )
+
+    def _fastest(self, problem: str) -> float:
+        return min(_seconds(self._solved[problem, m]) for m in self.methods if (problem, m) in self._solved)
+
+
+def _typical(repeats: Sequence[Entry]) -> Entry:
+    """A false status is never hidden. Otherwise the run of median time, where a miss takes for ever."""
+    ordered = sorted(repeats, key=lambda entry: _seconds(entry) if entry.verdict == "solved" else math.inf)
+    return next((entry for entry in repeats if entry.verdict == "false"), ordered[(len(ordered) - 1) // 2])
+
+
+def _seconds(entry: Entry) -> float:
+    return max(entry.seconds or 0.0, 1e-9)
+
+
+def _mean(values: Iterable[float]) -> float | None:
+    listed = list(values)
+    return geometric_mean(listed) if listed else None
