@@ -66,6 +66,7 @@ class Runner:
         """Transcribe, solve and measure. The step decides the effort's tolerance."""
         tolerance = _SCOUT_TOLERANCE if step.scout else max(min(1e-3 * self.tol, 1e-10), 1e-13)
         effort = replace(effort, tolerance=tolerance, warm=effort.warm and not step.scout, gain=step.gain)
+        effort = replace(effort, leeway=max(self.tol, effort.leeway))
         return self.run_on(Transcription(self.model, step.mesh, self.method, start, effort), step, first, effort)
 
     def run_on(self, transcription: Transcription, step: Step, first: Start, effort: Effort) -> Trial:

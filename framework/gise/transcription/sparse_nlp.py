@@ -29,6 +29,8 @@ class Effort:
     reach: float = np.inf
     # Give up as soon as feasibility comes no nearer.
     hasty: bool = False
+    # What fixed values alone break by less than this is left to the error measures.
+    leeway: float = 1e-12
 
 
 class Scatter:
@@ -77,7 +79,7 @@ class SparseNlp(Nlp):
         # A row without unknowns would make the Jacobian singular, so it stays only if it is broken.
         row_sizes = self._row_sizes(draft, cost)
         row_sizes[COST] *= 1e3 if effort.feasibility else 1
-        self._row_limits = rows.lower, rows.upper, row_sizes
+        self._row_limits = rows.lower, rows.upper, effort.leeway * row_sizes
         self._wanted = wanted = self._wanted_rows()
         self._kept = np.flatnonzero(wanted)
         self._cost_size, self._constraint_sizes = float(row_sizes[COST]), row_sizes[self._kept]
@@ -151,9 +153,9 @@ class SparseNlp(Nlp):
         return Scatter(rows, np.where(np.isin(columns, self._free), -1, columns), np.ones(len(rows)), self._row_count)
 
     def _wanted_rows(self) -> Array:
-        values, (lower, upper, sizes) = self._rows(self.start), self._row_limits
-        holds = np.abs(values - np.clip(values, lower, upper)) <= 1e-12 * sizes
-        wanted = (np.bincount(self._jacobian.rows, minlength=len(sizes)) > 0) | ~holds
+        values, (lower, upper, leeways) = self._rows(self.start), self._row_limits
+        holds = np.abs(values - np.clip(values, lower, upper)) <= leeways
+        wanted = (np.bincount(self._jacobian.rows, minlength=len(values)) > 0) | ~holds
         wanted[COST] = False
         return np.asarray(wanted)
 

@@ -1,0 +1,166 @@
+"""A receding horizon: the same problem, solved again as its inputs change."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.checks import require_number
+from gise.errors import ProblemError, SettingsError, unknown_name
+from gise.model.compiled import Model
+from gise.model.problem import Problem
+from gise.model.reuse import input_conflict
+from gise.model.variables import Guess
+from gise.solution.solution import Solution
+from gise.solver.budget import Budget
+from gise.solver.first_round import first_round
+from gise.solver.guessing import Hints
+from gise.solver.interrupted import Interrupted
+from gise.solver.options import Options
+from gise.solver.packing import hints_from
+from gise.solver.receding import KeptNlp
+from gise.solver.runner import Runner, Trial
+from gise.solver.solve import refine, solve
+
+# Above this error the arcs of the last mesh are not those of the new optimum.
+_OTHER_ARCS = 0.05
+# Refinement only adds. Once a mesh has grown by this factor, the next change begins from the starting mesh.
+_OVERGROWN = 2.0
+
+
+@dataclass(frozen=True)
+class _Plan:
+    trial: Trial
+    solution: Solution
+    # The number of its step, and the unknowns of the last mesh that was made from the starting one.
+    step: int
+    fresh_unknowns: int
+
+
+class Controller:
+    """Solves a problem once in each `period`, starting from the last answer moved on by that time.
+
+    `settings` are those of `solve`, and the budgets count for each step. The NLP, its solver and its multipliers are
+    kept, and the mesh changes only when the errors ask for it.
+    """
+
+    def __init__(self, problem: Problem, period: float, **settings: Any) -> None:
+        require_number("period", period, above=0)
+        defaults = {name: p.default for name, p in inspect.signature(solve).parameters.items() if name != "problem"}
+        for name in settings.keys() - defaults.keys():
+            raise SettingsError(unknown_name("setting", name, defaults))
+        settings = defaults | settings
+        inputs = settings.pop("inputs")
+        self.period, self._options, self._model = float(period), Options(**settings), Model(problem)
+        self._model.inputs.set({} if inputs is None else inputs)
+        self._inputs = self._model.inputs.values
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all earlier steps."""
+        self._steps = 0
+        self._kept: KeptNlp | None = None
+        # The last step whose NLP was solved, and a later one that ran out of time before.
+        self._solved: _Plan | None = None
+        self._unfinished: _Plan | None = None
+
+    def step(self, /, **inputs: Any) -> Solution:
+        """The plan for these inputs, on the problem's own horizon. Those not named are as in the first place.
+
+        A step that fails or runs out of time says so in its status, and warns of nothing.
+        """
+        with Budget(self._options.max_seconds) as budget, np.errstate(all="ignore"):
+            runner = self._options.runner(self._model.with_inputs(self._inputs | inputs), budget)
+            self._steps += 1
+            plan = self._plan(runner, self._nearest(runner.model))
+        if plan.solution.status in ("converged", "inaccurate"):
+            self._solved, self._unfinished = plan, None
+        elif plan.trial.round.outcome == "stopped":
+            self._unfinished = plan
+        if budget.interrupted:
+            raise Interrupted(plan.solution)
+        return plan.solution
+
+    def _nearest(self, model: Model) -> _Plan | None:
+        """Unfinished work goes on, unless it was spent on inputs that were further off, such as a false reading."""
+        if self._solved is None or self._unfinished is None:
+            return self._solved or self._unfinished
+        now, sizes = _components(model.inputs.values), np.abs(_components(self._solved.solution.inputs))
+
+        def distance(plan: _Plan) -> float:
+            return float(np.nansum(np.abs(_components(plan.solution.inputs) - now) / (np.abs(now) + sizes)))
+
+        return min(self._unfinished, self._solved, key=distance)
+
+    def _plan(self, runner: Runner, last: _Plan | None) -> _Plan:
+        options, conflict = self._options, input_conflict(runner.model)
+        trial = None if last is None else self._continued(runner, last)
+        if trial and last and (conflict or runner.budget.is_spent() or _may_stay(trial, last)):
+            runner.record(trial, "moved on")
+            fresh_unknowns = last.fresh_unknowns
+        else:
+            fresh_unknowns = 0
+            try:
+                first_round(runner, options.strategy, options.mesh, self._guess(runner.model, last))
+            except ProblemError:
+                # These inputs lie where the model is undefined, which the round above has found too.
+                if trial is None:
+                    raise
+                runner.record(trial, "moved on")
+
+        first = runner.trials[0]
+        # A measurement may lie outside a bound by as much as any other error.
+        if conflict and not (first.round.solved and first.round.errors.constraints <= options.tol):
+            kept = first.with_outcome("infeasible")
+            solution = replace(runner.solution(kept, ""), message=f"The inputs do not fit the problem. {conflict}")
+        else:
+            kept, reason = (first, "") if first is trial and first.round.converged else refine(runner, options)
+            solution = runner.solution(kept, reason)
+        if kept is not trial and solution.status != "infeasible":
+            self._kept = None
+        if len(runner.trials) > 1 and not solution.success and not runner.budget.is_spent():
+            # Refinement has failed from here, so the next step should not try the same.
+            return _Plan(kept, solution, self._steps, 0)
+        return _Plan(kept, solution, self._steps, fresh_unknowns or kept.round.unknowns)
+
+    def _continued(self, runner: Runner, last: _Plan) -> Trial | None:
+        """A round on the mesh of the last plan."""
+        plan, elapsed = last.trial, self.period * (self._steps - last.step)
+        if not plan.assessment.model.may_split:
+            runner.model = self._model.unsplit()
+        if runner.model is not plan.assessment.model:
+            return None
+        if self._kept is None or not self._kept.restart(runner, plan, elapsed):
+            self._kept = KeptNlp(runner, plan)
+            self._kept.restart(runner, plan, elapsed)
+        return self._kept.run(runner, plan)
+
+    def _guess(self, model: Model, last: _Plan | None) -> Solution | Hints | None:
+        if last is None:
+            return self._options.guess
+        hints, elapsed = hints_from(last.solution, model), self.period * (self._steps - last.step)
+        durations = [end - start for start, end in last.solution.phases.values()]
+        paths = {key: partial(_later, path, elapsed / durations[key[0]]) for key, path in hints.paths.items()}
+        return replace(hints, paths=paths)
+
+
+def _may_stay(trial: Trial, last: _Plan) -> bool:
+    """Whether refinement should go on from a round on the last mesh."""
+    round_ = trial.round
+    has_arcs = any(element.pinned or element.released or element.free_start for element in round_.mesh)
+    near = round_.solved and (round_.errors.worst < _OTHER_ARCS or not has_arcs)
+    return round_.converged or (near and round_.unknowns < _OVERGROWN * last.fresh_unknowns)
+
+
+def _later(path: Guess, share: float, times: Array, shares: Array) -> Array:
+    return path(times, np.minimum(shares + share, 1))
+
+
+def _components(inputs: Mapping[str, Any]) -> Array:
+    return np.concatenate([np.zeros(0), *map(np.ravel, inputs.values())])

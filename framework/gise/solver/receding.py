@@ -1,0 +1,126 @@
+"""The NLP of a receding horizon: kept from step to step, and started from the last plan moved on."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.assessment.assessment import Assessment
+from gise.extension.refinement import Step
+from gise.mesh import polynomials
+from gise.mesh.piecewise import Piecewise
+from gise.model.compiled import Model
+from gise.solver.runner import Runner, Trial
+from gise.transcription.layout import Layout
+from gise.transcription.sparse_nlp import Effort
+from gise.transcription.transcribe import Transcription
+
+# The NLP is scaled afresh once a size has changed by this factor.
+_DRIFT = 100.0
+# The NLP's tolerance as a share of `tol`. The error measures see what it leaves.
+_ACCURACY, _ROUNDING = 1e-2, 1e-13
+# A stretch between free times keeps at least this share of its length as the horizon moves on.
+_LEAST_LEFT = 0.1
+
+
+class KeptNlp:
+    """The NLP on the mesh of a round, for the model's present inputs."""
+
+    def __init__(self, runner: Runner, plan: Trial) -> None:
+        model, start = runner.model, plan.assessment.as_start()
+        start = replace(start, constants=_with_fixed_values(model, start.constants))
+        self._effort = Effort(warm=True, leeway=runner.tol)
+        self._transcription = Transcription(model, plan.round.mesh, runner.method, start, self._effort)
+        self._transcription.nlp.memory = {}
+        self._structure, self._sizes = _structure(model), _sizes(plan.assessment)
+
+    def restart(self, runner: Runner, plan: Trial, elapsed: float) -> bool:
+        """Start from a plan on this mesh, which is `elapsed` old. False if that takes another NLP."""
+        transcription, assessment = self._transcription, plan.assessment
+        nlp, ratios = transcription.nlp, _sizes(assessment) / self._sizes
+        same = runner.model is transcription.model and _structure(runner.model) == self._structure
+        if not same or not 1 / _DRIFT < ratios.min() <= ratios.max() < _DRIFT:
+            return False
+        nlp.tolerance = max(_ACCURACY * runner.tol * min(ratios.min(), 1), _ROUNDING)
+        known = assessment.point.multipliers
+        nlp.multipliers = nlp.scaled_multipliers(known) if len(known) == transcription.draft.rows.count + 1 else None
+        return nlp.restart(self._moved_on(assessment, elapsed))
+
+    def run(self, runner: Runner, plan: Trial) -> Trial:
+        transcription = self._transcription
+        return runner.run_on(transcription, Step(transcription.mesh), plan.assessment.first, self._effort)
+
+    def _moved_on(self, assessment: Assessment, elapsed: float) -> Array:
+        model, unknowns = self._transcription.model, self._transcription.draft.unknowns
+        z, count = unknowns.start.copy(), len(model.constants)
+        z[:count] = assessment.constants
+        fixed = unknowns.lower == unknowns.upper
+        values = np.where(fixed, unknowns.lower, z)
+        values[:count] = _with_fixed_values(model, values[:count])
+        # Times count from the horizon's start, which may itself follow an input.
+        shift = elapsed + assessment.constants[0] - values[0]
+        z[fixed] = values[fixed]
+        for layout, phase in zip(self._transcription.layouts, assessment.phases, strict=True):
+            _move_times(layout, z, phase.reading.edges - shift, fixed)
+            _move_paths(layout, z, Piecewise(phase.reading.edges - shift, phase.reading.series))
+        z[fixed] = values[fixed]
+        return z
+
+
+def _move_times(layout: Layout, z: Array, edges: Array, fixed: Array) -> None:
+    """Free times come nearer, as far as those before them allow."""
+    starts, firsts = np.unique(layout.scalars[:, -2], return_index=True)
+    order = np.argsort(firsts)
+    places, times = np.append(starts[order], layout.phase.time_places[1]), edges[np.append(firsts[order], -1)]
+    for k in range(1, len(places)):
+        if not fixed[places[k]]:
+            z[places[k]] = max(times[k], z[places[k - 1]] + _LEAST_LEFT * (times[k] - times[k - 1]))
+    z[layout.scalars[firsts[order], -1]] = np.diff(z[places])
+
+
+def _move_paths(layout: Layout, z: Array, path: Piecewise) -> None:
+    """Beyond its end the earlier path holds its last value."""
+    edges, phase = layout.edges(z), layout.phase
+    for block in layout.blocks:
+        left, widths = edges[block.elements, None], np.diff(edges)[block.elements, None]
+        for indices, part, form in (
+            (block.states, phase.state_slice, block.shape.state_form),
+            (block.controls, phase.control_slice, block.shape.control_form),
+        ):
+            points, fit = _fitting(form, indices.shape[2])
+            z[indices] = (fit @ path(left + widths * (points + 1) / 2)[..., part]).swapaxes(1, 2)
+
+
+@cache
+def _fitting(form: polynomials.Form, count: int) -> tuple[Array, Array]:
+    """Points away from the edges, where controls may jump, and the map from values there to the unknowns."""
+    points = polynomials.gauss(count)[0]
+    return points, polynomials.from_legendre(form, count - 1) @ polynomials.interpolation(points)
+
+
+def _with_fixed_values(model: Model, constants: Array) -> Array:
+    return np.array([c.lower if c.fixed else value for c, value in zip(model.constants, constants, strict=True)])
+
+
+def _sizes(assessment: Assessment) -> Array:
+    return np.concatenate([[assessment.cost_size], *(phase.reading.sizes for phase in assessment.phases)])
+
+
+def _structure(model: Model) -> list[object]:
+    """All that inputs can change in an NLP, apart from the values of its fixed constants."""
+    found: list[object] = [None if c.fixed else (c.lower, c.upper) for c in model.constants]
+    for phase in model.phases:
+        for index, limit in enumerate(phase.limits):
+            found.append(limit.bound)
+            # Where end values settle a state constraint, its guards depend on which side of it they lie.
+            for side in (0, 1) if limit.order != 0 else ():
+                for order in range(limit.order or 2):
+                    if not phase.is_settled(index, order, side):
+                        break
+                    found.append(np.sign(phase.settled_value(index, order, side)))
+                    if found[-1]:
+                        break
+    return found
