@@ -11,7 +11,8 @@ from gise.assessment.reading import Reading
 from gise.mesh import polynomials
 from gise.mesh.piecewise import on_elements
 
-_DIRECT_SIZE = 40
+# Elimination is the cheaper up to this many unknowns in an element, unless there are many elements.
+_DIRECT_SIZE, _DIRECT_OPERATIONS = 40, 2e5
 _NEWTON_STEPS = 8
 
 
@@ -33,13 +34,13 @@ def _radau_tableau(count: int) -> Array:
 def solve_stages(tableau: Array, slopes: Array, forcing: Array, accuracy: float) -> Array:
     """Solve y = forcing + tableau @ (slopes y) on each element, for scaled y shaped (elements, stages, size)."""
     count, stages, size = forcing.shape
-    slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
+    slopes = np.where(np.isfinite(slopes), slopes, 0)
     result, pending = forcing, np.arange(count)
-    if stages * size > _DIRECT_SIZE:
+    if stages * size > _DIRECT_SIZE or count * (stages * size) ** 3 > _DIRECT_OPERATIONS:
         # Substitution is far cheaper than elimination, and converges unless the element is stiff.
         for _ in range(30):
-            previous, result = result, forcing + tableau @ (slopes @ result[..., None])[..., 0]
-            change, scale = (np.abs(array).max(axis=(1, 2)) for array in (result - previous, result))
+            previous, result = result, forcing + tableau @ np.einsum("esij,esj->esi", slopes, result)
+            change, scale = (np.abs(array).reshape(count, -1).max(axis=1) for array in (result - previous, result))
             pending = np.flatnonzero(~(change <= accuracy * scale))
             if not pending.size:
                 return np.asarray(result)

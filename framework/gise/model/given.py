@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import fields, is_dataclass, replace
-from typing import Any, Self, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import is_dataclass
+from typing import Any, Self
 
 import casadi as ca
-
-_Record = TypeVar("_Record")
 
 
 class Given(float):
@@ -47,16 +45,25 @@ def givens_in(record: object) -> Iterator[Given]:
             yield from givens_in(part)
 
 
-def renewed(record: _Record, value_of: Callable[[Given], float]) -> _Record:
-    """The same record with other values for all `givens_in` it."""
-    made: Any = record
-    if isinstance(made, Given):
-        made = Given(value_of(made), made.expression)
-    elif isinstance(made, tuple):
-        made = tuple(renewed(part, value_of) for part in made)
-    elif _is_record(made):
-        made = replace(made, **{field.name: renewed(getattr(made, field.name), value_of) for field in fields(made)})
-    return made  # type: ignore[no-any-return]
+def renewal(record: Any, number_of: Callable[[Given], int]) -> Callable[[Sequence[float]], Any]:
+    """A function that makes the same record with other values, by their numbers, for all `givens_in` it."""
+    if isinstance(record, Given):
+        number = number_of(record)
+        return lambda values: Given(values[number], record.expression)
+    if not any(True for _ in givens_in(record)):
+        return lambda values: record
+    if isinstance(record, tuple):
+        parts = [renewal(part, number_of) for part in record]
+        return lambda values: tuple(part(values) for part in parts)
+    fields = {name: renewal(part, number_of) for name, part in vars(record).items() if list(givens_in(part))}
+
+    def renewed(values: Sequence[float]) -> Any:
+        # A controller does this at every step, and `dataclasses.replace` takes several times as long.
+        made = object.__new__(type(record))
+        vars(made).update(vars(record), **{name: field(values) for name, field in fields.items()})
+        return made
+
+    return renewed
 
 
 def _is_record(value: object) -> bool:

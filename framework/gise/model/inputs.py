@@ -13,7 +13,7 @@ from gise.arrays import Array
 from gise.errors import ProblemError, SettingsError, unknown_name
 from gise.model import variables
 from gise.model.expression import Expression, flatten, is_symbolic
-from gise.model.given import Given, givens_in, renewed
+from gise.model.given import Given, givens_in, renewal
 from gise.model.kernel import Kernel
 from gise.model.statement import Statement, column
 from gise.model.variables import Constant, Free, Ramp
@@ -69,6 +69,7 @@ class Inputs:
         givens = (given for held, k in self._holders for given in givens_in(held[k]))
         expressions = {id(given.expression): given.expression for given in givens}
         self._numbers = {key: k for k, key in enumerate(expressions)}
+        self._renewals = [renewal(held[k], self._number) for held, k in self._holders]
         symbols = column([constant.symbol for group in self._groups.values() for constant in group])
         self._kernel = Kernel(symbols, column(list(expressions.values())))
 
@@ -85,12 +86,12 @@ class Inputs:
         if chosen == self.values:
             return
         numbers = self._kernel.values(np.concatenate(list(chosen.values()))).tolist()
-        for held, k in self._holders:
+        for held, k in [] if np.isfinite(numbers).all() else self._holders:
             if not np.isfinite([numbers[self._number(given)] for given in givens_in(held[k])]).all():
                 raise ProblemError(f"With these inputs, a bound or a guess of '{held[k].label}' is not finite.")
         self.values = chosen
-        for held, k in self._holders:
-            held[k] = renewed(held[k], lambda given: numbers[self._number(given)])
+        for (held, k), renewed in zip(self._holders, self._renewals, strict=True):
+            held[k] = renewed(numbers)
 
     def slopes(self, weights: list[tuple[Given, float]]) -> Array:
         """The derivative, in each component of each input, of a weighted sum of numbers that follow them."""
