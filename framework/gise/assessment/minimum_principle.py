@@ -42,6 +42,8 @@ class ControlGap:
         # How far each control may go down and up. Bounds can be absurdly wide, so the size limits it,
         # except for a control that rests on one bound and might as well be on the other.
         rooms = np.maximum([values - lower, upper - values], 0) / self._sizes
+        # A held control has no choice at an instant. What it could gain over a step is the NLP's own gap.
+        rooms[..., [bool(control.steps) for control in phase.controls]] = 0
         resting = (rooms.min(axis=0) < _TOUCHING) & np.isfinite(upper - lower)
         self._reach = np.where(resting, 1e4, 2) * np.fmax(reading.first_sizes[self._controls] / self._sizes, 1)
         self._down, self._up = np.minimum(rooms, self._reach)

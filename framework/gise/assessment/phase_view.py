@@ -32,7 +32,7 @@ class PhaseView(PhaseResult):
         self.errors, self.profiles, self.curvature, self.control_gap = errors, profiles, curvature, control_gap
         self.follows = reading.phase.follows
         self.elements, self.edges, self.shares = reading.elements, reading.edges + origin, reading.shares
-        self.breaks = np.zeros(0)
+        self.breaks = reading.shares[reading.stops[1:-1]]
         self.labels, self.sizes = [variable.label for variable in phase.variables], reading.sizes
         self.state_count, self.continuous = len(phase.states), [control.continuous for control in phase.controls]
         self.series, self.limits, self.pinned = reading.series, phase.limits, reading.pinned

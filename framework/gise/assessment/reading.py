@@ -35,10 +35,13 @@ class Reading:
         phase, z = layout.phase, point.unknowns
         self.phase, self.pinned, self.guarded = phase, layout.pinned, layout.guarded
         self.constants, self.edge_states = z, z[layout.edge_states]
-        self.edges = layout.edges(z)
+        self.edges, self.lapsed = layout.timing.edges(z), layout.lapsed
+        # The edges at the phase's ends and at its breaks, and each element's levels.
+        self.schedule, self.stops, self.levels = layout.timing.schedule, layout.timing.stops, layout.timing.levels
         self.lengths = np.diff(self.edges)
         self.duration = float(self.edges[-1] - self.edges[0])
-        moved = any(element.free_start for element in layout.elements) and self.duration > 0
+        slides = len(self.stops) > 2 and not np.array_equal(self.edges[self.stops], self.schedule.stops)
+        moved = (slides or any(element.free_start for element in layout.elements)) and self.duration > 0
         self.shares = (self.edges - self.edges[0]) / self.duration if moved else layout.shares
         self.elements = tuple(
             replace(element, start=start, end=end) if moved else element
@@ -93,13 +96,19 @@ class Reading:
 
     def points(self, points: Array) -> Array:
         """The kernels' inputs at the same points of every element."""
-        return self.phase.points(on_elements(self.series, points), self.constants, self.times(points))
+        return self._inputs(slice(None), on_elements(self.series, points), self.times(points))
 
     def scattered_points(self, elements: Array, points: Array) -> Array:
         """The kernels' inputs at points of their own, shaped (elements, points), in the given elements."""
         values = polynomials.vandermonde(points, self.degree) @ self.series[elements].swapaxes(1, 2)
         times = self.edges[elements, None] + self.lengths[elements, None] * (points + 1) / 2
-        return self.phase.points(values, self.constants, times)
+        return self._inputs(elements, values, times)
+
+    def _inputs(self, elements: Array | slice, values: Array, times: Array) -> Array:
+        if self.levels.size:
+            inset = np.minimum(self.schedule.margin, self.lengths[elements, None] / 4)
+            times = np.clip(times, self.edges[:-1][elements, None] + inset, self.edges[1:][elements, None] - inset)
+        return self.phase.points(values, self.constants, times, self.levels[elements, None])
 
     def integrate(self, values: Array) -> Array:
         """Each element's integral of values at the nodes, which run along the second axis."""
@@ -119,5 +128,9 @@ class Reading:
         limit = self.phase.limits[guard.limit]
         values = (point.rows if guard.on_rows else point.unknowns)[guard.indices]
         multipliers = (point.multipliers if guard.on_rows else point.bound_multipliers)[guard.indices]
+        if limit.kind == "step":
+            # The elements of one step share its multiplier.
+            step = np.unique(guard.indices, return_inverse=True)[1].ravel()
+            multipliers = multipliers * np.nan_to_num(self.lengths / np.bincount(step, self.lengths)[step])[:, None]
         slack = np.where(guard.indices == NO_ROW, np.nan, limit.sign * (limit.bound - values))
         return Sites(guard, slack, np.maximum(limit.sign * multipliers, 0))

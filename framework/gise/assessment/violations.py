@@ -7,6 +7,9 @@ import numpy as np
 from gise.arrays import Array
 from gise.assessment.reading import Reading
 
+# A limit's size is at most this many times that of its terms in the element where it comes nearest to breaking.
+_LOCAL_SIZES = 10
+
 
 def parabolas(grid: Array, values: Array) -> tuple[Array, Array, Array]:
     """Through each inner sample and its neighbours along the last axis: vertex, height and curvature."""
@@ -35,28 +38,44 @@ class LimitSamples:
         values = phase.limit_values.values(reading.at_grid)
         self.sizes = np.ones(len(phase.limits))
         self.input_sizes = np.concatenate([reading.sizes, constant_sizes[phase.constant_places], [0, 0]])
-        general = [k for k, limit in enumerate(phase.limits) if limit.kind not in ("bound", "table", "overlap")]
+        general = [k for k, limit in enumerate(phase.limits) if limit.kind not in ("bound", "step", "table", "overlap")]
         sides = phase.limit_sides.values(reading.at_nodes) if general else values
         for k in general:
-            slopes = np.abs(phase.derivative(k, 0).gradients(reading.at_nodes)[..., 0, :])
-            spread = np.nan_to_num(slopes, posinf=0) @ self.input_sizes
-            left = phase.derivative(k, 0).values(reading.at_nodes)[..., 0] + sides[..., k]
-            self.sizes[k] = max(np.abs(left).max(), np.abs(sides[..., k]).max(), 0.1 * spread.mean()) or 1.0
+            self.sizes[k] = self._size(reading, k, sides[..., k], values[..., k])
         for k, limit in enumerate(phase.limits):
             if limit.variable is not None:
                 self.sizes[k] = reading.sizes[limit.variable]
         for k, split in enumerate(phase.splits, start=-len(phase.splits)):
             self.sizes[k] = max(reading.sizes[len(phase.states) + split.place], reading.sizes[k])
         for k, limit in enumerate(phase.limits):
-            if limit.is_inequality and limit.order != 0:
+            if limit.is_inequality and limit.order != 0 and not reading.lapsed[:, k].all():
                 # A temperature in kelvin is large, but what counts is how far it moves.
-                self.sizes[k] = np.fmin(self.sizes[k], np.fmax(np.ptp(values[..., k]), 0.01 * self.sizes[k]))
-        self.values = values / self.sizes
+                self.sizes[k] = np.fmin(
+                    self.sizes[k], np.fmax(np.ptp(values[~reading.lapsed[:, k], :, k]), 0.01 * self.sizes[k])
+                )
         equalities = np.array([limit.kind == "equality" for limit in phase.limits], bool)
+        # Where a limit does not apply it is far from active, unless a function of time alone breaks it after all.
+        self.values = np.where((reading.lapsed & ~equalities)[:, None] & (values <= 0), -1, values / self.sizes)
         self.checked = np.array([limit.kind != "kink" for limit in phase.limits], bool)
         self._find_peaks(reading, equalities)
         # Shaped (elements, limits).
         self.violations = np.where(self.checked, np.maximum(self.peaks, 0), 0)
+
+    def _size(self, reading: Reading, limit: int, sides: Array, on_grid: Array) -> float:
+        """That of the limit's terms. A large number that stands for no limit at other times must not set it."""
+        kernel, applies = reading.phase.derivative(limit, 0), ~reading.lapsed[:, limit]
+        if not applies.any():
+            return 1.0
+        points, sides = reading.at_nodes[applies], sides[applies]
+        spreads = np.nan_to_num(np.abs(kernel.gradients(points)[..., 0, :]), posinf=0) @ self.input_sizes
+        terms = np.maximum(np.abs(kernel.values(points)[..., 0] + sides), np.abs(sides))
+        size = max(terms.max(), 0.1 * spreads.mean()) or 1.0
+        if reading.phase.limits[limit].kind == "kink":
+            return float(size)
+        local = np.maximum(terms, 0.1 * spreads).max(axis=1)
+        excess = on_grid[applies] if reading.phase.limits[limit].is_inequality else np.abs(on_grid[applies])
+        nearest = np.where(local > 0, excess.max(axis=1) / local, -np.inf).argmax()
+        return float(np.fmin(size, _LOCAL_SIZES * local[nearest] or size))
 
     def _find_peaks(self, reading: Reading, equalities: Array) -> None:
         grid = reading.grid

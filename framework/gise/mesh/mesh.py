@@ -12,6 +12,8 @@ from gise.errors import SettingsError
 
 MAX_DEGREE = 200
 MAX_ELEMENTS = 20_000
+# A model's breaks add elements to those that anyone chose.
+_MOST_WITH_BREAKS = 10 * MAX_ELEMENTS
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ class Mesh:
         if not isinstance(elements, Iterable):
             raise SettingsError("A Mesh is made of Elements. For a uniform one, use gise.StartingMesh(elements=...).")
         object.__setattr__(self, "elements", tuple(elements))
-        require_count("The number of elements", len(self.elements), 1, MAX_ELEMENTS)
+        require_count("The number of elements", len(self.elements), 1, _MOST_WITH_BREAKS)
         phase, edge = 0, 0.0
         for element in self.elements:
             if edge == 1 and element.phase == phase + 1:

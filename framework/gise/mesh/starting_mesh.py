@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import Any
 
@@ -14,6 +14,10 @@ from gise.arrays import Array
 from gise.checks import require_count, require_number
 from gise.errors import SettingsError, unknown_name
 from gise.mesh.mesh import MAX_DEGREE, MAX_ELEMENTS, Element, Mesh
+
+_USUAL_NODES = 6
+# Shared out among the breaks. Where that leaves none, a control is constant on each element.
+_NODES_IN_ALL = 128
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,11 @@ class StartingMesh:
             return cls(**choice)
         return choice if isinstance(choice, StartingMesh) else cls(elements=choice)
 
+    def for_breaks(self, count: int) -> StartingMesh:
+        """Defaults for a model with that many breaks, whose elements are short and many."""
+        nodes = _USUAL_NODES if self.nodes is None else self.nodes
+        return replace(self, nodes=min(nodes, _NODES_IN_ALL // count)) if count else self
+
     def build(self, defaults: StartingMesh, times: Array, transcription: str) -> Mesh:
         """The mesh for phases that meet at `times`, or whose starts and ends are its rows."""
         times = np.array(list(pairwise(times))) if np.ndim(times) == 1 else times
@@ -63,7 +72,7 @@ class StartingMesh:
         if nodes is None and self.state_degree is not None:
             nodes = max(self.state_degree - surplus, 0)
         if nodes is None:
-            nodes = max(6 if defaults.nodes is None else defaults.nodes, self.control_degree or 0)
+            nodes = max(_USUAL_NODES if defaults.nodes is None else defaults.nodes, self.control_degree or 0)
         state_degree = nodes + surplus if self.state_degree is None else self.state_degree
         control_degree = min(nodes, state_degree) if self.control_degree is None else self.control_degree
         return Mesh(

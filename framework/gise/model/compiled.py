@@ -5,7 +5,7 @@ Times are counted from the model's origin, so that a late horizon loses no digit
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from operator import sub
@@ -16,10 +16,15 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.errors import ProblemError
+from gise.model.breaks.lapses import Lapses, unless_huge, without_infinity
+from gise.model.breaks.marks import Timetable, marks
+from gise.model.breaks.schedule import Breaks
+from gise.model.breaks.switches import Freezer
 from gise.model.given import Given, as_sx, combined
 from gise.model.inputs import Inputs
 from gise.model.kernel import Kernel
 from gise.model.limits import Kind, Limit, hidden_limits
+from gise.model.moments import Moment, Steps
 from gise.model.outputs import Outputs
 from gise.model.problem import Problem
 from gise.model.reduction import reduced
@@ -60,11 +65,13 @@ class Model:
         self.constants += [parameter for group in self.parameters.values() for parameter in group]
         for phase in statement.phases:
             self.constants += [end for variable in phase.variables for end in variable.ends]
+            self.constants += [sample.value for sample in phase.samples]
 
         cost = ca.SX(0) if statement.cost is None else self.sign * statement.cost
         cost, running, integrals = self._split_cost(cost, statement)
         self.constants += [value for phase in integrals for value, _ in phase]
         self.places = {constant.symbol.element_hash(): k for k, constant in enumerate(self.constants)}
+        self.is_free = {key: not self.constants[place].fixed for key, place in self.places.items()}
         self.phases = [
             PhaseModel(self, k, phase, running[k], integrals[k], statement.constraints)
             for k, phase in enumerate(statement.phases)
@@ -136,9 +143,9 @@ class Model:
 
 
 class PhaseModel:
-    """Kernels of the point (states, controls, constants, segment start, segment length, position).
+    """Kernels of the point (states, controls, constants, segment start, segment length, position, levels).
 
-    A segment runs between two edges that can move, and t = start + length · position on it.
+    A segment runs between two breaks or edges that can move, and t = start + length · position on it.
     """
 
     def __init__(
@@ -177,20 +184,31 @@ class PhaseModel:
             *(f"the integrand of {value.label}" for value, _ in integrals),
         ]
         start, self._length, self._position = (ca.SX.sym(name) for name in ("start", "length", "position"))
-        stacked = model.in_own_time(column(flow + [c.left for c in path] + [c.right for c in path]))
-        time = start + self._length * self._position + model.origin
-        stacked = ca.cse(ca.substitute(stacked, stated.time, time))
+        sides = column([c.left for c in path] + [c.right for c in path])
+        finite = without_infinity(sides) if path else None
+        stacked = ca.cse(model.in_own_time(ca.vertcat(column(flow), sides if finite is None else finite)))
+        freezer = Freezer(stated.time, model.is_free)
+        stacked = freezer.freeze(stacked)
+        switches, meanings = [*freezer.switches, *marks(stated, model.in_own_time)], [m for _, m in freezer.levels]
+        self.breaks = Breaks(stated, switches, meanings, model.constants, model.places, model.origin)
+        self._time = stated.time, start + self._length * self._position + model.origin
+        stacked = ca.substitute(stacked, *self._time)
         self.splits, stacked = split_controls(controls, stacked) if model.may_split else ([], stacked)
         for split in self.splits:
             self.variables[len(states) + split.place] = split.above
             self.variables.append(split.below)
         self.control_slice = slice(len(self.states), len(self.variables))
         bounds = [b.expression for v in self.variables for b in (v.lower, v.upper) if isinstance(b, Given)]
-        used = [model.places.get(symbol.element_hash()) for symbol in ca.symvar(column([stacked, *bounds]))]
+        hidden = [*(switch.smooth for switch in switches), *(read.excursion for read in freezer.tables)]
+        used = [model.places.get(symbol.element_hash()) for symbol in ca.symvar(column([stacked, *bounds, *hidden]))]
         self.constant_places = np.array(sorted(place for place in used if place is not None), int)
         self._start, self._symbols = start, column([variable.symbol for variable in self.variables])
         constants = [model.constants[place].symbol for place in self.constant_places]
-        self._inputs = ca.vertcat(self._symbols, *constants, start, self._length, self._position)
+        levels = column([symbol for symbol, _ in freezer.levels])
+        self._inputs = ca.vertcat(self._symbols, *constants, start, self._length, self._position, levels)
+        # Where the time stands among a point's inputs.
+        self.time_input = len(self.variables) + len(constants)
+        self._add_moments(stated)
         self._flow = stacked[: len(flow)]
         # The rates, the running cost and the other integrands.
         self.flow = self._kernel(self._flow)
@@ -206,17 +224,30 @@ class PhaseModel:
                     stated_bound = (variable, sign) not in at_kinks
                     name = variable.bound_names[sign > 0] or f"{variable.label}.{side}"
                     name = name if stated_bound else f"{variable.label}.kink"
-                    self._add_limit(name, "bound", sign * (variable.symbol - as_sx(bound)), as_sx(bound))
+                    kind: Kind = "step" if variable.steps else "bound"
+                    self._add_limit(name, kind, sign * (variable.symbol - as_sx(bound)), as_sx(bound))
                     self.limits[-1] = replace(
                         self.limits[-1], variable=place, sign=sign, bound=bound, stated=stated_bound
                     )
+        written = [function for function, *_ in self._derivatives]
         for k, constraint in enumerate(path):
             left, right = stacked[len(flow) + k], stacked[len(flow) + len(path) + k]
-            self._add_limit(constraint.name, "equality" if constraint.equality else "inequality", left - right, right)
+            written.append(function := left - right)
+            if finite is not None and not constraint.equality:
+                function, right = unless_huge(function, function, -1), unless_huge(function, right, 0)
+            self._add_limit(constraint.name, "equality" if constraint.equality else "inequality", function, right)
         for name, kind, function in hidden_limits(self._inputs, stacked):
             self._add_limit(name, kind, function, 0)
+        for read in freezer.tables:
+            self._add_limit(read.label, "table", ca.substitute(read.excursion, *self._time), 0)
         for split in self.splits:
             self._add_limit(f"the kink of {split.above.label}", "overlap", split.overlap, 0)
+        written += [ca.SX(0)] * (len(self.limits) - len(written))
+        equalities = np.array([limit.kind == "equality" for limit in self.limits], bool)
+        self.lapses = Lapses(written, equalities, self._inputs, self._inputs[: self.time_input], levels)
+        held = column([control.symbol for control in self.controls if control.steps])
+        # The limits that jump with a held control.
+        self.stepping = np.array([bool(held.numel()) and ca.depends_on(each, held) for each in written], bool)
 
     @property
     def states(self) -> list[Variable]:
@@ -227,8 +258,12 @@ class PhaseModel:
         return self.variables[self.control_slice]
 
     @property
-    def times_move(self) -> bool:
-        return any(self._model.constants[place].moves for place in self.time_places)
+    def ends_move(self) -> list[bool]:
+        return [self._model.constants[place].moves for place in self.time_places]
+
+    @property
+    def ends_are_free(self) -> list[bool]:
+        return [not self._model.constants[place].fixed for place in self.time_places]
 
     @property
     def duration(self) -> Constant:
@@ -254,6 +289,19 @@ class PhaseModel:
             self._kernels[limit, order] = self._kernel(self._expression(limit, order))
         return self._kernels[limit, order]
 
+    def tie(self, switch: int) -> Kernel:
+        """The argument of a switch whose breaks move with constants."""
+        if switch not in self._ties:
+            self._ties[switch] = self._kernel(ca.substitute(self.breaks.switches[switch].smooth, *self._time))
+        return self._ties[switch]
+
+    def step_times(self, steps: Steps, constants: Array) -> Array:
+        """The inner times at which a held control steps, in order."""
+        first, last = constants[self.time_places]
+        return (
+            np.sort(self._steps[steps](constants)) if steps.times else np.linspace(first, last, steps.count + 1)[1:-1]
+        )
+
     def is_settled(self, limit: int, order: int, side: int) -> bool:
         """Whether fixed end values alone determine that derivative at the start (0) or the end (1)."""
         model = self._model
@@ -265,22 +313,40 @@ class PhaseModel:
         ]
         return all(fixed[k] for k in self.derivative(limit, order).jacobian_pattern[1])
 
-    def settled_value(self, limit: int, order: int, side: int) -> float:
+    def settled_value(self, limit: int, order: int, side: int, levels: Array) -> float:
         known = np.array([constant.guess or 0.0 for constant in self._model.constants])
         values = np.concatenate([known[self.end_places[side]], [u.lower for u in self.controls]])
-        point = self.points(np.nan_to_num(values), known, known[self.time_places[side]])
+        point = self.points(np.nan_to_num(values), known, known[self.time_places[side]], levels)
         return float(self.derivative(limit, order).values(point)[0])
 
-    def points(self, values: Array, constants: Array, times: Array) -> Array:
-        """Kernel inputs from values with the shape (times..., states and controls)."""
+    def points(self, values: Array, constants: Array, times: Array, levels: Array | None = None) -> Array:
+        """Kernel inputs from values with the shape (times..., states and controls).
+
+        Without `levels`, a time at a break is on the side on which the model as written puts it.
+        """
         points = np.zeros((*np.shape(times), self._inputs.numel()))
         points[..., : len(self.variables)] = values
-        points[..., len(self.variables) : -3] = constants[self.constant_places]
-        points[..., -3] = times
+        points[..., len(self.variables) : self.time_input] = constants[self.constant_places]
+        points[..., self.time_input] = times
+        if self.breaks.level_count:
+            points[..., self.time_input + 3 :] = self.breaks.levels_at(times, constants) if levels is None else levels
         return points
 
     def _kernel(self, outputs: ca.SX) -> Kernel:
-        return Kernel(self._inputs, outputs, self._inputs.numel() - 1)
+        return Kernel(self._inputs, outputs, self.time_input + 2)
+
+    def _add_moments(self, stated: PhaseStatement) -> None:
+        model, labels = self._model, [variable.label for variable in stated.variables]
+
+        def timetable(times: Sequence[Moment]) -> Timetable:
+            return Timetable(times, model.places, model.in_own_time, model.origin)
+
+        self._ties: dict[int, Kernel] = {}
+        self._steps = {v.steps: timetable(v.steps.times) for v in self.controls if v.steps and v.steps.times}
+        # For each value that `at` takes from the path: its variable's place, its own among the constants, its time.
+        self.sampled = np.array([labels.index(sample.label) for sample in stated.samples], int)
+        self.sample_places = np.array([model.place(sample.value) for sample in stated.samples], int)
+        self.sample_times = timetable([sample.time for sample in stated.samples])
 
     def _expression(self, limit: int, order: int) -> ca.SX:
         derivatives = self._derivatives[limit]
@@ -295,8 +361,8 @@ class PhaseModel:
         self._derivatives.append([function])
         self._sides.append(ca.SX(side))
         is_control = kind == "bound" and any(s.element_hash() in self._control_hashes for s in ca.symvar(function))
-        stated = kind in ("bound", "inequality", "equality")
-        for order in range(0 if kind in ("table", "overlap") else MAX_ORDER + 1):
+        stated = kind in ("bound", "step", "inequality", "equality")
+        for order in range(0 if kind in ("step", "table", "overlap") else MAX_ORDER + 1):
             expression = self._expression(index, order)
             present = (self._control_hashes.get(symbol.element_hash()) for symbol in ca.symvar(expression))
             controls = sorted(k for k in present if k is not None)
@@ -322,4 +388,7 @@ class PhaseModel:
 
 
 def _has_room(control: Variable) -> bool:
+    """Whether it can be chosen anew at each instant."""
+    if control.steps:
+        return False
     return control.lower < control.upper or isinstance(control.lower, Given) or isinstance(control.upper, Given)

@@ -16,7 +16,7 @@ def value_at_end(statement: Statement, phase: PhaseStatement, expression: ca.SX,
     direct = _at_end(phase, expression, side)
     waiting = statement.varying(direct, _call(side))[1]
     rated = column([stated for _, stated in phase.derivatives])
-    for control in (variable for variable in phase.variables if variable.role == "control"):
+    for control in (variable for variable in phase.variables if variable.role == "control" and not variable.steps):
         if any(ca.is_equal(control.symbol, symbol) for symbol in waiting) and not ca.depends_on(rated, control.symbol):
             _refuse(_call(side), control.label)
     if not waiting:
@@ -50,7 +50,9 @@ class _Ends:
             for k, control in enumerate(group):
                 if (control.label, side) in self._settled or not ca.depends_on(expression, control.symbol):
                     continue
-                if control.role != "algebraic" and not control.ends:
+                if control.steps:
+                    group[k] = statement.with_ends(control, phase)
+                elif control.role != "algebraic" and not control.ends:
                     _refuse(_call(side) + through, control.label)
                 if control.role == "algebraic":
                     self._settled.add((control.label, side))
@@ -71,12 +73,14 @@ def _continue_controls(statement: Statement, phase: PhaseStatement) -> None:
     """Like a state, a control with end values on both sides of a joint continues, unless `initial=` says otherwise."""
     if phase.follows is None:
         return
-    earlier = {v.label: v for v in phase.follows.variables if v.ends and v.role in ("control", "helper")}
+    earlier = {
+        v.label: v for v in phase.follows.variables if v.ends and v.role in ("control", "helper") and not v.steps
+    }
     for control in phase.variables:
         controlled = control.label.replace("rate(", "").rstrip(")") if control.role == "helper" else control.label
         if control.role not in ("control", "helper") or controlled in phase.restarted:
             continue
-        if control.ends and control.label in earlier:
+        if control.ends and not control.steps and control.label in earlier:
             start, before = control.ends[0], earlier[control.label].ends[1]
             statement.constraints.append(Constraint(start.label, start.symbol, before.symbol, True, None))
 

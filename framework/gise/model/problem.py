@@ -22,7 +22,9 @@ from gise.model.expression import (
     wrap,
 )
 from gise.model.inputs import as_given, declare_input
+from gise.model.samples import values_at
 from gise.model.statement import Constraint, PhaseStatement, Statement, column
+from gise.model.steps import declare_steps
 from gise.model.variables import Constant, Free, Variable
 
 
@@ -79,12 +81,20 @@ class Phase:
         *,
         initial: Any = None,
         final: Any = None,
+        steps: Any = None,
     ) -> Any:
-        """Add a control. With `continuous`, or with an end value as for a state, it may not jump."""
+        """Add a control. With `continuous`, or with an end value as for a state, it may not jump.
+
+        With `steps` it is constant on that many equal parts of the phase, or between those inner times.
+        """
         phase = self._phase("control")
+        held = None if steps is None else declare_steps(self._statement, phase, name, steps)
+        if held and continuous:
+            raise ProblemError(f"'{name}' cannot both have steps and be continuous.")
         made, conditions = self._variables(name, lower, upper, guess, size)
         has_ends = initial is not None or final is not None
-        made = [replace(control, role="control", continuous=bool(continuous) or has_ends) for control in made]
+        continuous = bool(continuous) or (has_ends and not held)
+        made = [replace(control, role="control", continuous=continuous, steps=held) for control in made]
         phase.controls[name] = self._with_end_values(name, made, initial, final, conditions) if has_ends else made
         return self._publish(name, made, size, conditions)
 
@@ -154,6 +164,10 @@ class Phase:
     def final(self, expression: Any) -> Any:
         """The value of an expression at the end."""
         return elementwise(lambda scalar: self._at_end(scalar, 1), expression)
+
+    def at(self, t: Any, expression: Any) -> Any:
+        """The value of an expression at a time inside the horizon. A sorted array of times adds a last axis."""
+        return values_at(self._statement, self._own, t, expression)
 
     def integral(self, expression: Any) -> Any:
         """The integral of an expression over the horizon."""

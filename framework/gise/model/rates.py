@@ -87,6 +87,11 @@ def _promote(statement: Statement, phase: PhaseStatement, slopes: dict[int, tupl
             if not promoted:
                 phase.controls[control.label] = [control]
                 continue
+            if control.steps:
+                raise ProblemError(
+                    f"'{control.label}' is held in steps, so it has no rate. To limit its change from step to step, "
+                    f"use np.diff(problem.at(times, {name})), with one time in each step."
+                )
             slope = slopes.pop(key)[1]
             statement.adopt(slope, phase)
             phase.states[control.label] = [replace(statement.with_ends(control, phase), continuous=False)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from gise.errors import ProblemError
 from gise.model.end_values import resolve_end_values
 from gise.model.rates import resolve_rates
+from gise.model.samples import resolve_samples
 from gise.model.statement import Statement
 
 
@@ -19,4 +20,5 @@ def reduced(stated: Statement) -> Statement:
     statement = stated.copy()
     resolve_rates(statement)
     resolve_end_values(statement)
+    resolve_samples(statement)
     return statement

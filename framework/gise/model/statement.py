@@ -11,6 +11,8 @@ import casadi as ca
 
 from gise.errors import ProblemError
 from gise.model import variables
+from gise.model.given import Given
+from gise.model.moments import Moment
 from gise.model.variables import Constant, Variable
 
 _Record = TypeVar("_Record")
@@ -25,6 +27,24 @@ class Constraint:
     right: ca.SX
     equality: bool
     phase: PhaseStatement | None
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """`symbols` stand for an expression at those times."""
+
+    times: tuple[Moment, ...]
+    expression: ca.SX
+    symbols: ca.SX
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A constant that is the value of the variable with that label."""
+
+    label: str
+    time: Moment
+    value: Constant
 
 
 def column(entries: Sequence[ca.SX]) -> ca.SX:
@@ -51,6 +71,9 @@ class PhaseStatement:
         # Symbols that stand for the rate of an expression, and for its value at the start (0) or the end (1).
         self.derivatives: list[tuple[ca.SX, ca.SX]] = []
         self.readings: list[tuple[ca.SX, int, ca.SX]] = []
+        # What `at` was asked for, and once that is resolved, the values that it takes from the path.
+        self.requests: list[Request] = []
+        self.samples: list[Sample] = []
         # Once rates are resolved: the symbols of controls, each with a rate that only outputs use.
         self.slopes: list[tuple[ca.SX, ca.SX]] = []
 
@@ -139,6 +162,7 @@ class Statement:
             phase.rates = {name: list(map(change, rates)) for name, rates in phase.rates.items()}
             phase.integrals = [(value, change(integrand)) for value, integrand in phase.integrals]
             phase.readings = [(symbol, side, change(read)) for symbol, side, read in phase.readings]
+            phase.requests = [replace(request, expression=change(request.expression)) for request in phase.requests]
 
     def substitute(self, symbols: ca.SX, values: ca.SX) -> None:
         """Everywhere, outputs too."""
@@ -160,6 +184,19 @@ class Statement:
             mixed = " and ".join(f"'{symbol}' of phase '{p.name}'" for p, symbol in phases.items() if p)
             raise ProblemError(f"{what} mixes {mixed}. Join phases through initial(...) and final(...).")
         return next(iter(phases), None), symbols
+
+    def require_inside(self, time: Moment, phase: PhaseStatement, what: str) -> None:
+        if isinstance(time, ca.SX):
+            self.require_within(time, None, what)
+            return
+        # An input may yet move an end.
+        first = -ca.inf if isinstance(phase.start.lower, Given) else phase.start.lower
+        last = ca.inf if isinstance(phase.end.upper, Given) else phase.end.upper
+        rounding = 1e-14 * abs(time)
+        if not first - rounding <= time <= last + rounding:
+            raise ProblemError(
+                f"{what} must lie within the horizon{phase.where}, [{first:g}, {last:g}], but one is {time:.12g}."
+            )
 
     def require_within(self, expression: ca.SX, phase: PhaseStatement | None, what: str) -> None:
         owner, symbols = self.varying(expression, what)

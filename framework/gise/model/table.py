@@ -125,9 +125,37 @@ class TableRead:
     """One place where an expression reads a table."""
 
     label: str
-    kind: Kind
-    grids: tuple[Array, ...]
+    spline: Spline
     arguments: list[ca.SX]
+
+    @property
+    def kind(self) -> Kind:
+        return self.spline.kind
+
+    @property
+    def grids(self) -> tuple[Array, ...]:
+        return self.spline.grids
+
+    def along(self, axis: int, arguments: Array) -> Array:
+        """At those values of one argument: all components at all points of the other grids, along a new last axis."""
+        others = np.meshgrid(*(grid[:1] if k == axis else grid for k, grid in enumerate(self.grids)), indexing="ij")
+        point = [arguments[..., None] if k == axis else other.ravel() for k, other in enumerate(others)]
+        return self.spline.at_numbers(*np.broadcast_arrays(*point)).reshape(*arguments.shape, -1)
+
+    def corners(self, axis: int) -> Array:
+        """The points of one grid at which a step table jumps, or a linear one bends."""
+        grid = self.grids[axis]
+        values = self.along(axis, grid)
+        if self.kind == "step":
+            return np.asarray(grid[1:][np.diff(values, axis=0).any(axis=1)])
+        slopes = np.diff(values, axis=0) / np.diff(grid)[:, None]
+        return np.asarray(grid[1:-1][(np.abs(np.diff(slopes, axis=0)) > 1e-14 * np.abs(slopes[1:])).any(axis=1)])
+
+    def cell_middle(self, axis: int) -> ca.SX:
+        """A value of one argument that lies well inside the cell of its own."""
+        grid = self.grids[axis]
+        middles = grid + np.append(np.diff(grid), grid[-1] - grid[-2]) / 2
+        return Table(grid, middles, "cells", kind="step")(Expression(self.arguments[axis])).sx
 
     @property
     def excursion(self) -> ca.SX:
@@ -141,7 +169,7 @@ def table_read(call: ca.SX) -> TableRead | None:
     source = calls.source_of(call)
     if not isinstance(source, Lookup):
         return None
-    return TableRead(source.label, source.spline.kind, source.spline.grids, calls.operands(call))
+    return TableRead(source.label, source.spline, calls.operands(call))
 
 
 def is_coefficient(node: ca.SX) -> bool:

@@ -25,8 +25,9 @@ from gise.solver.interrupted import Interrupted
 from gise.solver.options import Options
 from gise.solver.packing import hints_from
 from gise.solver.receding import KeptNlp
-from gise.solver.runner import Runner, Trial
+from gise.solver.runner import Runner
 from gise.solver.solve import refine, solve
+from gise.solver.trial import Trial
 
 # Above this error the arcs of the last mesh are not those of the new optimum.
 _OTHER_ARCS = 0.05
@@ -134,7 +135,8 @@ class Controller:
         plan, elapsed = last.trial, self.period * (self._steps - last.step)
         if not plan.assessment.model.may_split:
             runner.model = self._model.unsplit()
-        if runner.model is not plan.assessment.model:
+        # A kept NLP would hold free times between the same two breaks for ever.
+        if runner.model is not plan.assessment.model or any(phase.breaks.can_move for phase in runner.model.phases):
             return None
         if self._kept is None or not self._kept.restart(runner, plan, elapsed):
             self._kept = KeptNlp(runner, plan)

@@ -26,7 +26,7 @@ def _undefined_along(model: Model, phase: PhaseModel, points: Array, derivatives
             inputs = kernel.jacobian_pattern[1, kernel.jacobian_pattern[0] == output]
             given = ", ".join(f"{labels[k]} = {points[place, k]:g}" for k in inputs if k < len(labels))
             state = "has no finite derivative" if derivatives else f"is {values[place, output]}".replace("nan", "NaN")
-            time = points[place, -3] + model.origin
+            time = points[place, phase.time_input] + model.origin
             return f"{names[output]}{_in_phase(phase)} {state} at t = {time:g}" + (f", where {given}" if given else "")
     return None
 

@@ -17,10 +17,11 @@ from gise.solver import diagnosis
 from gise.solver.guessing import ATTEMPTS, Hints, guessed_start
 from gise.solver.outgrowing import has_outgrown, within_boxes
 from gise.solver.packing import hints_from, resumable_mesh
-from gise.solver.runner import Runner, Trial
+from gise.solver.runner import Runner
+from gise.solver.trial import Trial
 from gise.transcription.sparse_nlp import Effort
 from gise.transcription.start import Start
-from gise.transcription.transcribe import size_objection
+from gise.transcription.transcribe import size_objection, with_breaks
 
 # The order in which failures are worth reporting.
 _TELLING = ("solved", "unbounded", "infeasible", "failed", "stopped")
@@ -171,7 +172,9 @@ def _mesh(runner: Runner, strategy: Refinement, mesh: Mesh | StartingMesh, start
     model = runner.model
     if isinstance(mesh, StartingMesh):
         times = model.phase_times(start.constants) + model.origin
-        mesh = mesh.build(getattr(strategy, "starting_mesh", StartingMesh()), times, runner.method.transcription)
-    if objection := size_objection(model, mesh, runner.method):
+        breaks = sum(len(phase.breaks.schedule(start.constants).ties) for phase in model.phases)
+        defaults = getattr(strategy, "starting_mesh", StartingMesh()).for_breaks(breaks)
+        mesh = mesh.build(defaults, times, runner.method.transcription)
+    if objection := size_objection(model, with_breaks(model, mesh, start), runner.method):
         raise SettingsError(f"The mesh is too large: {objection}. Lower mesh.elements or mesh.nodes.")
     return mesh

@@ -164,6 +164,11 @@ class _Guesser:
         fixed = np.array([self._model.constants[place].fixed for place in places.ravel()], bool).reshape(places.shape)
         self._constants[places[~fixed]] = values[~fixed]
         self._sizes[places] = sizes[phase.ended]
+        if phase.sampled.size:
+            first, last = self._constants[phase.time_places]
+            shares = np.clip((phase.sample_times(self._constants) - first) / (last - first), 0, 1)
+            self._constants[phase.sample_places] = path(shares)[np.arange(len(shares)), phase.sampled]
+            self._sizes[phase.sample_places] = sizes[phase.sampled]
 
     def _end_values(self, phase: PhaseModel, variable: Variable) -> list[float | None]:
         """What is known of a variable at the start and at the end."""

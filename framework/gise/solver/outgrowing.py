@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from gise.extension.refinement import Step
 from gise.solver import diagnosis
-from gise.solver.runner import Runner, Trial
+from gise.solver.runner import Runner
+from gise.solver.trial import Trial
 from gise.transcription.sparse_nlp import Effort
 from gise.transcription.start import Start
 

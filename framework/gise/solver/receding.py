@@ -13,7 +13,8 @@ from gise.extension.refinement import Step
 from gise.mesh import polynomials
 from gise.mesh.piecewise import Piecewise
 from gise.model.compiled import Model
-from gise.solver.runner import Runner, Trial
+from gise.solver.runner import Runner
+from gise.solver.trial import Trial
 from gise.transcription.layout import Layout
 from gise.transcription.sparse_nlp import Effort
 from gise.transcription.transcribe import Transcription
@@ -64,7 +65,7 @@ class KeptNlp:
         shift = elapsed + assessment.constants[0] - values[0]
         z[fixed] = values[fixed]
         for layout, phase in zip(self._transcription.layouts, assessment.phases, strict=True):
-            _move_times(layout, z, phase.reading.edges - shift, fixed)
+            _move_times(layout, z, np.interp(layout.shares, phase.reading.shares, phase.reading.edges) - shift, fixed)
             _move_paths(layout, z, Piecewise(phase.reading.edges - shift, phase.reading.series))
         z[fixed] = values[fixed]
         return z
@@ -72,18 +73,18 @@ class KeptNlp:
 
 def _move_times(layout: Layout, z: Array, edges: Array, fixed: Array) -> None:
     """Free times come nearer, as far as those before them allow."""
-    starts, firsts = np.unique(layout.scalars[:, -2], return_index=True)
+    starts, firsts = np.unique(layout.timing.scalars[:, -2], return_index=True)
     order = np.argsort(firsts)
     places, times = np.append(starts[order], layout.phase.time_places[1]), edges[np.append(firsts[order], -1)]
     for k in range(1, len(places)):
         if not fixed[places[k]]:
             z[places[k]] = max(times[k], z[places[k - 1]] + _LEAST_LEFT * (times[k] - times[k - 1]))
-    z[layout.scalars[firsts[order], -1]] = np.diff(z[places])
+    z[layout.timing.scalars[firsts[order], -1]] = np.diff(z[places])
 
 
 def _move_paths(layout: Layout, z: Array, path: Piecewise) -> None:
     """Beyond its end the earlier path holds its last value."""
-    edges, phase = layout.edges(z), layout.phase
+    edges, phase = layout.timing.edges(z), layout.phase
     for block in layout.blocks:
         left, widths = edges[block.elements, None], np.diff(edges)[block.elements, None]
         for indices, part, form in (
@@ -113,6 +114,9 @@ def _structure(model: Model) -> list[object]:
     """All that inputs can change in an NLP, apart from the values of its fixed constants."""
     found: list[object] = [None if c.fixed else (c.lower, c.upper) for c in model.constants]
     for phase in model.phases:
+        # No break depends on a free constant here, and free ends do not count where there are no breaks.
+        schedule = phase.breaks.schedule(np.array([c.lower if c.fixed else 0.0 for c in model.constants]))
+        found += [schedule.stops[1:-1].tobytes(), schedule.levels.tobytes(), schedule.instants.tobytes()]
         for index, limit in enumerate(phase.limits):
             found.append(limit.bound)
             # Where end values settle a state constraint, its guards depend on which side of it they lie.
@@ -120,7 +124,7 @@ def _structure(model: Model) -> list[object]:
                 for order in range(limit.order or 2):
                     if not phase.is_settled(index, order, side):
                         break
-                    found.append(np.sign(phase.settled_value(index, order, side)))
+                    found.append(np.sign(phase.settled_value(index, order, side, schedule.levels[-side])))
                     if found[-1]:
                         break
     return found

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,7 @@ from gise.assessment.assessment import Assessment
 from gise.assessment.contacts import junction_times
 from gise.assessment.reading import Reading
 from gise.errors import ProblemError
-from gise.extension.backend import Backend, NlpResult, Outcome
+from gise.extension.backend import Backend, NlpResult
 from gise.extension.refinement import Step
 from gise.extension.round import Round
 from gise.mesh.mesh import MAX_DEGREE, MAX_ELEMENTS, Mesh
@@ -22,26 +22,15 @@ from gise.solution.solution import RoundRecord, Solution, Status
 from gise.solver import diagnosis
 from gise.solver.budget import Budget
 from gise.solver.packing import parameter_values, phase_data
+from gise.solver.passing import across_breaks
 from gise.solver.patience import Patience
+from gise.solver.trial import Trial
 from gise.transcription.operators import Discretisation
 from gise.transcription.sparse_nlp import Effort, Unscaled
 from gise.transcription.start import Start
 from gise.transcription.transcribe import Transcription
 
 _SCOUT_TOLERANCE = 1e-7
-
-
-@dataclass(frozen=True)
-class Trial:
-    """A round, with what only the framework needs of it."""
-
-    round: Round
-    assessment: Assessment
-    # Where the backend met an undefined model, if it then failed.
-    trouble: str | None
-
-    def with_outcome(self, outcome: Outcome) -> Trial:
-        return replace(self, round=replace(self.round, outcome=outcome))
 
 
 class Runner:
@@ -67,7 +56,11 @@ class Runner:
         tolerance = _SCOUT_TOLERANCE if step.scout else max(min(1e-3 * self.tol, 1e-10), 1e-13)
         effort = replace(effort, tolerance=tolerance, warm=effort.warm and not step.scout, gain=step.gain)
         effort = replace(effort, leeway=max(self.tol, effort.leeway))
-        return self.run_on(Transcription(self.model, step.mesh, self.method, start, effort), step, first, effort)
+
+        def solve(mesh: Mesh, begin: Start) -> Trial:
+            return self.run_on(Transcription(self.model, mesh, self.method, begin, effort), step, first, effort)
+
+        return across_breaks(self.model, solve, step.mesh, start, self.budget.is_spent)
 
     def run_on(self, transcription: Transcription, step: Step, first: Start, effort: Effort) -> Trial:
         """Solve and measure an NLP that is there already."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,9 +25,10 @@ from gise.solver.budget import Budget
 from gise.solver.first_round import first_round
 from gise.solver.interrupted import Interrupted
 from gise.solver.options import Options
-from gise.solver.runner import Runner, Trial
+from gise.solver.runner import Runner
+from gise.solver.trial import Trial
 from gise.transcription.sparse_nlp import Effort
-from gise.transcription.transcribe import count_unknowns, size_objection
+from gise.transcription.transcribe import chosen_unknowns, size_objection, with_breaks
 
 TOL = 1e-8
 MAX_ROUNDS = 40
@@ -112,13 +114,15 @@ def refine(runner: Runner, options: Options) -> tuple[Trial, str]:
 
         if len(runner.trials) >= max_rounds:
             return runner.best(), f"The budget of rounds ran out: raise max_rounds, now {max_rounds}."
-        if count_unknowns(runner.model, step.mesh) > max_unknowns:
-            return runner.best(), f"The budget of size ran out: raise max_unknowns, now {max_unknowns:,}."
         try:
+            source = runner.trial_of(step.start).assessment
+            start = source.as_start()
+            step = replace(step, mesh=with_breaks(runner.model, step.mesh, start))
+            if chosen_unknowns(runner.model, step.mesh, start) > max_unknowns:
+                return runner.best(), f"The budget of size ran out: raise max_unknowns, now {max_unknowns:,}."
             objection = size_objection(runner.model, step.mesh, runner.method)
             if objection is None:
-                source = runner.trial_of(step.start).assessment
-                runner.record(runner.run(step, source.as_start(), source.first, Effort(warm=True)), step.note)
+                runner.record(runner.run(step, start, source.first, Effort(warm=True)), step.note)
         except SettingsError as error:
             objection = str(error).rstrip(".")
         if objection is not None:

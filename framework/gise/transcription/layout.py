@@ -5,20 +5,21 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from gise.arrays import Array
 from gise.errors import SettingsError
 from gise.mesh import polynomials
+from gise.mesh.alignment import nearest_places
 from gise.mesh.mesh import Element
 from gise.model.compiled import PhaseModel
 from gise.model.kernel import Kernel
 from gise.transcription.draft import COST, Draft
 from gise.transcription.operators import Discretisation, Shape
 from gise.transcription.start import Start
-from gise.transcription.terms import NO_ROW, Stencil, Term
+from gise.transcription.terms import NO_ROW, Stencil, Term, point_stencil
+from gise.transcription.timing import Timing
 
 
 @dataclass(frozen=True)
@@ -73,9 +74,11 @@ class Layout:
     ) -> None:
         self.draft, self.phase, self.elements, self.method = draft, phase, elements, method
         self.sizes = start.sizes[phase.index]
-        self.pinned, self.guarded = limit_modes(phase, elements)
-        self.shares = np.array([*(element.start for element in elements), 1.0])
-        self._add_times(start)
+        self._start, self.timing = start, Timing(draft, phase, elements, start.constants)
+        self.shares = self.timing.shares
+        self.lapsed, self.jumps = self._find_lapses()
+        self.pinned, self.guarded = (mode & ~self.lapsed for mode in limit_modes(phase, elements))
+        self.held = self._add_steps()
 
         by_shape = defaultdict(list)
         for k, shape in enumerate(element_shapes(phase, elements, method)):
@@ -95,44 +98,73 @@ class Layout:
         draft.add_linear(self.integral_rows, places, -1.0)
         self.dynamics = [self._add_dynamics(block) for block in self.blocks]
         self._join_controls()
+        self.timing.tie_breaks(self.ends)
+        if phase.sampled.size:
+            self._add_samples()
 
     def term(self, kernel: Kernel, stencil: Stencil, block: Block, rows: Array, integrate: bool = False) -> Term:
         chosen = block.elements
-        positions = self.offsets[chosen, None] + self.widths[chosen, None] * (stencil.points + 1) / 2
-        unknowns = (block.states, block.controls, self.scalars[chosen, :, None])
-        factors = self.widths[chosen] / 2 if integrate else None
-        return self.draft.add_term(Term(kernel, stencil, unknowns, rows, positions, factors))
+        unknowns = (block.states, block.controls, self.timing.scalars[chosen, :, None])
+        factors = self.timing.widths[chosen] / 2 if integrate else None
+        givens = self.timing.givens(chosen, stencil.points)
+        return self.draft.add_term(Term(kernel, stencil, unknowns, rows, givens, factors))
 
-    def edges(self, z: Array) -> Array:
-        times = z[self.scalars[:, -2]] + z[self.scalars[:, -1]] * self.offsets
-        first, last = z[self.phase.time_places]
-        return np.maximum.accumulate(np.append(np.clip(times, first, max(first, last)), last))
+    def point_term(
+        self, kernel: Kernel, elements: Array, sides: Array, rows: Array, levels: Array | None = None
+    ) -> None:
+        """A kernel at the start (0) or the end (1) of elements, by default with their own levels."""
+        ends, phase = self.ends[elements, sides, :, None], self.phase
+        unknowns = (ends[:, phase.state_slice], ends[:, phase.control_slice], self.timing.scalars[elements, :, None])
+        givens = self.timing.givens(elements, 2.0 * sides[:, None] - 1)
+        if levels is not None:
+            givens[:, 0, 1:] = levels
+        self.draft.add_term(Term(kernel, point_stencil(), unknowns, rows[:, None, None], givens))
+        self.draft.families.append(rows)
 
-    def _add_times(self, start: Start) -> None:
-        """Each segment between edges that can move has a start and a length."""
-        unknowns, places = self.draft.unknowns, self.phase.time_places
-        first, last = start.constants[places]
-        duration = last - first
-        cuts = [0, *(k for k, element in enumerate(self.elements) if k and element.free_start), len(self.elements)]
-        spans = np.diff(self.shares[cuts])
-        inner = unknowns.add((len(cuts) - 2,), duration)
-        unknowns.start[inner] = first + duration * self.shares[cuts[1:-1]]
-        # Long and short arcs alike may shrink to nothing, but a phase never quite does.
-        lengths = unknowns.add(spans.shape, duration * np.maximum(spans, 1e-2), 1e-14 * duration)
-        unknowns.start[lengths] = duration * spans
-        self.lengths, times = lengths, np.array([places[0], *inner, places[1]])
-        if len(spans) == 1 and not self.phase.times_move:
-            unknowns.restrict(lengths, duration, duration)
-        rows = self.draft.rows.add((len(spans), 1), duration, 0, 0)
-        self.draft.add_linear(rows, np.column_stack([times[:-1], lengths, times[1:]]), [1.0, 1.0, -1.0])
+    def start_points(self, edges: Array, levels: Array) -> Array:
+        """The kernels' inputs at those edges of the start."""
+        shares, (first, last) = self.shares[edges], self._start.constants[self.phase.time_places]
+        values = self._start.paths[self.phase.index](shares)
+        return self.phase.points(values, self._start.constants, first + (last - first) * shares, levels)
 
-        self.offsets, self.widths = np.zeros((2, len(self.elements)))
-        self.scalars = np.zeros((len(self.elements), len(self.phase.constant_places) + 2), int)
-        for segment, (left, right) in enumerate(pairwise(cuts)):
-            inside = self.shares[left : right + 1] - self.shares[left]
-            inside = inside / inside[-1] if inside[-1] > 0 else np.linspace(0, 1, len(inside))
-            self.offsets[left:right], self.widths[left:right] = inside[:-1], np.diff(inside)
-            self.scalars[left:right] = [*self.phase.constant_places, times[segment], lengths[segment]]
+    def _find_lapses(self) -> tuple[Array, Array]:
+        """Where limits do not apply, shaped (elements, limits), and where they jump, shaped (edges, limits)."""
+        lapses, stops, levels = self.phase.lapses, self.timing.stops, self.timing.schedule.levels
+        jumps = np.zeros((len(self.shares), len(self.phase.limits)), bool)
+        jumps[stops[1:-1]] = self.phase.stepping
+        if not lapses.has_levels.any():
+            return np.zeros_like(jumps[1:]), jumps
+        after = self.start_points(stops[:-1], levels)
+        jumps[stops[1:-1]] |= (
+            lapses.differ(self.start_points(stops[1:-1], levels[:-1]), after[1:]) if len(levels) > 1 else False
+        )
+        return np.repeat(lapses.lapsed(after), np.diff(stops), axis=0), jumps
+
+    def _add_steps(self) -> dict[int, Array]:
+        """By the number of each held control: the unknown that it has on each element."""
+        phase, unknowns, constants = self.phase, self.draft.unknowns, self._start.constants
+        (first, last), held = constants[phase.time_places], {}
+        middles = (self.shares[:-1] + self.shares[1:]) / 2
+        for number, control in enumerate(phase.controls):
+            if control.steps:
+                place = len(phase.states) + number
+                parts = phase.step_times(control.steps, constants).searchsorted(first + (last - first) * middles)
+                _, parts = np.unique(parts, return_inverse=True)
+                values = unknowns.add((parts[-1] + 1,), self.sizes[place], control.lower, control.upper)
+                unknowns.start[values[parts]] = self._start.paths[phase.index](middles)[:, place]
+                held[number] = values[parts]
+        return held
+
+    def _add_samples(self) -> None:
+        """An algebraic variable's sample follows from its equation instead."""
+        phase, timing = self.phase, self.timing
+        tied = np.array([k < len(phase.states) or bool(v.steps) for k, v in enumerate(phase.variables)])[phase.sampled]
+        edges = timing.stops[nearest_places(timing.schedule.stops, phase.sample_times(self._start.constants))][tied]
+        values = np.vstack([self.ends[:, 0], self.ends[-1:, 1]])
+        values[:, phase.state_slice] = self.edge_states
+        places = phase.sampled[tied]
+        rows = self.draft.rows.add((len(places), 1), self.sizes[places, None], 0, 0)
+        self.draft.add_linear(rows, np.column_stack([values[edges, places], phase.sample_places[tied]]), [1.0, -1.0])
 
     def _add_block(self, shape: Shape, chosen: Array, start: Start) -> Block:
         phase, unknowns = self.phase, self.draft.unknowns
@@ -142,7 +174,11 @@ class Layout:
             left[chosen > 0] = unknowns.add(left[chosen > 0].shape, state_sizes)
         inner = unknowns.add((*left.shape, shape.state_degree - 1), state_sizes[:, None])
         states = np.concatenate([left[..., None], inner, right[..., None]], axis=2)
-        controls = unknowns.add((len(chosen), len(phase.controls), shape.control_degree + 1), control_sizes[:, None])
+        controls = np.zeros((len(chosen), len(phase.controls), shape.control_degree + 1), int)
+        loose = [number for number in range(len(phase.controls)) if number not in self.held]
+        controls[:, loose] = unknowns.add(controls[:, loose].shape, control_sizes[loose, None])
+        # The coefficients of a constant are its value or zero. Until the start is set, a zero stands for them all.
+        controls[:, list(self.held)] = unknowns.add((1,), 1.0, 0, 0) if self.held else 0
 
         # Controls are sampled away from the edges, where they may jump.
         widths = np.diff(self.shares)[chosen, None]
@@ -153,6 +189,9 @@ class Layout:
             values = start.paths[phase.index](self.shares[chosen, None] + widths * (points + 1) / 2)[..., part]
             fit = polynomials.from_legendre(form, len(points) - 1) @ polynomials.interpolation(points)
             unknowns.start[indices] = (fit @ values).swapaxes(1, 2)
+        carries = polynomials.from_legendre(shape.control_form, shape.control_degree)[:, 0].round() == 1
+        for number, values in self.held.items():
+            controls[:, number, carries] = values[chosen, None]
         return Block(shape, chosen, states, controls)
 
     def _add_dynamics(self, block: Block) -> Term:
@@ -173,7 +212,7 @@ class Layout:
                 rows = self.draft.rows.add((len(pairs), 1), self.sizes[place], 0, 0)
                 self.draft.add_linear(rows, pairs, [1.0, -1.0])
         for place, constants in zip(self.phase.ended, self.phase.all_end_places.T, strict=True):
-            if self.phase.variables[place].continuous:
+            if self.phase.variables[place].continuous or self.phase.variables[place].steps:
                 rows = self.draft.rows.add((2, 1), self.sizes[place], 0, 0)
                 self.draft.add_linear(
                     rows, np.column_stack([self.ends[[0, -1], [0, 1], place], constants]), [1.0, -1.0]

@@ -12,7 +12,7 @@ from gise.errors import SettingsError
 from gise.mesh import polynomials
 from gise.mesh.mesh import Condition
 from gise.transcription.layout import Block, Layout
-from gise.transcription.terms import NO_ROW, Term, point_stencil
+from gise.transcription.terms import NO_ROW, Term
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,11 @@ class PathLimits:
                     (self._guard_bound if limit.kind == "bound" else self._guard_path)(index, block.part(guarded))
             if limit.order != 0 and self._strict:
                 conditions += self._anchors(index) + self._released_ends(index)
+            if limit.kind == "step":
+                self._guard_steps(index)
         self._add_conditions(conditions)
+        if self._phase.lapses.has_levels.any():
+            self._add_instants()
 
     def _pin(self, index: int, block: Block) -> None:
         """A state constraint is held through the derivative in which a control appears, at Lu + 1 points."""
@@ -113,6 +117,11 @@ class PathLimits:
             draft.add_linear(indices[..., None], unknowns[:, None], np.where(np.abs(matrix) > 1e-14, matrix, 0))
         self.guards.append(Guard(index, block.elements, sites, indices, not direct))
 
+    def _guard_steps(self, index: int) -> None:
+        """The layout has bounded those unknowns already. The guard is there for their multipliers."""
+        variable, elements = self._phase.limits[index].variable, np.arange(len(self._layout.elements))
+        self.guards.append(Guard(index, elements, np.ones(1), self._layout.ends[:, 1, variable, None], False))
+
     def _guard_path(self, index: int, block: Block) -> None:
         """A path inequality is bounded through its interpolant."""
         degree = block.shape.state_degree
@@ -145,20 +154,24 @@ class PathLimits:
         if order == 0 or not self._strict:
             return wanted
         first, last = block.elements == 0, block.elements == len(self._layout.elements) - 1
-        wanted[~first, 0] = False
-        wanted[~last, -1] &= self._layout.guarded[block.elements[~last] + 1, index]
+        jumps, inner = self._layout.jumps[:, index], block.elements[~last] + 1
+        wanted[~first, 0] &= jumps[block.elements[~first]]
+        wanted[~last, -1] &= self._layout.guarded[inner, index] | jumps[inner]
         for side, at_end, view in ((0, first, wanted), (1, last, wanted[:, ::-1])):
             # A path that must leave the limit tangentially has its next coefficients on it too.
             # The discretisation's error alone would then decide whether they are feasible.
             for k in range(min(order or 2, count // 2) if at_end.any() else 0):
                 if not self._phase.is_settled(index, k, side):
                     break
-                value = self._phase.settled_value(index, k, side)
+                value = self._settled_value(index, k, side)
                 view[at_end, k] = k > 0 and abs(value) > self._rounding(index, k)
                 if abs(value) > self._rounding(index, k):
                     view[at_end, 0] = k == 0 and value > 0
                     break
         return wanted
+
+    def _settled_value(self, index: int, derivative: int, side: int) -> float:
+        return self._phase.settled_value(index, derivative, side, self._layout.timing.levels[-side])
 
     def _rounding(self, index: int, derivative: int) -> float:
         """How far from zero rounding alone can put that derivative."""
@@ -170,33 +183,62 @@ class PathLimits:
     def _anchors(self, index: int) -> list[tuple[int, Condition]]:
         """On each pinned arc the lower derivatives vanish once, unless the phase's end values see to it."""
         pinned, order = self._layout.pinned[:, index], self._phase.limits[index].order
-        changes = np.flatnonzero(np.diff(np.concatenate([[0], pinned, [0]])))
+        before, after, jumps = np.append(False, pinned), np.append(pinned, False), self._layout.jumps[:, index]
+        firsts, beyonds = np.flatnonzero(after & (jumps | ~before)), np.flatnonzero(before & (jumps | ~after))
         anchors = []
-        for first, beyond in changes.reshape(-1, 2).tolist():
+        for first, beyond in zip(firsts.tolist(), beyonds.tolist(), strict=True):
             sides = [side for side, there in enumerate((first == 0, beyond == len(pinned))) if there]
             for k in range(order or 1):
                 settled = [side for side in sides if self._phase.is_settled(index, k, side)]
-                if not any(abs(self._phase.settled_value(index, k, s)) <= self._rounding(index, k) for s in settled):
+                if not any(abs(self._settled_value(index, k, s)) <= self._rounding(index, k) for s in settled):
                     anchors.append((first, Condition(index, k)))
         return anchors
 
     def _released_ends(self, index: int) -> list[tuple[int, Condition]]:
-        """A released state constraint still holds at the ends of the phase, where it can bind without an arc."""
+        """A released state constraint still holds at the phase's ends and where it jumps: it can bind there alone."""
         layout = self._layout
         if not self._phase.limits[index].is_inequality:
             return []
-        return [
-            (element, Condition(index, at_end=bool(side), inequality=True))
-            for side, element in enumerate((0, len(layout.elements) - 1))
-            if not (layout.guarded[element, index] or layout.pinned[element, index])
-            and not self._phase.is_settled(index, 0, side)
+        released = ~(layout.guarded | layout.pinned | layout.lapsed)[:, index]
+        ends = [
+            (-side % len(released), side)
+            for side in (0, 1)
+            if released[-side] and not self._phase.is_settled(index, 0, side)
         ]
+        ends += [(edge - side, side) for edge in np.flatnonzero(layout.jumps[:, index]).tolist() for side in (0, 1)]
+        return [(k, Condition(index, at_end=bool(side), inequality=True)) for k, side in ends if released[k]]
+
+    def _add_instants(self) -> None:
+        """A limit can differ from both its sides at a break itself, as with `time == 0.5`."""
+        layout, phase, schedule = self._layout, self._phase, self._layout.timing.schedule
+        stops = layout.timing.stops
+        instants = layout.start_points(stops, schedule.instants)
+        special = ~phase.lapses.lapsed(instants)
+        for levels in (
+            np.vstack([schedule.levels[:1], schedule.levels]),
+            np.vstack([schedule.levels, schedule.levels[-1:]]),
+        ):
+            special &= phase.lapses.differ(instants, layout.start_points(stops, levels))
+        for index in np.flatnonzero(special.any(axis=0)).tolist():
+            limit = phase.limits[index]
+            # A control that may jump can meet it for that instant at no cost.
+            if limit.order == 0 and not all(phase.controls[k].continuous for k in limit.controls):
+                continue
+            edges = stops[special[:, index]]
+            sides = (edges == len(layout.elements)).astype(int)
+            rows = self._draft.rows.add(edges.shape, np.nan, -np.inf if limit.is_inequality else 0, 0)
+            layout.point_term(
+                phase.derivative(index, 0), edges - sides, sides, rows, schedule.instants[special[:, index]]
+            )
+            self.point_rows += [PointRow(index, 0, *pair) for pair in zip(edges, rows, strict=True)]
 
     def _add_conditions(self, conditions: list[tuple[int, Condition]]) -> None:
         layout, draft, phase = self._layout, self._draft, self._phase
         groups = defaultdict(list)
         for element, condition in dict.fromkeys(conditions):
             limit, side = phase.limits[condition.limit], int(condition.at_end)
+            if layout.lapsed[element, condition.limit]:
+                continue
             if limit.variable is not None and condition.derivative == 0 and (condition.inequality or not limit.order):
                 unknown = layout.ends[element, side, limit.variable : limit.variable + 1]
                 below, above = limit.sign < 0 or not condition.inequality, limit.sign > 0 or not condition.inequality
@@ -209,10 +251,5 @@ class PathLimits:
         for (index, derivative), members in groups.items():
             elements, sides, loose = np.array(members).T
             rows = draft.rows.add(elements.shape, np.nan, np.where(loose, -np.inf, 0), 0)
-            ends = layout.ends[elements, sides, :, None]
-            unknowns = (ends[:, phase.state_slice], ends[:, phase.control_slice], layout.scalars[elements, :, None])
-            positions = (layout.offsets[elements] + sides * layout.widths[elements])[:, None]
-            kernel = phase.derivative(index, derivative)
-            draft.add_term(Term(kernel, point_stencil(), unknowns, rows[:, None, None], positions))
-            draft.families.append(rows)
+            layout.point_term(phase.derivative(index, derivative), elements, sides, rows)
             self.point_rows += [PointRow(index, derivative, *pair) for pair in zip(elements + sides, rows, strict=True)]

@@ -59,7 +59,7 @@ class Term:
     """Adds to `rows`, which has the shape (elements, outputs, rows of B).
 
     `unknowns` holds, for each class, indices with the shape (elements, inputs, coefficients).
-    `positions` is the kernel's last input, if it has one beyond those. `factors` multiplies each element.
+    `givens` (elements, points, inputs) holds the kernel's inputs beyond those. `factors` multiplies each element.
     """
 
     def __init__(
@@ -68,17 +68,17 @@ class Term:
         stencil: Stencil,
         unknowns: tuple[Array, ...],
         rows: Array,
-        positions: Array | None = None,
+        givens: Array | None = None,
         factors: Array | None = None,
     ) -> None:
         self.kernel, self.stencil, self.unknowns, self.rows = kernel, stencil, unknowns, rows
         self._grid = (len(rows), len(stencil.points))
         self._factors = (np.ones(len(rows)) if factors is None else factors)[:, None, None]
         self._starts = np.cumsum([0, *(indices.shape[1] for indices in unknowns)])
-        self._points = np.zeros((*self._grid, self._starts[-1] + (positions is not None)))
+        self._points = np.zeros((*self._grid, self._starts[-1] + (0 if givens is None else givens.shape[2])))
         self._flat_points = self._points.reshape(self._grid[0] * self._grid[1], -1)
-        if positions is not None:
-            self._points[..., -1] = positions
+        if givens is not None:
+            self._points[..., self._starts[-1] :] = givens
         self._value, self._jacobian, self._hessian = (
             Batch(function, len(self._flat_points)) for function in (kernel.value, kernel.jacobian, kernel.hessian)
         )

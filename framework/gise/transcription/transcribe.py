@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 
 from gise.errors import SettingsError
+from gise.mesh.alignment import aligned
 from gise.mesh.mesh import Mesh
 from gise.model.compiled import Model
 from gise.transcription.draft import COST, Draft
@@ -20,11 +21,28 @@ from gise.transcription.terms import Term, point_stencil
 MAX_UNKNOWNS = 1_000_000
 # About 4 GB while the NLP is assembled.
 MAX_ENTRIES = 40_000_000
+_MODEST_DEGREE = 8
+
+
+def with_breaks(model: Model, mesh: Mesh, start: Start) -> Mesh:
+    """The mesh with an edge at each break, where the start has them."""
+    breaks = [phase.breaks.schedule(start.constants).shares for phase in model.phases]
+    if not any(map(len, breaks)) or mesh.elements[-1].phase != len(breaks) - 1:
+        return mesh
+    return Mesh(element for k, shares in enumerate(breaks) for element in aligned(mesh.of_phase(k), shares))
 
 
 def count_unknowns(model: Model, mesh: Mesh) -> int:
     sizes = [(len(phase.states), len(phase.controls)) for phase in model.phases]
     return sum(sizes[e.phase][0] * e.state_degree + sizes[e.phase][1] * (e.control_degree + 1) for e in mesh)
+
+
+def chosen_unknowns(model: Model, mesh: Mesh, start: Start) -> int:
+    """Those that count against a budget: all but an element of a modest degree for each break."""
+    return count_unknowns(model, mesh) - sum(
+        len(phase.breaks.schedule(start.constants).ties) * len(phase.variables) * _MODEST_DEGREE
+        for phase in model.phases
+    )
 
 
 def size_objection(model: Model, mesh: Mesh, method: Discretisation) -> str | None:
@@ -52,6 +70,7 @@ class Transcription:
     def __init__(
         self, model: Model, mesh: Mesh, method: Discretisation, start: Start, effort: Effort, sampled: bool = False
     ) -> None:
+        mesh = with_breaks(model, mesh, start)
         self.model, self.mesh, self.method, self.start = model, mesh, method, start
         self.draft = draft = Draft()
         lower, upper = np.array([(constant.lower, constant.upper) for constant in model.constants]).T
@@ -60,9 +79,8 @@ class Transcription:
 
         self.layouts = [Layout(draft, phase, mesh.of_phase(phase.index), method, start) for phase in model.phases]
         for layout in self.layouts if effort.feasibility else []:
-            draft.unknowns.lower[layout.lengths] = np.fmax(draft.unknowns.lower, 0.9 * draft.unknowns.start)[
-                layout.lengths
-            ]
+            lengths = layout.timing.lengths
+            draft.unknowns.lower[lengths] = np.fmax(draft.unknowns.lower, 0.9 * draft.unknowns.start)[lengths]
         self.limits = [PathLimits(layout, sampled) for layout in self.layouts]
 
         floors = [0 if constraint.equality else -np.inf for constraint in model.end_constraints]

@@ -1,0 +1,59 @@
+"""Makes any mesh keep the breaks of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.mesh.mesh import Element
+
+# An edge this near a break, as a share of the phase, was meant to be it.
+_SAME = 1e-9
+# An edge that marks nothing gives way to a break within this share of the element in which the break lies.
+_GIVES_WAY = 0.25
+
+
+def aligned(elements: Sequence[Element], breaks: Array) -> Sequence[Element]:
+    """The elements of one phase, with an edge that cannot move at each of those shares."""
+    if not len(breaks):
+        return elements
+    edges = np.array([*(element.start for element in elements), 1.0])
+    nearest = nearest_places(edges, breaks)
+    if (edges[nearest] == breaks).all() and not any(elements[k].free_start for k in nearest):
+        return elements
+    distances, widths = np.abs(edges[nearest] - breaks), np.diff(edges)[edges.searchsorted(breaks) - 1]
+    moved, cuts, taken = edges.copy(), [], {0, len(elements)}
+    for k in np.argsort(distances, kind="stable").tolist():
+        edge = int(nearest[k])
+        if edge not in taken and distances[k] <= max(_SAME, _GIVES_WAY * widths[k] * _is_plain(elements, edge)):
+            moved[edge] = breaks[k]
+        else:
+            cuts.append(breaks[k])
+        # Only the nearest break may have an edge, or it would be carried past that one.
+        taken.add(edge)
+    moved, inner, fixed = np.maximum.accumulate(moved), np.sort(cuts), set(breaks.tolist())
+    firsts, lasts = inner.searchsorted(moved[:-1], side="right"), inner.searchsorted(moved[1:])
+    children = []
+    for k, element in enumerate(elements):
+        shares = [float(moved[k]), *inner[firsts[k] : lasts[k]].tolist(), float(moved[k + 1])]
+        for start, end in pairwise(shares):
+            is_first, is_last = start == shares[0], end == shares[-1]
+            conditions = tuple(c for c in element.conditions if (is_last if c.at_end else is_first))
+            is_free = element.free_start and is_first and start not in fixed
+            children.append(replace(element, start=start, end=end, free_start=is_free, conditions=conditions))
+    return children
+
+
+def nearest_places(ordered: Array, values: Array) -> Array:
+    """For each value, the place of the nearest among those that are ordered."""
+    right = np.clip(ordered.searchsorted(values), 1, len(ordered) - 1)
+    return np.asarray(right - (values - ordered[right - 1] < ordered[right] - values))
+
+
+def _is_plain(elements: Sequence[Element], edge: int) -> bool:
+    before, after = elements[edge - 1], elements[edge]
+    return not (after.free_start or before.conditions or after.conditions) and before.pinned == after.pinned

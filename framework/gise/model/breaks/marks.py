@@ -1,0 +1,46 @@
+"""The breaks that a phase asks for by name: the times of its samples, and the steps of its held controls."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+import casadi as ca
+import numpy as np
+
+from gise.arrays import Array
+from gise.model.breaks.switches import Switch
+from gise.model.kernel import Kernel
+from gise.model.moments import Moment, Steps
+from gise.model.statement import PhaseStatement, column
+
+
+class Timetable:
+    """Moments as numbers, counted from the origin, for given values of the constants."""
+
+    def __init__(
+        self, times: Sequence[Moment], places: Mapping[int, int], own: Callable[[ca.SX], ca.SX], origin: float
+    ) -> None:
+        self._numbers = np.array([time if isinstance(time, float) else np.nan for time in times]) - origin
+        expressions = own(column([time for time in times if isinstance(time, ca.SX)])) - origin
+        symbols = ca.symvar(expressions)
+        self._places = [places[symbol.element_hash()] for symbol in symbols]
+        self._kernel = Kernel(column(symbols), expressions)
+
+    def __call__(self, constants: Array) -> Array:
+        times = self._numbers.copy()
+        if self._kernel.size:
+            times[np.isnan(times)] = self._kernel.values(constants[self._places])
+        return times
+
+
+def marks(phase: PhaseStatement, in_own_time: Callable[[ca.SX], ca.SX]) -> list[Switch]:
+    steps: list[Steps] = list(dict.fromkeys(variable.steps for variable in phase.variables if variable.steps))
+    times = [*(sample.time for sample in phase.samples), *(time for each in steps for time in each.times)]
+    numbers = np.unique([time for time in times if isinstance(time, float)])
+    found = [(phase.time, numbers)] if numbers.size else []
+    expressions = {time.element_hash(): time for time in times if isinstance(time, ca.SX)}
+    found += [(phase.time - in_own_time(time), np.zeros(1)) for time in expressions.values()]
+    share = in_own_time((phase.time - phase.start.symbol) / (phase.end.symbol - phase.start.symbol))
+    counts = {each.count for each in steps if not each.times and each.count > 1}
+    found += [(count * share, np.arange(1.0, count)) for count in sorted(counts)]
+    return [Switch(argument, thresholds, argument, kept=True) for argument, thresholds in found]

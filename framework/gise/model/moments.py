@@ -1,0 +1,51 @@
+"""Stated times inside a phase: those of `at(...)`, and those at which a held control steps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from gise.errors import ProblemError
+from gise.model.expression import flatten, is_symbolic
+
+# A number, or an expression of constants such as an input or half of a free final time.
+Moment = float | ca.SX
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """A control is constant on `count` parts of its phase. Without `times` between them they are equal."""
+
+    count: int
+    times: tuple[Moment, ...] = ()
+
+
+def moments(given: Any, what: str) -> list[Moment]:
+    """A time or a row of them, of which the numbers must be finite and in order."""
+    try:
+        if is_symbolic(given):
+            times = [float(entry) if entry.is_constant() else entry for entry in flatten(given)]
+        elif np.asarray(given).dtype.kind in "iufO":
+            times = np.asarray(given, float).ravel().tolist()
+        else:
+            raise TypeError
+    except (TypeError, ValueError):
+        kind = getattr(given, "dtype", type(given).__name__)
+        raise ProblemError(f"{what} must be numbers in the problem's unit of time, not of type {kind}.") from None
+    if np.ndim(np.array(given, dtype=object)) > 1 and np.squeeze(np.array(given, dtype=object)).ndim > 1:
+        raise ProblemError(f"{what} must be one row, not of shape {np.shape(given)}.")
+    earlier = -np.inf
+    for place, time in enumerate(times):
+        if isinstance(time, float):
+            if not np.isfinite(time):
+                raise ProblemError(f"{what} must be finite, but entry {place} is {str(time).replace('nan', 'NaN')}.")
+            if time < earlier:
+                raise ProblemError(
+                    f"{what} must be sorted, but entry {place}, {time:g}, comes after {earlier:g}. "
+                    "Sort them, and any data with them."
+                )
+            earlier = time
+    return times

@@ -1,0 +1,171 @@
+"""Lets free times and parameters pass breaks.
+
+Within one NLP the breaks keep their number and their order, so that it is smooth. Where its solution presses
+on that limit, the next NLP starts on the other side, with leaps that grow while they pay.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.mesh.mesh import Mesh
+from gise.model.compiled import Model
+from gise.solver.trial import Trial
+from gise.transcription.start import Start
+
+_MOST_SOLVES = 60
+# As shares of a phase: a gap that counts as closed, the least leap across it, and the first.
+_CLOSED = 1e-5
+_LEAST_LEAP = 1e-7
+_FIRST_LEAP = 0.05
+# A break that is found this near an edge has that edge.
+_MET = 1e-6
+
+
+@dataclass(frozen=True)
+class _Gap:
+    """Between two times that may not pass each other. `slopes` tells how its width changes with each constant."""
+
+    width: float
+    slopes: Array
+    duration: float
+
+
+def across_breaks(
+    model: Model, solve: Callable[[Mesh, Start], Trial], mesh: Mesh, start: Start, is_over: Callable[[], bool]
+) -> Trial:
+    """The best of the solves. If none is true to the model's breaks, its outcome is `failed`."""
+    if not any(phase.breaks.can_move for phase in model.phases):
+        return solve(mesh, start)
+    return _Search(model, solve, mesh, start, is_over).run()
+
+
+class _Search:
+    def __init__(
+        self, model: Model, solve: Callable[[Mesh, Start], Trial], mesh: Mesh, start: Start, is_over: Callable[[], bool]
+    ) -> None:
+        self._model, self._solve, self._mesh, self._start, self._is_over = model, solve, mesh, start, is_over
+        self._lower, self._upper = np.array([(c.lower, c.upper) for c in model.constants]).T
+        self._tried: set[bytes] = set()
+        self._leap = _FIRST_LEAP
+
+    def run(self) -> Trial:
+        best = self._settled(self._mesh, self._start)
+        while better := next(filter(None, (self._beyond(best, gap) for gap in self._closed_gaps(best))), None):
+            best = better
+        # A search that was cut short has not shown that the other side is no better.
+        is_open = self._is_spent() and best.round.solved and any(self._closed_gaps(best))
+        return best.with_outcome("stopped") if is_open else best
+
+    def _is_spent(self) -> bool:
+        return self._is_over() or len(self._tried) >= _MOST_SOLVES
+
+    def _settled(self, mesh: Mesh, start: Start) -> Trial:
+        """Solves again for as long as the solution brings in breaks that its mesh did not have."""
+        while True:
+            start = replace(start, constants=self._untangled(start))
+            self._tried.add(self._order(start.constants))
+            trial = self._solve(mesh, start)
+            if not trial.round.solved or self._is_true(trial):
+                return trial
+            mesh, start = trial.round.mesh, trial.assessment.as_start()
+            if self._order(start.constants) in self._tried or self._is_spent():
+                return trial.with_outcome("failed")
+
+    def _beyond(self, best: Trial, gap: _Gap) -> Trial | None:
+        """A better trial on the other side of the gap."""
+        start = best.assessment.as_start() if best.round.solved else self._start
+        here = best.assessment.constants
+        push = -gap.slopes * start.constant_sizes**2 / (gap.slopes**2 @ start.constant_sizes**2)
+
+        def leapt(leap: float) -> Array:
+            constants = start.constants + np.where(push == 0, 0, here - start.constants)
+            return np.clip(constants + push * (gap.width + leap * gap.duration), self._lower, self._upper)
+
+        while not self._is_spent():
+            constants, leap = leapt(self._leap), self._leap
+            is_next = leap <= _LEAST_LEAP or self._order(constants) == self._order(leapt(_LEAST_LEAP))
+            if self._is_possible(constants) and self._order(constants) not in self._tried:
+                mesh = self._mesh if self._start.cost is None else _in_place(best, self._model.phase_times(constants))
+                trial = self._settled(mesh, replace(start, constants=constants))
+                progress = -gap.slopes @ (trial.assessment.constants - here) - gap.width
+                if _is_better(trial, best, is_next, progress > _CLOSED * gap.duration):
+                    self._leap = min(max(2 * leap, _FIRST_LEAP * is_next), 1.0)
+                    return trial
+            if is_next:
+                break
+            self._leap = leap / 3
+        self._leap = _FIRST_LEAP
+        return None
+
+    def _closed_gaps(self, trial: Trial) -> Iterator[_Gap]:
+        round_, constants, is_free = trial.round, trial.assessment.constants, self._lower < self._upper
+        if round_.outcome == "unbounded" or (round_.outcome == "stopped" and self._start.cost is not None):
+            return
+        for assessed in trial.assessment.phases:
+            reading, schedule = assessed.reading, assessed.reading.schedule
+            stops = reading.edges[reading.stops]
+            widths = np.diff([schedule.walls[0], *stops, schedule.walls[1]])
+            # An NLP that failed need not end at what was in its way, and most often that is too little time.
+            closed = widths < reading.duration * (
+                _CLOSED if round_.solved else np.r_[np.full(len(stops), 1e-2), np.inf]
+            )
+            closed[1] &= len(stops) > 2
+            for k in np.flatnonzero(closed)[::-1].tolist():
+                moved = replace(schedule, stops=stops)
+                left, right = (reading.phase.breaks.slopes(moved, stop, constants) for stop in (k - 1, k))
+                slopes = np.nan_to_num(right - left) * is_free
+                if (np.abs(slopes) > 1e-9 * np.abs(left)).any():
+                    yield _Gap(float(widths[k]), slopes, reading.duration)
+
+    def _is_true(self, trial: Trial) -> bool:
+        """Whether the model's breaks and levels at the solution are those with which it was found."""
+        constants = trial.assessment.constants
+        for reading in (assessed.reading for assessed in trial.assessment.phases):
+            breaks, stops = reading.phase.breaks, reading.edges[reading.stops]
+            if not breaks.holds(replace(reading.schedule, stops=stops), constants, _MET * reading.duration):
+                return False
+        return True
+
+    def _is_possible(self, constants: Array) -> bool:
+        return bool((np.diff(self._model.phase_times(constants)) > 0).all())
+
+    def _order(self, constants: Array) -> bytes:
+        """Tells one arrangement of the breaks from another."""
+        return b"|".join(phase.breaks.arrangement(constants) for phase in self._model.phases)
+
+    def _untangled(self, start: Start) -> Array:
+        """Breaks that happen to coincide would be one edge, and could never part."""
+        constants, rng = start.constants, np.random.default_rng(0)
+        for step in (1e-9, 1e-7, 1e-5):
+            if not any(phase.breaks.schedule(constants).tangled for phase in self._model.phases):
+                break
+            shifts = step * start.constant_sizes * rng.uniform(0.5, 1, len(constants))
+            shifts = np.where(constants + shifts <= self._upper, shifts, -shifts)
+            constants = np.clip(start.constants + shifts, self._lower, self._upper)
+        return constants
+
+
+def _is_better(trial: Trial, best: Trial, is_next: bool, has_moved: bool) -> bool:
+    new, old = trial.round, best.round
+    if not (new.solved and old.solved):
+        nearer = trial.assessment.point.infeasibility < best.assessment.point.infeasibility
+        return new.solved or (not old.solved and has_moved and nearer)
+    # The two meshes differ, so a small gain can hide in their errors. Right next door, having moved on proves it.
+    doubt = sum(min(r.errors.worst, 1e-2) * r.cost_size for r in (new, old)) * is_next
+    return has_moved and new.objective < old.objective + doubt
+
+
+def _in_place(trial: Trial, horizons: Array) -> Mesh:
+    """The trial's mesh over other horizons, with its edges at the same times."""
+    elements = []
+    for assessed, (first, last) in zip(trial.assessment.phases, horizons, strict=True):
+        shares = np.clip((assessed.reading.edges - first) / (last - first), 0, 1)
+        shares[[0, -1]] = 0, 1
+        pairs = zip(assessed.reading.elements, shares[:-1].tolist(), shares[1:].tolist(), strict=True)
+        elements += [replace(element, start=start, end=end) for element, start, end in pairs if start < end]
+    return Mesh(elements)

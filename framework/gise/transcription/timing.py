@@ -1,0 +1,98 @@
+"""The unknowns that place a phase's edges in time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.mesh.alignment import nearest_places
+from gise.mesh.mesh import Element
+from gise.model.breaks.schedule import UNTIED
+from gise.model.compiled import PhaseModel
+from gise.transcription.draft import Draft
+from gise.transcription.terms import Term, point_stencil
+
+
+class Timing:
+    """A segment runs from one break or free edge to the next. It has a start and a length, which its elements share."""
+
+    def __init__(self, draft: Draft, phase: PhaseModel, elements: Sequence[Element], constants: Array) -> None:
+        self._draft, self._phase = draft, phase
+        self.schedule = schedule = phase.breaks.schedule(constants)
+        self.shares = shares = np.array([*(element.start for element in elements), 1.0])
+        # The edge at each of the schedule's stops, and the levels of each element.
+        self.stops = np.concatenate([[0], nearest_places(shares, schedule.shares), [len(elements)]])
+        self.levels = np.repeat(schedule.levels, np.diff(self.stops), axis=0)
+
+        is_cut = np.array([*(element.free_start for element in elements), True])
+        is_cut[self.stops] = True
+        cuts = np.flatnonzero(is_cut)
+        times, self.lengths = self._add_segments(cuts, constants)
+        segments = np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))
+        firsts, counts, spans = cuts[segments], np.diff(cuts)[segments], np.diff(shares[cuts])[segments]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            even = (np.arange(len(elements)) - firsts) / counts
+            self.offsets = np.where(spans > 0, (shares[:-1] - shares[firsts]) / spans, even)
+            self.widths = np.where(spans > 0, np.diff(shares) / spans, 1 / counts)
+            # Rounding must not carry a time across a break, where a root of what is zero there would be NaN.
+            self._insets = np.fmin(schedule.margin / (spans * np.ptp(schedule.stops)), 0.25) * bool(self.levels.size)
+        places = np.broadcast_to(phase.constant_places, (len(elements), len(phase.constant_places)))
+        self.scalars = np.column_stack([places, times[segments], self.lengths[segments]])
+
+    def givens(self, elements: Array, points: Array) -> Array:
+        """The inputs of a kernel that are no unknowns, at points of [-1, 1]. Shaped (elements, points, inputs)."""
+        positions = self.offsets[elements, None] + self.widths[elements, None] * (points + 1) / 2
+        givens = np.empty((*positions.shape, 1 + self.levels.shape[1]))
+        givens[..., 0] = np.clip(positions, self._insets[elements, None], 1 - self._insets[elements, None])
+        givens[..., 1:] = self.levels[elements, None]
+        return givens
+
+    def edges(self, z: Array) -> Array:
+        times = z[self.scalars[:, -2]] + z[self.scalars[:, -1]] * self.offsets
+        first, last = z[self._phase.time_places]
+        return np.maximum.accumulate(np.append(np.clip(times, first, max(first, last)), last))
+
+    def tie_breaks(self, ends: Array) -> None:
+        """A break that constants move stays where its switch passes the threshold. `ends` is as in the layout."""
+        draft, phase, schedule = self._draft, self._phase, self.schedule
+        for switch in np.unique(schedule.ties[schedule.ties != UNTIED]).tolist():
+            chosen = np.flatnonzero(schedule.ties == switch)
+            elements, levels = self.stops[chosen + 1], schedule.thresholds[chosen]
+            rows = draft.rows.add(chosen.shape, np.nan, levels, levels)
+            inputs = (ends[elements, 0, :, None], ends[elements, 0, :0, None], self.scalars[elements, :, None])
+            givens = np.column_stack([np.zeros(len(elements)), self.levels[elements]])[:, None]
+            draft.add_term(Term(phase.tie(switch), point_stencil(), inputs, rows[:, None, None], givens))
+            draft.families.append(rows)
+
+    def _add_segments(self, cuts: Array, constants: Array) -> tuple[Array, Array]:
+        unknowns, phase, schedule = self._draft.unknowns, self._phase, self.schedule
+        (first, last), duration = constants[phase.time_places], float(np.ptp(schedule.stops))
+        times = np.concatenate([phase.time_places[:1], unknowns.add((len(cuts) - 2,), duration), phase.time_places[1:]])
+        stops = cuts.searchsorted(self.stops)
+        starts = first + (last - first) * self.shares[cuts]
+        starts[stops] = schedule.stops
+        unknowns.start[times] = starts
+        fixed = stops[1:-1][schedule.ties == UNTIED]
+        unknowns.lower[times[fixed]] = unknowns.upper[times[fixed]] = starts[fixed]
+        for place, moves, wall in zip(
+            phase.time_places,
+            phase.ends_are_free,
+            ({"lower": schedule.walls[0]}, {"upper": schedule.walls[1]}),
+            strict=True,
+        ):
+            if moves:
+                unknowns.restrict(place, **wall)
+
+        # Long and short arcs alike may shrink to nothing, but a phase never quite does.
+        spans = np.diff(starts)
+        lengths = unknowns.add(spans.shape, np.maximum(spans, 1e-2 * duration), 1e-14 * duration)
+        unknowns.start[lengths] = spans
+        is_still = np.isin(np.arange(len(cuts)), fixed)
+        is_still[[0, -1]] = np.logical_not(phase.ends_move)
+        rigid = is_still[:-1] & is_still[1:]
+        unknowns.lower[lengths[rigid]] = unknowns.upper[lengths[rigid]] = spans[rigid]
+        rows = self._draft.rows.add((int((~rigid).sum()), 1), duration, 0, 0)
+        self._draft.add_linear(rows, np.column_stack([times[:-1], lengths, times[1:]])[~rigid], [1.0, 1.0, -1.0])
+        return times, lengths
