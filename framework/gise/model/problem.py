@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import casadi as ca
 import numpy as np
@@ -22,6 +23,7 @@ from gise.model.expression import (
     wrap,
 )
 from gise.model.inputs import as_given, declare_input
+from gise.model.pickling import HoldsSymbols
 from gise.model.samples import values_at
 from gise.model.statement import Constraint, PhaseStatement, Statement, column
 from gise.model.steps import declare_steps
@@ -320,7 +322,7 @@ class Phase:
         return Expression(value.symbol)
 
 
-class Problem(Phase):
+class Problem(Phase, HoldsSymbols):
     """An optimal control problem. With `t0` and `tf` it is its own single phase.
 
     `optimum` is the known cost, if there is one, `accuracy` its relative accuracy, and `source` says where it and
@@ -363,6 +365,19 @@ class Problem(Phase):
         statement, name = self._statement, str(name)
         follows = timeline.phase_to_follow(statement, name, after._own if isinstance(after, Phase) else after)
         return Phase(statement, timeline.add_phase(statement, name, t0, tf, duration, follows))
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        memo[id(self)] = twin = object.__new__(type(self))
+        vars(twin).update(deepcopy(vars(self), memo))
+        return twin
+
+    def _has_new_symbols(self) -> None:
+        self._statement.rehash()
 
 
 def _scalars(value: Any, what: str) -> list[ca.SX]:

@@ -116,6 +116,10 @@ class Statement:
         self._symbols.append(symbol)  # A hash is unique only while its symbol lives.
         self._owners[symbol.element_hash()] = phase
 
+    def rehash(self) -> None:
+        """For when the symbols have been made anew, as by unpickling."""
+        self._owners = dict(zip((s.element_hash() for s in self._symbols), self._owners.values(), strict=True))
+
     def constant(self, label: str, value: Any) -> Constant:
         made = variables.constant(label, value)
         self.adopt(made.symbol)

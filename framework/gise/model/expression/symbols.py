@@ -13,6 +13,7 @@ import numpy as np
 
 from gise.errors import ProblemError
 from gise.model.numpy_rules import conditions, refusals, scalars
+from gise.model.pickling import HoldsSymbols
 
 # The abstract class comes last, as asking it is slow.
 _NUMBER = (float, int, np.bool_, Real)
@@ -189,7 +190,7 @@ class Dispatching:
     __array_priority__ = 100.0
 
 
-class Expression(Dispatching):
+class Expression(Dispatching, HoldsSymbols):
     """A scalar function of a problem's symbols."""
 
     __slots__ = ("sx",)
@@ -225,6 +226,12 @@ class Expression(Dispatching):
 
     def __hash__(self) -> int:
         return id(self)
+
+    def __copy__(self) -> Expression:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Expression:
+        return self
 
     def __repr__(self) -> str:
         return str(self.sx)
