@@ -18,6 +18,7 @@ from gise.extension.registry import available, get_plugin, get_problem
 from gise.extension.round import Errors, PhaseResult, Profile, Round, Span
 from gise.mesh.mesh import Condition, Element, Mesh
 from gise.mesh.starting_mesh import StartingMesh
+from gise.model.black_boxes.box import blackbox
 from gise.model.expression import array
 from gise.model.limits import Limit
 from gise.model.problem import Phase, Problem
@@ -71,6 +72,7 @@ __all__ = [
     "Table",
     "array",
     "available",
+    "blackbox",
     "get_plugin",
     "get_problem",
     "hookimpl",

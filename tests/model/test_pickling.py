@@ -89,3 +89,12 @@ def test_a_long_sum_and_a_guess_that_holds_its_problem():
     x = p.state("x", initial=1, guess=lambda t: len(p.name))
     p.dynamics(x=sum(x / (2000 + k) for k in range(2000)))
     assert gise.solve(twin(p))["x"](1) == pytest.approx(np.exp(np.sum(1 / np.arange(2000, 4000))))
+
+
+def test_way_points_steps_and_switches_in_time():
+    p = gise.Problem(t0=0, tf=1)
+    x, u = p.state("x", initial=0, final=0), p.control("u", steps=4)
+    p.dynamics(x=u + gise.Table([0, 0.3, 1], [2, -1], kind="step")(p.time) + np.where(p.time > 0.6, 1, 0))
+    p.constrain(p.at(0.5, x) == 1)
+    p.minimize(p.integral(u**2))
+    assert gise.solve(twin(p)).cost == pytest.approx(gise.solve(p).cost, rel=1e-12)

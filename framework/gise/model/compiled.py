@@ -16,6 +16,8 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.errors import ProblemError
+from gise.model.black_boxes.dependence import has_black_box, without_effect
+from gise.model.black_boxes.watch import ignoring_failures
 from gise.model.breaks.lapses import Lapses, unless_huge, without_infinity
 from gise.model.breaks.marks import Timetable, marks
 from gise.model.breaks.schedule import Breaks
@@ -367,6 +369,9 @@ class PhaseModel:
             present = (self._control_hashes.get(symbol.element_hash()) for symbol in ca.symvar(expression))
             controls = sorted(k for k in present if k is not None)
             controls = [k for k in controls if is_control or _has_room(self.controls[k])]
+            if controls and not is_control and has_black_box(expression):
+                idle = without_effect(self.derivative(index, order), self._inputs.numel())
+                controls = [k for k in controls if self.control_slice.start + k not in idle]
             if kind == "equality" and order and controls and self._cancels(index, order):
                 break
             if controls:
@@ -378,6 +383,7 @@ class PhaseModel:
     def _control_hashes(self) -> dict[int, int]:
         return {control.symbol.element_hash(): k for k, control in enumerate(self.controls)}
 
+    @ignoring_failures()
     def _cancels(self, limit: int, order: int) -> bool:
         """Whether the dynamics keep this function constant by themselves, as with a quaternion's norm."""
         points = np.random.default_rng(0).uniform(0.3, 0.9, (4, self._inputs.numel()))

@@ -9,7 +9,7 @@ from __future__ import annotations
 import io
 import pickle
 from collections.abc import Callable
-from typing import Any, SupportsIndex, TypeAlias
+from typing import Any, ClassVar, SupportsIndex, TypeAlias
 from weakref import WeakValueDictionary
 
 import casadi as ca
@@ -55,7 +55,7 @@ class HoldsSymbols:
 class _Symbol:
     """There is one for each symbol while a pickler remembers it, so a problem and its expressions stay joined."""
 
-    known: WeakValueDictionary[int, _Symbol] = WeakValueDictionary()
+    known: ClassVar[WeakValueDictionary[int, _Symbol]] = WeakValueDictionary()
 
     def __init__(self, symbol: ca.SX) -> None:
         self._symbol = symbol

@@ -13,6 +13,7 @@ import numpy as np
 from gise.arrays import Array
 from gise.checks import require_number
 from gise.errors import ProblemError, SettingsError, unknown_name
+from gise.model.black_boxes.watch import watching
 from gise.model.compiled import Model
 from gise.model.problem import Problem
 from gise.model.reuse import input_conflict
@@ -76,7 +77,7 @@ class Controller:
 
         A step that fails or runs out of time says so in its status, and warns of nothing.
         """
-        with Budget(self._options.max_seconds) as budget, np.errstate(all="ignore"):
+        with Budget(self._options.max_seconds) as budget, np.errstate(all="ignore"), watching():
             runner = self._options.runner(self._model.with_inputs(self._inputs | inputs), budget)
             self._steps += 1
             plan = self._plan(runner, self._nearest(runner.model))

@@ -17,6 +17,7 @@ from gise.extension.refinement import Step
 from gise.extension.round import Round
 from gise.mesh.mesh import MAX_DEGREE, MAX_ELEMENTS, Mesh
 from gise.mesh.piecewise import Piecewise
+from gise.model.black_boxes.watch import current_watch
 from gise.model.compiled import Model
 from gise.solution.solution import RoundRecord, Solution, Status
 from gise.solver import diagnosis
@@ -74,7 +75,7 @@ class Runner:
             cost=self.model.sign * assessment.cost,
             errors=assessment.errors,
             phases=phases,
-            tol=self.tol,
+            tol=max(self.tol, current_watch().floor),
             transcription=self.method.transcription,
             basis=self.method.basis,
             order=self.method.order,
@@ -127,7 +128,7 @@ class Runner:
         return Solution(
             name=model.name,
             status=status,
-            message=message,
+            message=message + ("" if status == "converged" else current_watch().on_failure()),
             cost=round_.cost + 0.0,
             errors=round_.errors,
             tol=self.tol,
@@ -148,10 +149,11 @@ class Runner:
 
     def _verdict(self, trial: Trial, reason: str) -> tuple[Status, str]:
         round_, assessment = trial.round, trial.assessment
-        if round_.converged:
+        if round_.converged and round_.errors.worst <= self.tol:
             return "converged", f"All four errors are within tol = {self.tol:g}."
         table = diagnosis.outside_table(assessment, self.tol)
         if round_.solved:
+            reason = current_watch().on_noise(self.tol, round_.errors.worst) or reason
             return "inaccurate", table or f"{diagnosis.errors_left(assessment, round_.errors, self.tol)} {reason}"
         hint = f" {table}" if table else ""
         if round_.outcome == "infeasible":
@@ -173,7 +175,9 @@ class Runner:
         nlp.should_stop = partial(self._should_stop, Patience(nlp.violation, most, hasty))
         if not nlp.start.size:
             raise ProblemError("Every variable of the problem is fixed, so there is nothing to solve for.")
+        nlp.tolerance = max(nlp.tolerance, current_watch().calibrate())
         result = self._backend.solve(nlp)
+        current_watch().raise_fatal()
         self._iterations += result.iterations
         point, multipliers = (np.asarray(a, float).ravel() for a in (result.point, result.multipliers))
         if not (np.isfinite(point).all() and np.isfinite(multipliers).all()):

@@ -17,6 +17,7 @@ from gise.extension.refinement import Refinement, Step, Stop
 from gise.extension.registry import DEFAULTS
 from gise.mesh.mesh import Mesh
 from gise.mesh.starting_mesh import StartingMesh
+from gise.model.black_boxes.watch import watching
 from gise.model.problem import Problem
 from gise.model.reuse import borrowed_model
 from gise.solution.solution import RoundRecord, Solution
@@ -81,10 +82,17 @@ def solve(
         on_iteration=on_iteration,
     )
     # A model that is undefined at a trial point is the backend's business, not a warning's.
-    with Budget(max_seconds) as budget, np.errstate(all="ignore"), borrowed_model(problem, inputs) as model:
+    with (
+        Budget(max_seconds) as budget,
+        np.errstate(all="ignore"),
+        watching() as boxes,
+        borrowed_model(problem, inputs) as model,
+    ):
         runner = options.runner(model, budget)
         first_round(runner, options.strategy, options.mesh, options.guess)
         solution = runner.solution(*refine(runner, options))
+        if solution.status == "failed" and not budget.is_spent():
+            boxes.raise_any()
 
     if budget.interrupted:
         raise Interrupted(solution)

@@ -1,0 +1,1 @@
+"""Python functions of numbers, called from inside expressions."""
