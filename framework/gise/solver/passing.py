@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gise.arrays import Array
+from gise.errors import ProblemError
 from gise.mesh.mesh import Mesh
 from gise.model.compiled import Model
 from gise.solver.trial import Trial
@@ -22,6 +23,11 @@ _MOST_SOLVES = 60
 _CLOSED = 1e-5
 _LEAST_LEAP = 1e-7
 _FIRST_LEAP = 0.05
+# From an NLP that was not solved.
+_BLIND_LEAP = 0.61
+_MOST_BLIND_LEAPS = 5
+# On a stretch of no length any control is stationary, so an NLP could close a gap that a better control would open.
+_LEAST_GAP = 1e-4
 # A break that is found this near an edge has that edge.
 _MET = 1e-6
 
@@ -33,6 +39,8 @@ class _Gap:
     width: float
     slopes: Array
     duration: float
+    # Whether it lies between two stops, and so was kept from closing altogether.
+    is_propped: bool
 
 
 def across_breaks(
@@ -50,77 +58,97 @@ class _Search:
     ) -> None:
         self._model, self._solve, self._mesh, self._start, self._is_over = model, solve, mesh, start, is_over
         self._lower, self._upper = np.array([(c.lower, c.upper) for c in model.constants]).T
-        self._tried: set[bytes] = set()
+        self._tried: set[bytes] = {b""}
         self._leap = _FIRST_LEAP
 
     def run(self) -> Trial:
-        best = self._settled(self._mesh, self._start)
+        best = self._settled(self._mesh, self._start, _LEAST_GAP)
         while better := next(filter(None, (self._beyond(best, gap) for gap in self._closed_gaps(best))), None):
             best = better
-        # A search that was cut short has not shown that the other side is no better.
-        is_open = self._is_spent() and best.round.solved and any(self._closed_gaps(best))
-        return best.with_outcome("stopped") if is_open else best
+        gaps = list(self._closed_gaps(best))
+        if gaps and best.round.solved and self._is_spent():
+            # A search that was cut short has not shown that the other side is no better.
+            return best.with_outcome("stopped")
+        if any(gap.is_propped for gap in gaps):
+            start = best.assessment.as_start() if best.round.solved else self._start
+            closed = self._settled(best.round.mesh if best.round.solved else self._mesh, start, 0.0)
+            return closed if closed.round.solved or best.round.solved else best
+        return best
 
     def _is_spent(self) -> bool:
         return self._is_over() or len(self._tried) >= _MOST_SOLVES
 
-    def _settled(self, mesh: Mesh, start: Start) -> Trial:
+    def _settled(self, mesh: Mesh, start: Start, least_gap: float) -> Trial:
         """Solves again for as long as the solution brings in breaks that its mesh did not have."""
+        seen = {b""}
         while True:
-            start = replace(start, constants=self._untangled(start))
-            self._tried.add(self._order(start.constants))
+            start = replace(start, constants=self._untangled(start), least_gap=least_gap)
+            seen.add(self._order(start.constants))
+            self._tried |= seen
             trial = self._solve(mesh, start)
             if not trial.round.solved or self._is_true(trial):
                 return trial
             mesh, start = trial.round.mesh, trial.assessment.as_start()
-            if self._order(start.constants) in self._tried or self._is_spent():
+            if self._order(start.constants) in seen or self._is_spent():
                 return trial.with_outcome("failed")
 
     def _beyond(self, best: Trial, gap: _Gap) -> Trial | None:
         """A better trial on the other side of the gap."""
         start = best.assessment.as_start() if best.round.solved else self._start
-        here = best.assessment.constants
+        here, times = best.assessment.constants, self._model.time_places
         push = -gap.slopes * start.constant_sizes**2 / (gap.slopes**2 @ start.constant_sizes**2)
+        base = np.where(push == 0, start.constants, here)
+        base[times] = here[times]
 
         def leapt(leap: float) -> Array:
-            constants = start.constants + np.where(push == 0, 0, here - start.constants)
-            return np.clip(constants + push * (gap.width + leap * gap.duration), self._lower, self._upper)
+            return np.clip(base + push * (gap.width + leap * gap.duration), self._lower, self._upper)
 
+        leap = self._leap if best.round.solved else _BLIND_LEAP
         while not self._is_spent():
-            constants, leap = leapt(self._leap), self._leap
+            constants = leapt(leap)
             is_next = leap <= _LEAST_LEAP or self._order(constants) == self._order(leapt(_LEAST_LEAP))
-            if self._is_possible(constants) and self._order(constants) not in self._tried:
+            if self._order(constants) not in self._tried:
                 mesh = self._mesh if self._start.cost is None else _in_place(best, self._model.phase_times(constants))
-                trial = self._settled(mesh, replace(start, constants=constants))
+                trial = self._settled(mesh, replace(start, constants=constants), _LEAST_GAP)
                 progress = -gap.slopes @ (trial.assessment.constants - here) - gap.width
-                if _is_better(trial, best, is_next, progress > _CLOSED * gap.duration):
+                if self._is_better(trial, best, is_next, progress > 2 * _LEAST_GAP * gap.duration):
                     self._leap = min(max(2 * leap, _FIRST_LEAP * is_next), 1.0)
                     return trial
+                if not best.round.solved:
+                    break
             if is_next:
                 break
-            self._leap = leap / 3
+            leap /= 3
         self._leap = _FIRST_LEAP
         return None
 
+    def _is_better(self, trial: Trial, best: Trial, is_next: bool, has_moved: bool) -> bool:
+        new, old = trial.round, best.round
+        if not (new.solved and old.solved):
+            return new.solved or (not old.solved and has_moved and len(self._tried) <= _MOST_BLIND_LEAPS)
+        # The two meshes differ, so a small gain can hide in their errors. Right next door, having moved on proves it.
+        doubt = sum(min(r.errors.worst, 1e-2) * r.cost_size for r in (new, old)) * (is_next and has_moved)
+        return new.objective < old.objective + doubt
+
     def _closed_gaps(self, trial: Trial) -> Iterator[_Gap]:
         round_, constants, is_free = trial.round, trial.assessment.constants, self._lower < self._upper
-        if round_.outcome == "unbounded" or (round_.outcome == "stopped" and self._start.cost is not None):
+        if round_.outcome not in ("solved", "infeasible") and (round_.outcome == "unbounded" or self._start.cost):
             return
         for assessed in trial.assessment.phases:
             reading, schedule = assessed.reading, assessed.reading.schedule
             stops = reading.edges[reading.stops]
             widths = np.diff([schedule.walls[0], *stops, schedule.walls[1]])
-            # An NLP that failed need not end at what was in its way, and most often that is too little time.
-            closed = widths < reading.duration * (
-                _CLOSED if round_.solved else np.r_[np.full(len(stops), 1e-2), np.inf]
-            )
+            closed = widths < _CLOSED * reading.duration + 1.5 * schedule.least_width(_LEAST_GAP)
+            if not round_.solved:
+                # Such an NLP need not end at what was in its way, and most often that is too little time.
+                closed = np.append(widths[:-1] < 1e-2 * reading.duration, np.isfinite(widths[-1]))
             closed[1] &= len(stops) > 2
             for k in np.flatnonzero(closed)[::-1].tolist():
                 moved = replace(schedule, stops=stops)
                 left, right = (reading.phase.breaks.slopes(moved, stop, constants) for stop in (k - 1, k))
                 slopes = np.nan_to_num(right - left) * is_free
                 if (np.abs(slopes) > 1e-9 * np.abs(left)).any():
-                    yield _Gap(float(widths[k]), slopes, reading.duration)
+                    yield _Gap(float(widths[k]), slopes, reading.duration, 0 < k < len(stops))
 
     def _is_true(self, trial: Trial) -> bool:
         """Whether the model's breaks and levels at the solution are those with which it was found."""
@@ -131,12 +159,14 @@ class _Search:
                 return False
         return True
 
-    def _is_possible(self, constants: Array) -> bool:
-        return bool((np.diff(self._model.phase_times(constants)) > 0).all())
-
     def _order(self, constants: Array) -> bytes:
-        """Tells one arrangement of the breaks from another."""
-        return b"|".join(phase.breaks.arrangement(constants) for phase in self._model.phases)
+        """Tells one arrangement of the breaks from another. It is empty for those that cannot be tried."""
+        if not (np.diff(self._model.phase_times(constants)) > 0).all():
+            return b""
+        try:
+            return b"|".join([b"", *(phase.breaks.arrangement(constants) for phase in self._model.phases)])
+        except ProblemError:
+            return b""
 
     def _untangled(self, start: Start) -> Array:
         """Breaks that happen to coincide would be one edge, and could never part."""
@@ -148,16 +178,6 @@ class _Search:
             shifts = np.where(constants + shifts <= self._upper, shifts, -shifts)
             constants = np.clip(start.constants + shifts, self._lower, self._upper)
         return constants
-
-
-def _is_better(trial: Trial, best: Trial, is_next: bool, has_moved: bool) -> bool:
-    new, old = trial.round, best.round
-    if not (new.solved and old.solved):
-        nearer = trial.assessment.point.infeasibility < best.assessment.point.infeasibility
-        return new.solved or (not old.solved and has_moved and nearer)
-    # The two meshes differ, so a small gain can hide in their errors. Right next door, having moved on proves it.
-    doubt = sum(min(r.errors.worst, 1e-2) * r.cost_size for r in (new, old)) * is_next
-    return has_moved and new.objective < old.objective + doubt
 
 
 def _in_place(trial: Trial, horizons: Array) -> Mesh:

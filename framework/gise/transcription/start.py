@@ -18,3 +18,5 @@ class Start:
     constant_sizes: Array
     # Known once a round has been solved.
     cost: float | None = None
+    # Breaks that move stay this share of a phase apart.
+    least_gap: float = 0.0

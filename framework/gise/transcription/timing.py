@@ -30,6 +30,7 @@ class Timing:
         is_cut[self.stops] = True
         cuts = np.flatnonzero(is_cut)
         times, self.lengths = self._add_segments(cuts, constants)
+        self._stop_times = times[cuts.searchsorted(self.stops)]
         segments = np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))
         firsts, counts, spans = cuts[segments], np.diff(cuts)[segments], np.diff(shares[cuts])[segments]
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -65,6 +66,15 @@ class Timing:
             givens = np.column_stack([np.zeros(len(elements)), self.levels[elements]])[:, None]
             draft.add_term(Term(phase.tie(switch), point_stencil(), inputs, rows[:, None, None], givens))
             draft.families.append(rows)
+
+    def keep_apart(self, share: float) -> None:
+        """Stops that move may come no closer to their neighbours than this share of the phase."""
+        if not share or len(self.stops) == 2:
+            return
+        stops, width = self._stop_times, self.schedule.least_width(share)
+        draft, pairs = self._draft, np.column_stack([stops[:-1], stops[1:]])
+        pairs = pairs[(draft.unknowns.lower[pairs] < draft.unknowns.upper[pairs]).any(axis=1)]
+        draft.add_linear(draft.rows.add((len(pairs), 1), np.ptp(self.schedule.stops), width), pairs, [-1.0, 1.0])
 
     def _add_segments(self, cuts: Array, constants: Array) -> tuple[Array, Array]:
         unknowns, phase, schedule = self._draft.unknowns, self._phase, self.schedule

@@ -16,8 +16,8 @@ from gise.model.statement import column
 
 # A curved argument is first sampled on this many steps. They are quartered until its turns are far apart.
 _FIRST_STEPS = 1024
-_MOST_STEPS = 2**20
-_STEPS_FOR_A_TURN = 8
+_MOST_STEPS = 2**18
+_STEPS_FOR_A_TURN = 4
 
 
 class TooMany(Exception):
@@ -36,7 +36,6 @@ class Crossings:
         """Rows of times, switches and thresholds. Arguments can jump only at `pieces`, and are read at `samples`."""
         left, right = pieces[:-1] + margin, pieces[1:] - margin
         left, right = left[left < right], right[left < right]
-        left[:1], right[-1:] = pieces[0], pieces[-1]
         left, right = _cut(left, right, samples)
         if self._bends.size:
             left, right = self._monotone(left, right, constants, most)

@@ -53,6 +53,10 @@ class Schedule:
     def shares(self) -> Array:
         return np.asarray((self.stops[1:-1] - self.stops[0]) / (self.stops[-1] - self.stops[0]))
 
+    def least_width(self, share: float) -> float:
+        """That share of the phase, or less where the breaks are so many that they would fill it."""
+        return float(np.ptp(self.stops)) * min(share, 0.01 / len(self.stops))
+
 
 class Breaks:
     """The switches of one phase. `places` finds each of `constants` by its hash."""
