@@ -30,23 +30,28 @@ from gise.model.moments import Moment, Steps
 from gise.model.outputs import Outputs
 from gise.model.problem import Problem
 from gise.model.reduction import reduced
+from gise.model.sequencing import Sequences
 from gise.model.splitting import split_controls
 from gise.model.statement import Constraint, PhaseStatement, Statement, column
 from gise.model.variables import Constant, Variable
 
 # State constraints of a higher order have no boundary arcs in practice.
 MAX_ORDER = 4
+# Other inputs often lead to the same sequences of choices, whose models then need not be differentiated again.
+_KEPT_SEQUENCES = 16
 
 
 class Model:
     """`constants` holds the times between phases, the parameters, the inputs, the end values and the integrals."""
 
-    def __init__(self, problem: Problem, split: bool = True) -> None:
+    def __init__(self, problem: Problem, split: bool = True, sequences: Sequences | None = None) -> None:
         if not isinstance(problem, Problem):
             raise ProblemError(f"Expected a gise.Problem, got {problem!r}.")
         # A twin, so that a model that is kept for a problem does not keep that problem alive.
-        self.problem, self.may_split, statement = Problem(problem.name), split, reduced(problem._statement)
-        self.problem._statement = problem._statement
+        self.problem, self.may_split, self._sequences = Problem(problem.name), split, sequences
+        self.problem._statement, statement = problem._statement, reduced(problem._statement, sequences)
+        self.is_relaxed = any(phase.modes for phase in statement.phases)
+        self._fixed: dict[Sequences, Model] = {}
         if not statement.phases:
             raise ProblemError(f"'{problem.name}' has no horizon. Give it t0= and tf=, or add phases.")
         self.statement = statement
@@ -102,7 +107,13 @@ class Model:
 
     @cached_property
     def _unsplit(self) -> Model:
-        return Model(self.problem, split=False)
+        return Model(self.problem, False, self._sequences)
+
+    def with_sequences(self, sequences: Sequences) -> Model:
+        """The model in which the integer controls take those values, for the present inputs."""
+        model = self._fixed.pop(sequences, None) or Model(self.problem, self.may_split, sequences)
+        self._fixed = dict([*self._fixed.items(), (sequences, model)][-_KEPT_SEQUENCES:])
+        return model.with_inputs(self.inputs.values)
 
     def place(self, constant: Constant) -> int:
         return self.places[constant.symbol.element_hash()]

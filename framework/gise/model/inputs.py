@@ -13,7 +13,7 @@ from gise.arrays import Array
 from gise.errors import ProblemError, SettingsError, unknown_name
 from gise.model import variables
 from gise.model.expression import Expression, flatten, is_symbolic
-from gise.model.given import Given, givens_in, renewal
+from gise.model.given import Given, as_sx, givens_in, renewal
 from gise.model.kernel import Kernel
 from gise.model.statement import Statement, column
 from gise.model.variables import Constant, Free, Ramp
@@ -70,8 +70,8 @@ class Inputs:
         expressions = {id(given.expression): given.expression for given in givens}
         self._numbers = {key: k for k, key in enumerate(expressions)}
         self._renewals = [renewal(held[k], self._number) for held, k in self._holders]
-        symbols = column([constant.symbol for group in self._groups.values() for constant in group])
-        self._kernel = Kernel(symbols, column(list(expressions.values())))
+        self._symbols = column([constant.symbol for group in self._groups.values() for constant in group])
+        self._kernel = Kernel(self._symbols, column(list(expressions.values())))
 
     def __bool__(self) -> bool:
         return bool(self._groups)
@@ -92,6 +92,11 @@ class Inputs:
         self.values = chosen
         for (held, k), renewed in zip(self._holders, self._renewals, strict=True):
             held[k] = renewed(numbers)
+
+    def present(self, number: float) -> float:
+        """The value now of a number that may follow the inputs, and that the model's records need not hold."""
+        values = np.concatenate([np.zeros(0), *self.values.values()])
+        return float(ca.evalf(ca.substitute(as_sx(number), self._symbols, ca.SX(values))))
 
     def slopes(self, weights: list[tuple[Given, float]]) -> Array:
         """The derivative, in each component of each input, of a weighted sum of numbers that follow them."""

@@ -21,6 +21,8 @@ class Steps:
 
     count: int
     times: tuple[Moment, ...] = ()
+    # One for each part, if the NLP is not to choose them.
+    values: tuple[float, ...] = ()
 
 
 def moments(given: Any, what: str) -> list[Moment]:

@@ -23,6 +23,7 @@ from gise.model.expression import (
     wrap,
 )
 from gise.model.inputs import as_given, declare_input
+from gise.model.modes import declare_choices
 from gise.model.pickling import HoldsSymbols
 from gise.model.samples import values_at
 from gise.model.statement import Constraint, PhaseStatement, Statement, column
@@ -84,19 +85,38 @@ class Phase:
         initial: Any = None,
         final: Any = None,
         steps: Any = None,
+        choices: Any = None,
+        max_switches: int | None = None,
+        min_dwell: Any = None,
     ) -> Any:
         """Add a control. With `continuous`, or with an end value as for a state, it may not jump.
 
-        With `steps` it is constant on that many equal parts of the phase, or between those inner times.
+        With `steps` it is constant on that many equal parts of the phase, or between those inner times. With
+        `choices` it takes only those values, changes at most `max_switches` times, and keeps each for `min_dwell`.
         """
         phase = self._phase("control")
         held = None if steps is None else declare_steps(self._statement, phase, name, steps)
         if held and continuous:
             raise ProblemError(f"'{name}' cannot both have steps and be continuous.")
-        made, conditions = self._variables(name, lower, upper, guess, size)
         has_ends = initial is not None or final is not None
+        pure = declare_choices(name, choices, max_switches, as_given(self._statement, min_dwell))
+        if pure and (continuous or has_ends):
+            raise ProblemError(f"'{name}' jumps between its choices, so it cannot be continuous or have end values.")
+        if pure:
+            # Bounds on an integer control only rule out some of its choices.
+            made, _ = self._variables(name, None, None, guess, size)
+            conditions = [
+                self._bound(control.label, control.symbol, side, bound)
+                for side, given in (("lower", lower), ("upper", upper))
+                for control, bound in zip(
+                    made, variables.components(given, len(made), f"A bound of '{name}'"), strict=True
+                )
+                if bound is not None
+            ]
+        else:
+            made, conditions = self._variables(name, lower, upper, guess, size)
         continuous = bool(continuous) or (has_ends and not held)
-        made = [replace(control, role="control", continuous=continuous, steps=held) for control in made]
+        made = [replace(control, role="control", continuous=continuous, steps=held, choices=pure) for control in made]
         phase.controls[name] = self._with_end_values(name, made, initial, final, conditions) if has_ends else made
         return self._publish(name, made, size, conditions)
 
@@ -137,7 +157,11 @@ class Phase:
         return self._publish(name, made, size, [])
 
     def input(self, name: str, value: Any, size: int | None = None) -> Any:
-        """Add a number that is given. A solve may set another value, and tells the cost's sensitivity to it."""
+        """Add a number that is given. A solve may set another value, and tells the cost's sensitivity to it.
+
+        A row of numbers makes a vector, with or without `size`.
+        """
+        size = len(value) if size is None and np.ndim(np.array(value, dtype=object)) == 1 else size
         variables.labels(name, size)
         self._require_new(name, self._statement.phases)
         return self._publish(name, declare_input(self._statement, name, value, size), size, [])
@@ -243,15 +267,17 @@ class Phase:
         for label, low, high, start in zip(labels, lowers, uppers, guesses, strict=True):
             symbol = ca.SX.sym(label)
             self._statement.adopt(symbol, self._own)
-            for side, bound in (("lower", low), ("upper", high)):
-                if is_symbolic(bound):
-                    (limit,) = flatten(bound)
-                    self._statement.require_within(limit, self._own, f"The {side} bound of '{label}'")
-                    pair = (limit, symbol) if side == "lower" else (symbol, limit)
-                    conditions.append(Constraint(f"{label}.{side}", pair[0], pair[1], False, self._own))
+            sides = (("lower", low), ("upper", high))
+            conditions += [self._bound(label, symbol, side, bound) for side, bound in sides if is_symbolic(bound)]
             low, high = (None if is_symbolic(bound) else bound for bound in (low, high))
             made.append(Variable(label, symbol, *variables.bounds(low, high, label), start))
         return made, conditions
+
+    def _bound(self, label: str, symbol: ca.SX, side: str, bound: Any) -> Constraint:
+        (limit,) = _scalars(bound, f"The {side} bound of '{label}'")
+        self._statement.require_within(limit, self._own, f"The {side} bound of '{label}'")
+        pair = (limit, symbol) if side == "lower" else (symbol, limit)
+        return Constraint(f"{label}.{side}", pair[0], pair[1], False, self._own)
 
     def _publish(
         self, name: str, made: list[Variable] | list[Constant], size: int | None, conditions: list[Constraint]

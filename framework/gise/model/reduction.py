@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from gise.errors import ProblemError
 from gise.model.end_values import resolve_end_values
+from gise.model.mixing import mix_choices
 from gise.model.rates import resolve_rates
 from gise.model.samples import resolve_samples
+from gise.model.sequencing import Sequences, fix_choices
 from gise.model.statement import Statement
 
 
-def reduced(stated: Statement) -> Statement:
-    """A copy with only states, controls, constants and constraints. The user's own stays as it was."""
+def reduced(stated: Statement, sequences: Sequences | None = None) -> Statement:
+    """A copy with only states, controls, constants and constraints. The user's own stays as it was.
+
+    Integer controls take the given sequences, or else are relaxed.
+    """
     for phase in stated.phases:
         for name in phase.states:
             if name not in phase.rates:
@@ -21,4 +26,8 @@ def reduced(stated: Statement) -> Statement:
     resolve_rates(statement)
     resolve_end_values(statement)
     resolve_samples(statement)
+    if sequences is None:
+        mix_choices(statement)
+    else:
+        fix_choices(statement, sequences)
     return statement

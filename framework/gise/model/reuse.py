@@ -48,6 +48,11 @@ def input_conflict(model: Model) -> str | None:
             for side, value in zip(("initial", "final"), variable.ends, strict=False):
                 if complaint := outside_bounds(variable, side, value):
                     return complaint
+    return lacking_horizon(model)
+
+
+def lacking_horizon(model: Model) -> str | None:
+    for phase in model.phases:
         start, end = (model.constants[place] for place in phase.time_places)
         if end.upper <= start.lower or phase.duration.upper <= 0:
             return f"'{end.label}' must be later than '{start.label}'."

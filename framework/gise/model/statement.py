@@ -12,6 +12,7 @@ import casadi as ca
 from gise.errors import ProblemError
 from gise.model import variables
 from gise.model.given import Given
+from gise.model.modes import Modes
 from gise.model.moments import Moment
 from gise.model.variables import Constant, Variable
 
@@ -76,6 +77,8 @@ class PhaseStatement:
         self.samples: list[Sample] = []
         # Once rates are resolved: the symbols of controls, each with a rate that only outputs use.
         self.slopes: list[tuple[ca.SX, ca.SX]] = []
+        # Once integer controls are relaxed.
+        self.modes: Modes | None = None
 
     @property
     def variables(self) -> list[Variable]:

@@ -15,6 +15,7 @@ from gise.arrays import Array
 from gise.errors import ProblemError
 from gise.model.expression import flatten, is_symbolic
 from gise.model.given import Given, combined
+from gise.model.modes import Choices
 from gise.model.moments import Steps
 from gise.model.table import Table
 
@@ -78,6 +79,7 @@ class Variable:
     # The names of the constraints that its lower and upper bound stand for, if any.
     bound_names: tuple[str, str] = ("", "")
     steps: Steps | None = None
+    choices: Choices | None = None
 
 
 def number(value: Any, what: str, finite: bool = True) -> float:

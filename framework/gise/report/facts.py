@@ -24,6 +24,9 @@ def summary_rows(solution: Solution, optimum: float | None) -> list[tuple[str, s
     if optimum is not None:
         kind = "relative" if optimum else "absolute"
         rows.append(("optimum", f"{optimum:.13g}, {kind} error {cost_error(solution.cost, optimum):.1e}"))
+    if solution.relaxed_cost is not None:
+        gap = cost_error(solution.cost, solution.relaxed_cost)
+        rows.append(("relaxed", f"{solution.relaxed_cost:.13g} with mixed choices, a gap of {gap:.1e}"))
     rows.append(("errors", ", ".join(f"{name} {value:.1e}" for name, value in vars(solution.errors).items())))
     rows.append(("horizon", f"{solution.t0:.10g} to {solution.tf:.10g}"))
     rows += [("phase", f"{name} from {t0:.10g} to {tf:.10g}") for name, (t0, tf) in solution.phases.items() if name]

@@ -68,6 +68,8 @@ class Solution:
     _end_multipliers: dict[str, float] = field(default_factory=dict)
     inputs: dict[str, Any] = field(default_factory=dict)
     _sensitivities: dict[str, Any] = field(default_factory=dict)
+    # The optimum if the choices of integer controls may be mixed. None if there are none.
+    relaxed_cost: float | None = None
 
     @property
     def success(self) -> bool:

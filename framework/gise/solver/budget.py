@@ -5,6 +5,8 @@ from __future__ import annotations
 import signal
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 from typing import Self
 
@@ -19,7 +21,7 @@ class Budget:
     """
 
     def __init__(self, seconds: float | None) -> None:
-        self.seconds, self.interrupted = seconds, False
+        self.seconds, self.interrupted, self._share = seconds, False, 1.0
         self._began = time.perf_counter()
         self._heard: list[int] = []
 
@@ -39,7 +41,16 @@ class Budget:
         return time.perf_counter() - self._began
 
     def is_spent(self) -> bool:
-        return self.interrupted or (self.seconds is not None and self.elapsed > self.seconds)
+        return self.interrupted or (self.seconds is not None and self.elapsed > self.seconds * self._share)
+
+    @contextmanager
+    def first(self, share: float) -> Iterator[None]:
+        """Only that share of the time counts meanwhile."""
+        self._share = share
+        try:
+            yield
+        finally:
+            self._share = 1.0
 
     @property
     def reason(self) -> str:

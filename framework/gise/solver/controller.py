@@ -16,7 +16,7 @@ from gise.errors import ProblemError, SettingsError, unknown_name
 from gise.model.black_boxes.watch import watching
 from gise.model.compiled import Model
 from gise.model.problem import Problem
-from gise.model.reuse import input_conflict
+from gise.model.reuse import input_conflict, lacking_horizon
 from gise.model.variables import Guess
 from gise.solution.solution import Solution
 from gise.solver.budget import Budget
@@ -27,7 +27,7 @@ from gise.solver.options import Options
 from gise.solver.packing import hints_from
 from gise.solver.receding import KeptNlp
 from gise.solver.runner import Runner
-from gise.solver.solve import refine, solve
+from gise.solver.solve import finish, solve
 from gise.solver.trial import Trial
 
 # Above this error the arcs of the last mesh are not those of the new optimum.
@@ -79,9 +79,11 @@ class Controller:
         """
         with Budget(self._options.max_seconds) as budget, np.errstate(all="ignore"), watching():
             runner = self._options.runner(self._model.with_inputs(self._inputs | inputs), budget)
+            if lacking := lacking_horizon(runner.model):
+                raise ProblemError(f"The inputs leave no horizon. {lacking}")
             self._steps += 1
             plan = self._plan(runner, self._nearest(runner.model))
-        if plan.solution.status in ("converged", "inaccurate"):
+        if plan.trial.round.solved:
             self._solved, self._unfinished = plan, None
         elif plan.trial.round.outcome == "stopped":
             self._unfinished = plan
@@ -122,11 +124,10 @@ class Controller:
             kept = first.with_outcome("infeasible")
             solution = replace(runner.solution(kept, ""), message=f"The inputs do not fit the problem. {conflict}")
         else:
-            kept, reason = (first, "") if first is trial and first.round.converged else refine(runner, options)
-            solution = runner.solution(kept, reason)
-        if kept is not trial and solution.status != "infeasible":
+            kept, solution = finish(runner, options, is_final=first is trial and first.round.converged)
+        if kept is not trial and kept.round.outcome != "infeasible":
             self._kept = None
-        if len(runner.trials) > 1 and not solution.success and not runner.budget.is_spent():
+        if len(runner.trials) > 1 and not kept.round.converged and not runner.budget.is_spent():
             # Refinement has failed from here, so the next step should not try the same.
             return _Plan(kept, solution, self._steps, 0)
         return _Plan(kept, solution, self._steps, fresh_unknowns or kept.round.unknowns)

@@ -33,12 +33,16 @@ _ADVICE = "Give a guess, or bounds, that keep the variables where the model is d
 
 
 def first_round(
-    runner: Runner, strategy: Refinement, mesh: Mesh | StartingMesh, guess: Solution | Hints | None
+    runner: Runner,
+    strategy: Refinement,
+    mesh: Mesh | StartingMesh,
+    guess: Solution | Hints | None,
+    tries: int | None = None,
 ) -> None:
-    trial, note = _first_trial(runner, strategy, mesh, guess)
+    trial, note = _first_trial(runner, strategy, mesh, guess, tries)
     if any(phase.splits for phase in runner.model.phases) and not _is_exact(trial.round):
         runner.model = runner.model.unsplit()
-        trial, note = _first_trial(runner, strategy, mesh, guess)
+        trial, note = _first_trial(runner, strategy, mesh, guess, tries)
     runner.record(trial, note)
 
 
@@ -49,7 +53,7 @@ def _is_exact(round: Round) -> bool:
 
 
 def _first_trial(
-    runner: Runner, strategy: Refinement, mesh: Mesh | StartingMesh, guess: Solution | Hints | None
+    runner: Runner, strategy: Refinement, mesh: Mesh | StartingMesh, guess: Solution | Hints | None, tries: int | None
 ) -> tuple[Trial, str]:
     scouts = bool(getattr(strategy, "scouts", False))
     may_choose_mesh = scouts and mesh == StartingMesh()
@@ -59,7 +63,7 @@ def _first_trial(
 
     def openings() -> Iterator[tuple[Step, Start]]:
         # A relaxation gets few tries, since the model as written is still there to fall back on.
-        most = 2 if any(phase.splits for phase in runner.model.phases) else None
+        most = tries or (2 if any(phase.splits for phase in runner.model.phases) else None)
         for count, start in enumerate(islice(_usable_starts(runner.model, hints), most)):
             chosen = _mesh(runner, strategy, mesh, start)
             if may_choose_mesh and count >= _REFUSALS - 1 and count % 2 == 0:

@@ -54,5 +54,5 @@ class Options:
         if self.guess is not None and not isinstance(self.guess, Solution):
             raise SettingsError(f"guess must be an earlier solution or the path of one, not {guess!r}.")
 
-    def runner(self, model: Model, budget: Budget) -> Runner:
-        return Runner(model, self.method, self.backend, self.tol, budget, self.on_round, self.on_iteration)
+    def runner(self, model: Model, budget: Budget, on_round: Callable[[RoundRecord], None] | None = None) -> Runner:
+        return Runner(model, self.method, self.backend, self.tol, budget, on_round or self.on_round, self.on_iteration)

@@ -23,6 +23,7 @@ from gise.model.reuse import borrowed_model
 from gise.solution.solution import RoundRecord, Solution
 from gise.solver import diagnosis
 from gise.solver.budget import Budget
+from gise.solver.choosing import with_pure_choices
 from gise.solver.first_round import first_round
 from gise.solver.interrupted import Interrupted
 from gise.solver.options import Options
@@ -34,6 +35,8 @@ from gise.transcription.transcribe import chosen_unknowns, size_objection, with_
 TOL = 1e-8
 MAX_ROUNDS = 40
 MAX_UNKNOWNS = 50_000
+# The share of max_seconds after which a relaxation is rounded, however rough it still is.
+_FOR_RELAXATION = 0.3
 
 
 def solve(
@@ -90,7 +93,7 @@ def solve(
     ):
         runner = options.runner(model, budget)
         first_round(runner, options.strategy, options.mesh, options.guess)
-        solution = runner.solution(*refine(runner, options))
+        _, solution = finish(runner, options)
         if solution.status == "failed" and not budget.is_spent():
             boxes.raise_any()
 
@@ -99,6 +102,14 @@ def solve(
     if not solution.success:
         warnings.warn(f"'{solution.name}' is {solution.status}. {solution.message}", ConvergenceWarning, 2)
     return solution
+
+
+def finish(runner: Runner, options: Options, is_final: bool = False) -> tuple[Trial, Solution]:
+    """All that follows the first round. Integer controls are relaxed until then, and also in the round returned."""
+    with runner.budget.first(_FOR_RELAXATION if runner.model.is_relaxed else 1):
+        kept, reason = (runner.trials[0], "") if is_final else refine(runner, options)
+    solution = runner.solution(kept, reason)
+    return kept, with_pure_choices(runner, kept, solution, options, refine) if runner.model.is_relaxed else solution
 
 
 def refine(runner: Runner, options: Options) -> tuple[Trial, str]:

@@ -149,8 +149,10 @@ class Layout:
             if control.steps:
                 place = len(phase.states) + number
                 parts = phase.step_times(control.steps, constants).searchsorted(first + (last - first) * middles)
-                _, parts = np.unique(parts, return_inverse=True)
-                values = unknowns.add((parts[-1] + 1,), self.sizes[place], control.lower, control.upper)
+                present, parts = np.unique(parts, return_inverse=True)
+                given = np.array(control.steps.values)
+                bounds = (given[present], given[present]) if given.size else (control.lower, control.upper)
+                values = unknowns.add(present.shape, self.sizes[place], *bounds)
                 unknowns.start[values[parts]] = self._start.paths[phase.index](middles)[:, place]
                 held[number] = values[parts]
         return held

@@ -139,6 +139,11 @@ class SparseNlp(Nlp):
         """The inverse of `Unscaled.multipliers`."""
         return np.asarray(unscaled[self._kept] * self._constraint_sizes / self._cost_size)
 
+    def scaled_places(self, unknowns: Array) -> tuple[Array, Array]:
+        """Where free unknowns of the draft stand in this NLP, and their sizes."""
+        places = self._free.searchsorted(unknowns)
+        return places, self._sizes[places]
+
     def lagrangian_slopes(self, point: Unscaled) -> Array:
         """In every unknown of the draft, also in the fixed ones that the backend never saw."""
         self._row_slopes(point.scaled)

@@ -1,0 +1,213 @@
+"""From a solved relaxation to pure choices: round it, optimise the switching times, and refine the best sequence."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.errors import ProblemError
+from gise.model.compiled import Model
+from gise.model.sequencing import HIDDEN, SHORTEST, added_constraints
+from gise.solution.solution import RoundRecord, Solution
+from gise.solver.first_round import first_round
+from gise.solver.guessing import Hints
+from gise.solver.mixture import Mixture
+from gise.solver.options import Options
+from gise.solver.packing import hints_from
+from gise.solver.rounding import Itinerary
+from gise.solver.runner import Runner
+from gise.solver.timetabling import timetables
+from gise.solver.trial import Trial
+
+# The switches that a chattering control gets without a limit, and the most that any gets beyond those it plainly needs.
+_SPARE, _MOST = 16, 64
+# How many roundings are compared, how many are tried while none is feasible, and how many NLPs may improve the best.
+_COMPARED, _TRIED, _IMPROVEMENTS = 4, 12, 30
+
+_Plan = tuple[Itinerary, ...]
+_Refine = Callable[[Runner, Options], tuple[Trial, str]]
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """`plan` has the switches where the NLP left them."""
+
+    plan: _Plan
+    runner: Runner
+    trial: Trial
+    reason: str = ""
+
+    @property
+    def merit(self) -> tuple[bool, float]:
+        round_ = self.trial.round
+        return not round_.solved, round_.objective if round_.solved else self.trial.assessment.point.infeasibility
+
+
+def with_pure_choices(runner: Runner, trial: Trial, mixed: Solution, options: Options, refine: _Refine) -> Solution:
+    """`trial` and `mixed` are the relaxation's. If that was not solved, no sequence can do better."""
+    if not trial.round.solved:
+        return replace(mixed, message=f"{mixed.message} That is so even if choices may be mixed.", relaxed_cost=np.nan)
+    return _Chooser(runner, trial, mixed, options, refine).solution()
+
+
+class _Chooser:
+    def __init__(self, runner: Runner, trial: Trial, mixed: Solution, options: Options, refine: _Refine) -> None:
+        self._refine, self._relaxed, self._mixed, self._options = refine, trial, mixed, options
+        self._model, self._budget, self._history = runner.model, runner.budget, list(mixed.history)
+        self._mixtures = [
+            Mixture(assessed, phase.modes, runner.model.inputs) if phase.modes else None
+            for assessed, phase in zip(trial.assessment.phases, runner.model.statement.phases, strict=True)
+        ]
+        self._timetables = timetables(runner, self._mixtures)
+        self._tried: set[tuple[tuple[int, ...], ...]] = set()
+
+    def solution(self) -> Solution:
+        best = self._best_rounding(_SPARE, None)
+        # The gap falls with the square of the number of switches.
+        promising = self._options.tol < self._gap(best) < self._options.tol * (_MOST / _SPARE) ** 2
+        if self._unruly and (promising or not best.trial.round.solved):
+            best = self._best_rounding(_MOST, best)
+        best = self._refined(self._improved(best))
+        while (simpler := self._improved(best, only_collapsed=True)) is not best:
+            best = self._refined(simpler)
+        return self._packed(best)
+
+    @property
+    def _unruly(self) -> list[str]:
+        return [label for mixture in self._mixtures if mixture for label in mixture.unruly]
+
+    def _gap(self, attempt: _Attempt) -> float:
+        return (attempt.trial.round.objective - self._relaxed.round.objective) / self._relaxed.round.cost_size
+
+    def _is_done(self, best: _Attempt) -> bool:
+        """Whether time is up, or no sequence could be better as far as a first mesh can tell."""
+        round_ = best.trial.round
+        doubt = max(self._options.tol, min(round_.errors.cost + self._relaxed.round.errors.cost, 1e-5))
+        return self._budget.is_spent() or (round_.solved and self._gap(best) <= doubt)
+
+    def _best_rounding(self, spare: int, best: _Attempt | None) -> _Attempt:
+        lists = [
+            [*self._timetables.get(k, []), *mixture.itineraries(spare, _MOST)] if mixture else [Itinerary()]
+            for k, mixture in enumerate(self._mixtures)
+        ]
+        for rank in range(min(max(map(len, lists)), _TRIED)):
+            if best and (self._is_done(best) or (rank >= _COMPARED and best.trial.round.solved)):
+                break
+            plan = tuple(each[min(rank, len(each) - 1)] for each in lists)
+            if attempt := self._attempt(plan, self._mixed, may_fail=best is not None):
+                best = min(best or attempt, attempt, key=lambda each: each.merit)
+        assert best is not None
+        return best
+
+    def _improved(self, best: _Attempt, only_collapsed: bool = False) -> _Attempt:
+        """Moves to a neighbouring sequence for as long as that pays. Stretches of no length always go."""
+        limit = len(self._tried) + _IMPROVEMENTS
+        while best.trial.round.solved and not self._budget.is_spent():
+            source = best.runner.solution(best.trial, "")
+            for plan, is_simpler in self._neighbours(best):
+                if not is_simpler and (only_collapsed or len(self._tried) >= limit or self._is_done(best)):
+                    continue
+                attempt = self._attempt(plan, source, again=is_simpler)
+                round_ = best.trial.round
+                doubt = round_.cost_size * (SHORTEST + round_.errors.cost if is_simpler else -self._options.tol)
+                if attempt and attempt.merit < (False, round_.objective + doubt):
+                    best = attempt
+                    break
+            else:
+                break
+        return best
+
+    def _neighbours(self, attempt: _Attempt) -> Iterator[tuple[_Plan, bool]]:
+        for k, (mixture, itinerary) in enumerate(zip(self._mixtures, attempt.plan, strict=True)):
+            for other, is_simpler in mixture.neighbours(itinerary) if mixture else ():
+                yield (*attempt.plan[:k], other, *attempt.plan[k + 1 :]), is_simpler
+
+    def _attempt(self, plan: _Plan, source: Solution, may_fail: bool = True, again: bool = False) -> _Attempt | None:
+        """The first round for a sequence. None if it was tried before."""
+        key = tuple(itinerary.modes for itinerary in plan)
+        if key in self._tried and not again:
+            return None
+        self._tried.add(key)
+        rows = [mixture.rows(each) if mixture else () for mixture, each in zip(self._mixtures, plan, strict=True)]
+        model = self._model.with_sequences(tuple(rows))
+        switches = sum(int(np.count_nonzero(np.diff(each.modes))) for each in plan)
+        runner = self._options.runner(model, self._budget, partial(self._record, switches))
+        try:
+            first_round(runner, self._options.strategy, self._options.mesh, self._hints(model, plan, source), tries=1)
+        except ProblemError:
+            if may_fail:
+                return None
+            raise
+        return self._read(plan, runner, runner.trials[0], "")
+
+    def _refined(self, attempt: _Attempt) -> _Attempt:
+        return self._read(attempt.plan, attempt.runner, *self._refine(attempt.runner, self._options))
+
+    def _read(self, plan: _Plan, runner: Runner, trial: Trial, reason: str) -> _Attempt:
+        model = trial.assessment.model
+        shares = iter(trial.assessment.constants[list(map(model.place, model.parameters[HIDDEN]))].tolist())
+        moved = (
+            replace(each, shares=tuple(next(shares) for _ in each.shares)) if mixture and mixture.is_free else each
+            for mixture, each in zip(self._mixtures, plan, strict=True)
+        )
+        return _Attempt(tuple(moved), runner, trial, reason)
+
+    def _hints(self, model: Model, plan: _Plan, source: Solution) -> Hints:
+        hints = hints_from(source, model) if source.states or source.controls else Hints({}, {})
+        paths, shares = dict(hints.paths), list[float]()
+        for k, (mixture, itinerary) in enumerate(zip(self._mixtures, plan, strict=True)):
+            if mixture:
+                shares += itinerary.shares * mixture.is_free
+                for label, values in zip(mixture.modes.labels, np.transpose(mixture.rows(itinerary)), strict=True):
+                    paths[k, label] = partial(_held, np.array(itinerary.shares), values)
+        switches = dict(zip(map(model.place, model.parameters[HIDDEN]), shares, strict=True))
+        return Hints(paths, {**hints.constants, **switches})
+
+    def _record(self, switches: int, record: RoundRecord) -> None:
+        note = f"{switches} switch{'es' * (switches != 1)}, {record.note}"
+        self._history.append(replace(record, number=len(self._history) + 1, note=note))
+        if self._options.on_round is not None:
+            self._options.on_round(self._history[-1])
+
+    def _packed(self, best: _Attempt) -> Solution:
+        solution, mixed, model = best.runner.solution(best.trial, best.reason), self._mixed, best.runner.model
+        switches = [
+            start + (end - start) * share
+            for (start, end), itinerary in zip(solution.phases.values(), best.plan, strict=True)
+            for share, change in zip(itinerary.shares, np.diff(itinerary.modes), strict=True)
+            if change
+        ]
+        near = 1e-6 * (solution.tf - solution.t0)
+        others = [time for time in solution.junctions if not np.isclose(time, switches, 0, near).any()]
+        hidden, solved = added_constraints(model.statement), best.trial.round.solved
+        solution = replace(
+            solution,
+            # A pure sequence is a mixture too, so this can only mend a relaxation that was inexact or local.
+            relaxed_cost=solution.cost if solution.success and self._gap(best) < 0 else mixed.cost,
+            parameters={name: value for name, value in solution.parameters.items() if name != HIDDEN},
+            _end_multipliers={name: value for name, value in solution._end_multipliers.items() if name not in hidden},
+            _vectors=solution._vectors - {HIDDEN},
+            junctions=np.unique([*switches, *others]),
+            history=tuple(self._history),
+        )
+        if not solved:
+            lead = f"Mixed choices reach a cost of {mixed.cost:.9g}, but none of {len(self._tried)} sequence(s) held."
+            return replace(solution, message=f"{lead} {solution.message}")
+        rough = "" if mixed.success else f" relaxed_cost is only known to about {mixed.errors.worst:.0e}."
+        if not self._unruly or self._gap(best) <= self._options.tol:
+            return replace(solution, message=solution.message + rough)
+        names = " and ".join(f"'{label}'" for label in dict.fromkeys(self._unruly))
+        message = (
+            f"The best {names} would switch without end. This sequence has {len(switches)} switches, and its cost is "
+            f"{self._gap(best):.1e} from relaxed_cost = {mixed.cost:.9g}, relatively. Give max_switches or min_dwell."
+        )
+        rest = "" if solution.success else f" {solution.message}"
+        return replace(solution, status="inaccurate", message=message + rough + rest)
+
+
+def _held(starts: Array, values: Array, times: Array, shares: Array) -> Array:
+    return values[starts.searchsorted(shares, side="right")]

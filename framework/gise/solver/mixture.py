@@ -1,0 +1,132 @@
+"""What a solved relaxation says about the modes of one phase."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.assessment.assessment import PhaseAssessment
+from gise.mesh.piecewise import Piecewise
+from gise.model.inputs import Inputs
+from gise.model.modes import Modes
+from gise.model.sequencing import SHORTEST
+from gise.solver.rounding import Itinerary, Rules, itineraries
+
+_CELLS = 2000
+# A mode may break a constraint by this share of its size, as one that rides on it does within the errors.
+_MARGIN = 1e-3
+# A weight below this is an interior point's distance from its bound, or a polynomial's ripple.
+_TRACE = 0.02
+# Mixed cells count as chatter if they are more than this share of the phase, and more than a blurred switch.
+_BLUR = 0.01
+# An interior point stays a little way off the shortest length.
+_COLLAPSED = 3 * SHORTEST
+
+
+class Mixture:
+    """Arrays are shaped (cells, modes)."""
+
+    def __init__(self, assessed: PhaseAssessment, modes: Modes, inputs: Inputs) -> None:
+        reading, phase = assessed.reading, assessed.reading.phase
+        self.modes, self.is_free, dwells = modes, not modes.steps, [inputs.present(c.min_dwell) for c in modes.choices]
+        # Where a switch may be, as shares of the phase.
+        self.borders = np.linspace(0, 1, _CELLS + 1)
+        if modes.steps:
+            times = np.clip(phase.step_times(modes.steps, reading.constants) - reading.edges[0], 0, reading.duration)
+            self.borders = np.unique([0, *times / reading.duration, 1])
+        self.rules = Rules(
+            modes.values, np.array([c.max_switches for c in modes.choices]), np.array(dwells) / reading.duration
+        )
+        hashes = [variable.symbol.element_hash() for variable in phase.variables]
+        self.places = [hashes.index(weight.element_hash()) for weight in modes.weights]
+        shares = (self.borders[:-1] + self.borders[1:]) / 2
+        values = Piecewise(reading.shares, reading.series)(shares)
+        weights = np.maximum(np.column_stack([1 - values[:, self.places].sum(axis=1), values[:, self.places]]), 0)
+
+        # The path at each cell, with all weight on each mode in turn.
+        points = phase.points(values, reading.constants, reading.edges[0] + reading.duration * shares)
+        points = np.repeat(points[:, None], len(modes.values), axis=1)
+        points[..., self.places] = np.eye(len(modes.values))[:, 1:]
+        self.allowed = self._allowed(assessed, points)
+        # Where the mixture leans on a mode that breaks a constraint, the minimum principle picks among the others.
+        costate = Piecewise(reading.shares, reading.fit(assessed.costate))(shares)
+        prices = np.column_stack([costate, np.tile(reading.integrand_weights, (len(shares), 1))])
+        hamiltonian = np.nan_to_num((phase.flow.values(points) * prices[:, None]).sum(axis=2), nan=np.inf)
+        best = np.eye(len(modes.values))[np.where(self.allowed, hamiltonian, np.inf).argmin(axis=1)]
+        leans = (weights * ~self.allowed).sum(axis=1, keepdims=True) > _TRACE
+        weights = np.where(leans, best, weights * (weights > _TRACE / len(modes.values)))
+        self.weights = weights / weights.sum(axis=1, keepdims=True)
+
+    @property
+    def unruly(self) -> list[str]:
+        """The controls that chatter, and that the user has left free to switch without end."""
+        found = []
+        for label, own, most, dwell in zip(self.modes.labels, self.modes.values.T, *self._limits, strict=True):
+            surest = (self.weights @ (own[:, None] == own)).max(axis=1)
+            if np.isinf(most) and not dwell and self.is_free and (surest < 1 - _TRACE).mean() > _BLUR:
+                found.append(label)
+        return found
+
+    def itineraries(self, spare: int, most: int) -> list[Itinerary]:
+        """A control without a limit gets `spare` switches beyond those of the heaviest mode, and none gets `most`."""
+        heaviest = self.modes.values[(self.weights + 1e-3 * np.arange(len(self.modes.values))).argmax(axis=1)]
+        sure = heaviest[self.weights.max(axis=1) > 1 - _TRACE]
+        usual = np.count_nonzero(np.diff(sure, axis=0), axis=0) + spare
+        stated, dwell = self._limits
+        switches = np.where(np.isinf(stated) & (dwell == 0), usual, np.minimum(stated, np.maximum(most, usual)))
+        rules = Rules(self.modes.values, switches, dwell) if self.is_free else self.rules
+        found = itineraries(self.borders, self.weights, self.allowed, rules)
+        return [each.without(np.zeros(len(each.modes), bool)) for each in found] if self.is_free else found
+
+    def rows(self, itinerary: Itinerary) -> tuple[tuple[float, ...], ...]:
+        return tuple(map(tuple, self.modes.values[list(itinerary.modes)].tolist()))
+
+    def neighbours(self, itinerary: Itinerary) -> Iterator[tuple[Itinerary, bool]]:
+        """Sequences that may be better, each with whether it only leaves out stretches of no length."""
+        if not self.is_free:
+            yield from ((other, False) for other in self._shifted(itinerary) if self.rules.admit(other))
+            return
+        values, modes, lengths = self.modes.values, np.array(itinerary.modes), itinerary.lengths
+        collapsed = lengths < _COLLAPSED
+        for k in np.flatnonzero(collapsed[1:-1]) + 1:
+            # Two controls whose switches have met may want them in the other order.
+            before, here, after = values[modes[k - 1 : k + 2]]
+            for mode in np.flatnonzero((values == np.where(here == before, after, before)).all(axis=1)).tolist():
+                if mode not in modes[k - 1 : k + 2]:
+                    yield replace(itinerary, modes=(*itinerary.modes[:k], mode, *itinerary.modes[k + 1 :])), False
+        if collapsed.any():
+            yield itinerary.without(collapsed), True
+        # A stretch that only min_dwell keeps open may be better left out.
+        for k in np.flatnonzero(lengths < self.rules.least_dwell.max() + _COLLAPSED) if len(modes) > 1 else ():
+            if self.rules.admit(other := itinerary.without(np.arange(len(modes)) == k)):
+                yield other, False
+
+    def _shifted(self, itinerary: Itinerary) -> Iterator[Itinerary]:
+        """With one step in another mode, or two steps exchanged. Those where the mixture leans that way come first."""
+        modes, steps = np.array(itinerary.modes), np.arange(len(itinerary.modes))
+        leaning = self.weights - self.weights[steps, modes][:, None]
+        changes = [
+            ({k: mode}, leaning[k, mode]) for k, mode in np.argwhere(modes[:, None] != np.arange(leaning.shape[1]))
+        ]
+        for k in np.flatnonzero(np.diff(modes)):
+            changes.append(({k: modes[k + 1], k + 1: modes[k]}, leaning[k, modes[k + 1]] + leaning[k + 1, modes[k]]))
+        for change, _ in sorted(changes, key=lambda pair: -pair[1]):
+            yield replace(itinerary, modes=tuple(int(change.get(k, mode)) for k, mode in enumerate(modes)))
+
+    @property
+    def _limits(self) -> tuple[Array, Array]:
+        return self.rules.most_switches, self.rules.least_dwell
+
+    def _allowed(self, assessed: PhaseAssessment, points: Array) -> Array:
+        """A constraint that holds another control too rules out no mode, since that control could change with it."""
+        phase = assessed.reading.phase
+        own = {place - len(phase.states) for place in self.places}
+        excess = phase.limit_values.values(points) / assessed.samples.sizes
+        allowed = np.ones(points.shape[:2], bool)
+        for k, limit in enumerate(phase.limits):
+            if limit.kind in ("inequality", "equality") and limit.order == 0 and own >= set(limit.controls):
+                allowed &= (excess[..., k] if limit.is_inequality else np.abs(excess[..., k])) <= _MARGIN
+        return allowed | ~allowed.any(axis=1, keepdims=True)

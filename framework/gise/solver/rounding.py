@@ -1,0 +1,110 @@
+"""From mixed choices to sequences of pure ones.
+
+A sequence stays close to the mixture if the time that it has spent in each mode does. So a mode is kept until some
+mode's account is off by a given slack, and then the one that can be kept longest follows. Less slack means more
+switches. The switching times are optimised afterwards, so several good orders are worth more than the best times.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gise.arrays import Array
+
+# Each slack is this share of the one before, which adds about one switch to a sequence of ten.
+_LADDER = 0.9
+# A stretch may miss its least length by this share, as five steps of 0.1 miss 0.5.
+_ROUNDING = 1e-7
+
+
+@dataclass(frozen=True)
+class Rules:
+    """`values` is shaped (modes, controls). The others have one entry for each control."""
+
+    values: Array
+    most_switches: Array
+    # As shares of the phase.
+    least_dwell: Array
+
+    def admit(self, itinerary: Itinerary) -> bool:
+        changes = np.diff(self.values[list(itinerary.modes)], axis=0).T != 0
+        for changed, most, dwell in zip(changes, self.most_switches, self.least_dwell, strict=True):
+            lengths = np.diff([0, *np.array(itinerary.shares)[changed], 1])
+            if changed.sum() > most or (changed.any() and lengths.min() < dwell * (1 - _ROUNDING)):
+                return False
+        return True
+
+
+@dataclass(frozen=True)
+class Itinerary:
+    """Modes, and the shares of the phase at which all but the first begin."""
+
+    modes: tuple[int, ...] = ()
+    shares: tuple[float, ...] = ()
+
+    @property
+    def lengths(self) -> Array:
+        return np.diff([0, *self.shares, 1])
+
+    def without(self, dropped: Array) -> Itinerary:
+        """With some stretches left out, and neighbours joined that then have the same mode."""
+        modes, starts = np.array(self.modes)[~dropped], np.array([0, *self.shares])[~dropped]
+        changes = np.flatnonzero(np.diff(modes)) + 1
+        return Itinerary(tuple(modes[[0, *changes]].tolist()), tuple(starts[changes].tolist()))
+
+
+def itineraries(borders: Array, weights: Array, allowed: Array, rules: Rules) -> list[Itinerary]:
+    """A mode for each cell between the borders, the closest to the mixture first. Arrays are shaped (cells, modes)."""
+    (count, modes), widths = weights.shape, np.diff(borders)[:, None]
+    wanted = np.vstack([np.zeros(modes), np.cumsum(weights * widths, axis=0)])
+    found: dict[tuple[int, ...], tuple[float, Array]] = {}
+    slack, least = 1.0, 1.0
+    # Once the rules keep sequences far from their slack, less of it only spends the switches sooner.
+    while slack > max(widths.min(), least) / 3:
+        for first in np.flatnonzero(allowed[0]).tolist():
+            sequence = _greedy(borders, wanted, allowed, rules, first, slack)
+            spent = np.cumsum(np.eye(modes)[sequence] * widths, axis=0)
+            # Time in a mode that breaks a constraint counts as much as time in the wrong one.
+            distance = np.abs(spent - wanted[1:]).max() + widths[~allowed[np.arange(count), sequence]].sum()
+            order, least = (first, *sequence[1:][np.diff(sequence) != 0].tolist()), min(least, distance)
+            if distance < found.get(order, (np.inf,))[0]:
+                found[order] = distance, sequence
+        slack *= _LADDER
+    # Of sequences that are equally close, to a cell, the shorter comes first.
+    ranked = sorted(found, key=lambda order: (round(found[order][0] * count), len(order)))
+    return [Itinerary(tuple(found[order][1].tolist()), tuple(borders[1:-1].tolist())) for order in ranked]
+
+
+def _greedy(borders: Array, wanted: Array, allowed: Array, rules: Rules, mode: int, slack: float) -> Array:
+    count, modes = allowed.shape
+    sequence, spent, now = np.zeros(count, int), np.zeros(modes), 0
+    switches, changed_at = np.zeros((2, rules.values.shape[1]))
+    dwell = rules.least_dwell * (1 - _ROUNDING)
+
+    def reach(candidate: int) -> int:
+        """The cell up to which a mode can be kept. An account that is off already may only not get worse."""
+        debts = wanted[now + 1 :] - spent
+        debts[:, candidate] -= borders[now + 1 :] - borders[now]
+        fine = (np.abs(debts) <= np.maximum(slack, np.abs(wanted[now] - spent) + _ROUNDING)).all(axis=1)
+        return now + int(np.append(fine & allowed[now:, candidate], False).argmin())
+
+    until = reach(mode)
+    while True:
+        until = max(until, now + 1)
+        sequence[now:until], spent[mode], now = mode, spent[mode] + borders[until] - borders[now], until
+        changes = rules.values != rules.values[mode]
+        live = (switches < rules.most_switches) & (1 - borders[now] >= dwell) & (now < count)
+        if not live.any():
+            sequence[now:] = mode
+            return sequence
+        ready = live & (borders[now] >= changed_at + dwell)
+        if not ready.any():
+            until = min(int(borders.searchsorted((changed_at + dwell)[live].min())), count)
+            continue
+        candidates = np.flatnonzero(~(changes & ~ready).any(axis=1)).tolist()
+        owed = wanted[now + 1] - spent
+        until, _, _, following = max((reach(k), allowed[now, k], owed[k], k) for k in candidates)
+        switches, changed_at = switches + changes[following], np.where(changes[following], borders[now], changed_at)
+        mode = following
