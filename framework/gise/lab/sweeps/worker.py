@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import gc
 import json
 import multiprocessing
 import os
@@ -84,6 +85,9 @@ def _run_once(config: DictConfig, place: Place) -> int | None:
         if finished_result(place.folder, place.sweep or 0.0) is not None:
             return None
         _mark_of(place.folder).write_text(repr(place.sweep))
+        # Otherwise some job's time would hold a pass of the collector over MLflow and the jobs before it.
+        gc.collect()
+        gc.freeze()
         try:
             return Job(config, place).run()
         finally:

@@ -8,8 +8,6 @@ from typing import Any
 
 from gise.lab import record
 
-# The columns that the dashboard opens on. Runs logged by version 0.1 have `cost_error` but no `error`.
-SHOWN = ("cost", "error", "digits", "seconds")
 # An error of zero counts as this, which is as much as a double holds.
 _MOST_DIGITS = 16.0
 # An input may be a whole forecast. The rest of its sensitivities are in result.json.
@@ -22,9 +20,12 @@ def of_result(result: Mapping[str, Any]) -> Iterator[tuple[str, float, int]]:
     if rounds and (rounds[-1]["cost"], rounds[-1]["errors"]) != (result["cost"], result["errors"]):
         # A dashboard shows the last step, which must be the round that was returned.
         rounds.append(result)
+    error = record.error_of(result)
+    # The table of runs cuts a long number short, and its exponent with it.
+    rounded = error and float(f"{error:.1e}")
     totals = {key: result[key] for key in ("cost_error", "seconds", "rounds")}
-    totals |= {"iterations": record.iterations_of(result), "error": record.error_of(result)}
-    totals |= {"digits": _digits(totals["error"]), "digits.cost_error": _digits(result["cost_error"])}
+    totals |= {"iterations": record.iterations_of(result), "error": rounded}
+    totals |= {"digits": _digits(error), "digits.cost_error": _digits(result["cost_error"])}
     for name, slopes in result.get("sensitivities", {}).items():
         parts = enumerate(slopes[:_MOST_COMPONENTS]) if isinstance(slopes, list) else [(None, slopes)]
         totals |= {f"sensitivity.{name}" + f".{k}" * (k is not None): slope for k, slope in parts}

@@ -22,8 +22,18 @@ _IDENTITY = "gise.identity"
 _JOB = "gise.job"
 _COMPLETE, _PARENT = "gise.complete", "mlflow.parentRunId"
 _ANSWERS = ("converged", "inaccurate")
-# The table of runs opens with this many of the latest sweeps unfolded.
-_UNFOLDED = 20
+_NAME = "attributes.`Run Name`"
+# The columns that the table of runs opens on, with their widths. Version 0.1 logged `cost_error` but no `error`.
+_COLUMNS = {"tags.`status`": 125, "metrics.`cost`": 130, "metrics.`error`": 90, "metrics.`seconds`": 90}
+_COLUMNS |= {"metrics.`digits`": 80, "metrics.`cost_error`": 190}
+_VIEW = {
+    "selectedColumns": list(_COLUMNS),
+    "columnOrder": [_NAME, *_COLUMNS],
+    "columnWidths": {_NAME: 250, **_COLUMNS},
+    # In the order of their starts, MLflow folds a sweep's jobs away. In this one each sweep stands above its jobs.
+    "orderByKey": "attributes.`end_time`",
+    "orderByAsc": False,
+}
 
 
 class Tracker:
@@ -94,14 +104,11 @@ class Tracker:
 
     def results_page(self) -> str:
         """The end of the link to the table of runs. It names a view, which this saves in the experiment."""
-        sweeps = self._client.search_runs([self.experiment_id], "metrics.jobs >= 0", max_results=_UNFOLDED)
-        columns = ["tags.`status`", *(f"metrics.`{name}`" for name in metrics.SHOWN)]
-        view = {"selectedColumns": columns, "runsExpanded": {sweep.info.run_id: True for sweep in sweeps}}
         page = f"/#/experiments/{self.experiment_id}/runs?workflowType=machine_learning"
         from mlflow.exceptions import MlflowException
 
         try:
-            self._client.set_experiment_tag(self.experiment_id, "mlflow.sharedViewState.gise", json.dumps(view))
+            self._client.set_experiment_tag(self.experiment_id, "mlflow.sharedViewState.gise", json.dumps(_VIEW))
         except MlflowException:
             # Someone who may only read still gets the table.
             return page

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -28,6 +29,8 @@ from gise.solution.storage import load
 MOST_METHODS = 12
 MOST_PANELS = 60
 _MOST_TRAJECTORIES, _MOST_VARIABLES = 40, 11
+# As many fit across a figure.
+_TITLE_LETTERS = 120
 _COLOURS = ("#1f5fa8", "#e08a00", "#1b7f5c", "#c0392b", "#7a4fa3", "#8c564b", "#17a8c0", "#555555")
 _DASHES, _MARKERS = ("-", "--", "-."), "osD^vP"
 
@@ -45,7 +48,7 @@ def _plain_log(axis: Any) -> None:
     low, high = axis.get_view_interval()
     steps = (1, 2, 3, 5, 7) if high < 6 * low else (1, 2, 5) if high < 60 * low else (1,)
     axis.set_major_locator(LogLocator(subs=steps, numticks=6))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}" if low > 1e-3 else f"{value:.0e}"))
     axis.set_minor_locator(NullLocator())
 
 
@@ -80,7 +83,7 @@ def work_precision(ranking: Ranking) -> Figure:
     rows, legend_rows = math.ceil(len(problems) / columns), math.ceil(len(methods) / 2)
     width, height = 10.5, (4.0 if columns < 3 else 2.3) * rows + 0.2 * legend_rows + 0.8
     figure = Figure(figsize=(width, height))
-    figure.subplots_adjust(0.09, 0.6 / height, 0.98, 1 - (0.2 * legend_rows + 0.5) / height, 0.34, 0.4)
+    figure.subplots_adjust(0.09, 0.6 / height, 0.98, 1 - (0.2 * legend_rows + 0.5) / height, 0.34, 0.5)
     styles = {method: {**_style(k), "marker": _MARKERS[k % len(_MARKERS)]} for k, method in enumerate(methods)}
     for place, problem in enumerate(problems, start=1):
         axes = figure.add_subplot(rows, columns, place, xscale="log", yscale="log")
@@ -95,7 +98,7 @@ def work_precision(ranking: Ranking) -> Figure:
         _plain_log(axes.xaxis)
         _plain_log(axes.yaxis)
         is_known = any(entry.has_optimum for entry in entries)
-        _tidy(axes, problem if is_known else f"{problem} (estimated)")
+        _tidy(axes, textwrap.fill(problem if is_known else f"{problem} (estimated)", _TITLE_LETTERS // columns))
     figure.supxlabel("seconds so far", y=0.08 / height, fontsize=10)
     figure.supylabel("error", x=0.005, fontsize=10)
     handles = [Line2D([], [], markersize=4, **style) for style in styles.values()]

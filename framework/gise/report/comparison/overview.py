@@ -18,16 +18,19 @@ Row = Mapping[str, Any]
 # Positive values that span this factor get a logarithmic axis.
 _LOG_SPAN = 50
 _MOST_LINES = 10
+# A heat map with a smaller share of its cells filled shows little.
+_LEAST_FILL = 0.3
 
 
 def plot_overview(rows: Sequence[Row], keys: Sequence[str], path: Path) -> None:
     """A heat map where a few values of each setting fill one, and otherwise lines or points."""
     keys = [key for key in keys if len(_levels(rows, key)) > 1] or ["job"]
-    others = [key for key in keys if key != max(keys, key=lambda key: len(_levels(rows, key)))]
-    lines = {tuple(str(row[key]) for key in others) for row in rows}
+    across = max(keys, key=lambda key: len(_levels(rows, key)))
+    lines = {tuple(str(row[key]) for key in keys if key != across) for row in rows}
     # A tuner's jobs share no values.
-    is_scattered = bool(others) and len(lines) > max(len(rows) / 2, _MOST_LINES - 5)
-    is_map = not is_scattered and (len(keys) == 2 or len(lines) > _MOST_LINES)
+    is_scattered = len(rows) < _LEAST_FILL * len(lines) * len(_levels(rows, across))
+    suits_lines = len(keys) > 2 and len(lines) <= _MOST_LINES and are_numbers([row[across] for row in rows])
+    is_map = not is_scattered and len(keys) > 1 and not suits_lines
     panels = keys if is_scattered else keys[:1]
     figure = Figure(figsize=(12, 4.8 if not is_scattered else 3 * len(keys)), layout="constrained")
     titles = {"error": "log10 of the error (against the optimum, where known)", "seconds": "log10 of seconds"}
