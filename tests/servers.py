@@ -5,8 +5,11 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
 def free_port():
@@ -32,6 +35,38 @@ def mlflow_server(folder):
     finally:
         os.killpg(server.pid, signal.SIGTERM)
         server.wait()
+
+
+@contextmanager
+def busy_at_first(host, *routes):
+    """Stands before a test's server, and answers 429 to the first request on each route. Yields its host, and those."""
+    refused = []
+
+    class Front(BaseHTTPRequestHandler):
+        def answer(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            route = next((route for route in routes if route in self.path and route not in refused), None)
+            if route:
+                refused.append(route)
+                status, content = 429, b""
+            else:
+                with closing(HTTPConnection(host)) as server:
+                    server.request(self.command, self.path, body, {**self.headers, "Host": host})
+                    status, content = (response := server.getresponse()).status, response.read()
+            self.send_response_only(status)
+            self.send_header(*(("Retry-After", "1") if route else ("Content-Type", "application/json")))
+            self.send_header("Content-Length", str(len(content)))
+            self.end_headers()
+            self.wfile.write(content)
+
+        do_GET = do_HEAD = do_POST = do_PUT = answer
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Front) as front:
+        threading.Thread(target=front.serve_forever, daemon=True).start()
+        try:
+            yield f"127.0.0.1:{front.server_port}", refused
+        finally:
+            front.shutdown()
 
 
 def runs_in(address, experiment="gise"):

@@ -2,11 +2,11 @@ import codecs
 import json
 
 import pytest
+from laboratory import QUICK, TANH_1
 
 import gise
 from helpers import result_in
 
-QUICK = ("tracking=none", "report=false")
 PROBLEM = '''"""Größe."""
 import gise
 
@@ -17,7 +17,6 @@ def problem(höhe: float = 1.0, weights=(1, 1)):
     p.minimize(p.integral(weights[0] * x**2 + weights[1] * u**2))
     return p
 '''
-TANH_1 = 0.7615941559557649
 
 
 def test_a_run_shows_its_rounds_and_writes_its_files(run, tmp_path):
