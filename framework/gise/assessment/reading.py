@@ -63,7 +63,7 @@ class Reading:
             weights = point.multipliers[term.rows[:, :states]] @ term.stencil.matrix
             degree = min(shape.nodes + 1, shape.order, self.degree)
             self.rough_costate[chosen, :, : degree + 1] = weights @ polynomials.projection(term.stencil.points, degree)
-            self.nlp_integrals[chosen] = term.values()[:, states:, -1]
+            self.nlp_integrals[chosen] = point.values_of(term)[:, states:, -1]
 
         # By limit: the series of the multiplier of the derivative in which a control appears.
         self.densities: dict[int, Array] = {}

@@ -24,7 +24,11 @@ def opaque_function(stem: str, point: ca.MX, result: ca.MX, source: object, smoo
 
 def source_of(call: ca.SX) -> object:
     """What stands behind a call node, or None for a user's own `casadi.Function`."""
-    return _sources.get(call.which_function().name(), (None, None))[1]
+    return source_by_name(call.which_function().name())
+
+
+def source_by_name(name: str) -> object:
+    return _sources.get(name, (None, None))[1]
 
 
 def operands(node: ca.SX) -> list[ca.SX]:

@@ -3,36 +3,27 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
 from gise.arrays import Array
+from gise.model import calls
+from gise.model.evaluation.columnwise import Columnwise, Program
+from gise.model.evaluation.pointwise import Batch, Pointwise
+from gise.model.evaluation.tape import Tape
+from gise.model.table import Lookup
 
 # Setting up a small batch costs more than running it.
 _LARGEST_KEPT = 2000
+# NumPy takes as long to start an operation as CasADi takes to do it at the first number of points. A function that
+# runs only once must also repay its recording, and one with tables pays at once, as CasADi reads them slowly.
+_MANY_POINTS, _MANY_POINTS_ONCE, _MANY_WITH_TABLES = 150, 1500, 20
 
-
-class Batch:
-    """Evaluates a function at a fixed number of points through reused buffers, one point to a row."""
-
-    def __init__(self, function: ca.Function, count: int) -> None:
-        self.inputs = [np.zeros((count, function.nnz_in(i))) for i in range(function.n_in())]
-        self.output = np.zeros((count, function.nnz_out(0)))
-        if self.output.size:
-            self._mapped = function.map(count)
-            self._buffer, self._run = self._mapped.buffer()
-            for index, array in enumerate(self.inputs):
-                self._buffer.set_arg(index, array.reshape(-1).data)
-            self._buffer.set_res(0, self.output.reshape(-1).data)
-
-    def __call__(self, *inputs: Array) -> Array:
-        if self.output.size:
-            for target, source in zip(self.inputs, inputs, strict=True):
-                target[...] = source
-            self._run()
-        return self.output
+VALUE, JACOBIAN, HESSIAN = range(3)
+Evaluator = Columnwise | Pointwise
 
 
 class Kernel:
@@ -42,7 +33,10 @@ class Kernel:
         self._inputs, self._outputs = inputs, ca.densify(outputs)
         self._unknowns = inputs if unknowns is None else inputs[:unknowns]
         self.size: int = outputs.numel()
-        self._batches: dict[tuple[str, int], Batch] = {}
+        self.width: int = inputs.numel()
+        self._batches: dict[tuple[int, int], Batch | Columnwise] = {}
+        self._recorded: dict[int, list[int]] = {}
+        self._programs: dict[object, Program] = {}
 
     @cached_property
     def value(self) -> ca.Function:
@@ -69,13 +63,13 @@ class Kernel:
         return np.array(self._bends[1].sparsity().get_triplet(), dtype=int)
 
     def values(self, points: Array) -> Array:
-        return self._evaluate(self.value, points)
+        return self._evaluate(VALUE, points)
 
     def gradients(self, points: Array) -> Array:
         """Dense, with the shape (points..., outputs, unknowns)."""
         dense = np.zeros((*points.shape[:-1], self.size, self._unknowns.numel()))
         outputs, inputs = self.jacobian_pattern
-        dense[..., outputs, inputs] = self._evaluate(self.jacobian, points)
+        dense[..., outputs, inputs] = self._evaluate(JACOBIAN, points)
         return dense
 
     def curvatures(self, points: Array, weights: Array, block: slice) -> Array:
@@ -85,9 +79,49 @@ class Kernel:
         inside = ((self.hessian_pattern >= block.start) & (self.hessian_pattern < block.stop)).all(axis=0)
         if inside.any():
             rows, columns = self.hessian_pattern[:, inside] - block.start
-            values = self._evaluate(self.hessian, points, weights)[..., inside]
+            values = self._evaluate(HESSIAN, points, weights)[..., inside]
             dense[..., rows, columns] = dense[..., columns, rows] = values
         return dense
+
+    def slope_inputs(self) -> list[int]:
+        """For each nonzero of the Jacobian, a bit for each input that it depends on."""
+        return [self._tape.inputs_of[node] for node in self._nodes(JACOBIAN)]
+
+    def evaluator(self, count: int, chosen: Sequence[Array], held: int) -> Evaluator:
+        """For repeated use at `count` points. Its inputs are the kernel's, and then the Hessian's weights.
+
+        `chosen` lists the wanted results of the value, the Jacobian and perhaps the Hessian, which are its stages.
+        `held` has a bit for each input that seldom changes.
+        """
+        if not self._in_numpy(count, _MANY_POINTS):
+            stages = [(self._function(stage), wanted) for stage, wanted in enumerate(chosen)]
+            return Pointwise(stages, (self.width, self.size), count)
+        key = (held, *(wanted.tobytes() for wanted in chosen))
+        if key not in self._programs:
+            results = [[self._nodes(stage)[k] for k in wanted.tolist()] for stage, wanted in enumerate(chosen)]
+            self._programs[key] = Program(self._tape, results, held)
+        return Columnwise(self._programs[key], count)
+
+    @cached_property
+    def _tape(self) -> Tape:
+        return Tape(self.width, self.size)
+
+    @cached_property
+    def _called(self) -> list[object]:
+        return [calls.source_by_name(function.name()) for function in self.value.find_functions(0)]
+
+    def _in_numpy(self, count: int, many: int) -> bool:
+        """Only CasADi can call anything but a table."""
+        enough = count >= (_MANY_WITH_TABLES if self._called else many)
+        return enough and all(isinstance(source, Lookup) for source in self._called)
+
+    def _function(self, stage: int) -> ca.Function:
+        return getattr(self, ("value", "jacobian", "hessian")[stage])
+
+    def _nodes(self, stage: int) -> list[int]:
+        if stage not in self._recorded:
+            self._recorded[stage] = self._tape.record(self._function(stage))
+        return self._recorded[stage]
 
     @cached_property
     def _slopes(self) -> ca.SX:
@@ -98,15 +132,30 @@ class Kernel:
         weights = ca.SX.sym("weights", self.size)
         return weights, ca.triu(ca.hessian(ca.dot(weights, self._outputs), self._unknowns)[0])
 
-    def _evaluate(self, function: ca.Function, *inputs: Array) -> Array:
+    def _evaluate(self, stage: int, *inputs: Array) -> Array:
         """A function at points whose coordinates run along the last axis."""
         shape = inputs[0].shape[:-1]
-        key = (function.name(), math.prod(shape))
-        batch = self._batches.get(key) or Batch(function, key[1])
-        if key[1] <= _LARGEST_KEPT:
-            self._batches[key] = batch
-        values = batch(*(array.reshape(key[1], array.shape[-1]) for array in inputs))
-        return values.reshape(*shape, values.shape[1]).copy()
+        count = math.prod(shape)
+        batch = self._batches.get((stage, count)) or self._batch(stage, count)
+        if count <= _LARGEST_KEPT:
+            self._batches[stage, count] = batch
+        arrays = [array.reshape(count, array.shape[-1]) for array in inputs]
+        if isinstance(batch, Batch):
+            values = batch(*arrays)
+        else:
+            for first, array in zip((0, self.width), arrays, strict=False):
+                batch.inputs[first : first + array.shape[1]] = array.T
+            batch.hold()
+            batch.run(0)
+            values = batch.outputs[0].T
+        return values.copy().reshape(*shape, values.shape[1])
+
+    def _batch(self, stage: int, count: int) -> Batch | Columnwise:
+        if not self._in_numpy(count, _MANY_POINTS_ONCE):
+            return Batch(self._function(stage), count)
+        if stage not in self._programs:
+            self._programs[stage] = Program(self._tape, [self._nodes(stage)], 0)
+        return Columnwise(self._programs[stage], count)
 
 
 def _nonzeros(matrix: ca.SX) -> ca.SX:

@@ -7,7 +7,9 @@ Polynomials are in falling powers of the distance from their cell's start.
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import casadi as ca
@@ -43,8 +45,11 @@ class Spline:
             self._windows.append(window)
             data = np.moveaxis(data, 0, -2)
         # By (coefficient along each other grid..., cell of the last grid, component, power).
-        self._pieces = np.moveaxis(_pieces(grids[-1], data, kind, monotone), 0, -3)
+        self._pieces = np.ascontiguousarray(np.moveaxis(_pieces(grids[-1], data, kind, monotone), 0, -3))
         self._widths = [window.weights.shape[1] for window in self._windows]
+        # How far the pieces that count in a cell lie from its first.
+        corners = itertools.product(*map(range, self._widths))
+        self._corners = np.array([np.ravel_multi_index((*c, 0), self._pieces.shape[:-2]) for c in corners])
 
     def at_numbers(self, *point: Array) -> Array:
         """The values at arrays of one shape, with the components along a new last axis."""
@@ -74,10 +79,29 @@ class Spline:
                 cell = row[0]
                 weights.append(row[1:])
             place = place * self._pieces.shape[k] + cell
-        counts = self._pieces.shape[:-2]
-        corners = [np.ravel_multi_index((*c, 0), counts) for c in itertools.product(*map(range, self._widths))]
-        pieces = _rows(self._pieces.reshape(np.prod(counts), -1))
-        return ca.vertcat(*starts, *weights, *(pieces(place + int(corner)) for corner in corners))
+        pieces = _rows(self._pieces.reshape(math.prod(self._pieces.shape[:-2]), -1))
+        return ca.vertcat(*starts, *weights, *(pieces(place + int(corner)) for corner in self._corners))
+
+    @cached_property
+    def cell_size(self) -> int:
+        """How many numbers `cell_at` gives."""
+        weights = sum(window.weights[0].size for window in self._windows)
+        return len(self.grids) + weights + math.prod([*self._widths, *self._pieces.shape[-2:]])
+
+    def fetch_cells(self, *arrays: Array) -> None:
+        """`cell_at` for a row of numbers in each variable. The last array gets a column for each point."""
+        *point, out = arrays
+        row, place = len(point), np.zeros(out.shape[1], int)
+        for k, (grid, x) in enumerate(zip(self.grids, point, strict=True)):
+            cells = np.atleast_1d(grid.searchsorted(x, side="right"))
+            out[k] = self._starts[k][cells]
+            if k < len(self._windows):
+                weights = self._windows[k].weights.take(cells, axis=0).reshape(len(cells), -1).T
+                out[row : row + len(weights)] = weights
+                row, cells = row + len(weights), self._windows[k].first[cells]
+            place = place * self._pieces.shape[k] + cells
+        pieces = self._pieces.reshape(-1, math.prod(self._pieces.shape[-2:]))
+        out[row:] = pieces.take(place[:, None] + self._corners, axis=0).reshape(len(place), -1).T
 
     def on_cell(self, cell: ca.SX, point: ca.SX) -> ca.SX:
         """The column of components at a point, by the polynomial of that cell."""

@@ -23,7 +23,7 @@ MAX_VARIABLES = 4
 _ROUNDING = 1e-9
 # CasADi's forward mode leaves the slope of a call without derivatives undefined, but knows that `floor` has none.
 # So coefficients pass through `floor`, times a power of two that makes them whole numbers.
-_WHOLE = 2.0**500
+WHOLE = 2.0**500
 
 
 class Table:
@@ -83,7 +83,7 @@ class Table:
     def _at_symbols(self, point: tuple[Any, ...]) -> Any:
         def column(*scalars: ca.SX) -> Expression:
             arguments = ca.vertcat(*scalars)
-            return Expression(self._spline.on_cell(ca.floor(self._lookup(arguments)) * (1 / _WHOLE), arguments))
+            return Expression(self._spline.on_cell(ca.floor(self._lookup(arguments)) * (1 / WHOLE), arguments))
 
         read = elementwise(column, *point)
         if not self.size:
@@ -117,7 +117,7 @@ class Lookup:
 
     def function(self) -> ca.Function:
         point = ca.MX.sym("point", len(self.spline.grids))
-        return calls.opaque_function("table", point, _WHOLE * self.spline.cell_at(point), self, smooth=False)
+        return calls.opaque_function("table", point, WHOLE * self.spline.cell_at(point), self, smooth=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,9 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.extension.backend import Nlp
+from gise.transcription.assembly import Assembly
 from gise.transcription.draft import COST, Draft
-from gise.transcription.terms import NO_ROW
+from gise.transcription.terms import NO_ROW, Term
 
 # The paper's feasibility tolerance. It is the slack of equations that outnumber the unknowns.
 SLACK = 1e-10
@@ -33,24 +34,6 @@ class Effort:
     leeway: float = 1e-12
 
 
-class Scatter:
-    """Sums weighted contributions into the nonzeros of a sparse matrix, ordered by column and then row."""
-
-    def __init__(self, rows: Array, columns: Array, weights: Array, height: int) -> None:
-        self._kept = np.flatnonzero((rows >= 0) & (columns >= 0) & (weights != 0))
-        keys, self._slots = np.unique(columns[self._kept] * height + rows[self._kept], return_inverse=True)
-        self.columns, self.rows = np.divmod(keys, height)
-        self._weights = weights[self._kept]
-
-    def __call__(self, contributions: list[Array]) -> Array:
-        values = np.concatenate([np.zeros(0), *contributions])[self._kept] * self._weights
-        return np.bincount(self._slots, values, len(self.rows)).astype(float, copy=False)
-
-
-def _joined(parts: list[tuple[Array, ...]], count: int) -> list[Array]:
-    return [np.concatenate([np.zeros(0, int), *(part[k] for part in parts)]) for k in range(count)]
-
-
 class SparseNlp(Nlp):
     """A draft, scaled, with its derivatives assembled from the terms."""
 
@@ -58,9 +41,7 @@ class SparseNlp(Nlp):
         self.tolerance, self.warm, self.gain = effort.tolerance, effort.warm, effort.gain
         self.should_stop = lambda: False
         unknowns, rows = draft.unknowns, draft.rows
-        self._terms = draft.terms
-        self._linear = _joined([tuple(part) for part in draft.linear], 3)
-        self._targets = np.concatenate([self._linear[0], *(term.rows.ravel() for term in self._terms)]) + 1
+        self._draft = draft
         self._free = np.flatnonzero(unknowns.lower < unknowns.upper)
         self._sizes = unknowns.size[self._free]
         self._z = np.clip(unknowns.start, unknowns.lower, unknowns.upper)
@@ -74,7 +55,9 @@ class SparseNlp(Nlp):
         self._slopes: Array | None = None
         self._undefined_at: Array | None = None
         self._row_count = rows.count
-        self._plan_derivatives(unknowns.count)
+        self._assembly = Assembly(draft, self._free, self._sizes)
+        self._assembly.hold(self._z)
+        self._jacobian, self._hessian = self._assembly.jacobian, self._assembly.hessian
 
         # A row without unknowns would make the Jacobian singular, so it stays only if it is broken.
         row_sizes = self._row_sizes(draft, cost)
@@ -112,15 +95,12 @@ class SparseNlp(Nlp):
         return gradient / self._cost_size
 
     def jacobian(self, w: Array) -> Array:
-
         return np.asarray(self._row_slopes(w)[self._in_jacobian] / self._jacobian_sizes)
 
     def hessian(self, w: Array, objective_factor: float, multipliers: Array) -> Array:
-
         return self._curvatures(w, self._row_weights(objective_factor, multipliers))
 
     def lagrangian_gradient(self, w: Array, multipliers: Array) -> Array:
-
         rows, columns = self.jacobian_pattern
         return self.gradient(w) + np.bincount(columns, self.jacobian(w) * multipliers[rows], len(w))
 
@@ -132,6 +112,7 @@ class SparseNlp(Nlp):
     def restart(self, z: Array) -> bool:
         """Take a new start, and new values for the fixed unknowns. False if the NLP would then need other rows."""
         self._z, self._at, self._undefined_at = z.copy(), b"", None
+        self._assembly.hold(self._z)
         self.start = np.clip(z[self._free] / self._sizes, self.lower, self.upper)
         return bool((self._wanted_rows() == self._wanted).all())
 
@@ -146,16 +127,18 @@ class SparseNlp(Nlp):
 
     def lagrangian_slopes(self, point: Unscaled) -> Array:
         """In every unknown of the draft, also in the fixed ones that the backend never saw."""
-        self._row_slopes(point.scaled)
-        fixed = self._fixed_jacobian
-        weights = point.multipliers[fixed.rows]
-        products = np.where(weights == 0, 0, weights * fixed(self._slope_parts))
-        return np.asarray(np.bincount(fixed.columns, products, len(self._z)) - point.bound_multipliers[:-1])
+        fixed, assembly = self._of_fixed
+        assembly.hold(point.unknowns)
+        assembly.move(point.unknowns)
+        weights = point.multipliers[assembly.jacobian.rows]
+        products = np.where(weights == 0, 0, weights * assembly.slopes())
+        slopes = np.bincount(fixed[assembly.jacobian.columns], products, len(self._z))
+        return np.asarray(slopes - point.bound_multipliers[:-1])
 
     @cached_property
-    def _fixed_jacobian(self) -> Scatter:
-        rows, columns = self._jacobian_entries()
-        return Scatter(rows, np.where(np.isin(columns, self._free), -1, columns), np.ones(len(rows)), self._row_count)
+    def _of_fixed(self) -> tuple[Array, Assembly]:
+        fixed = np.delete(np.arange(len(self._z)), self._free)
+        return fixed, Assembly(self._draft, fixed, np.ones(len(fixed)), second_order=False)
 
     def _wanted_rows(self) -> Array:
         values, (lower, upper, leeways) = self._rows(self.start), self._row_limits
@@ -163,18 +146,6 @@ class SparseNlp(Nlp):
         wanted = (np.bincount(self._jacobian.rows, minlength=len(values)) > 0) | ~holds
         wanted[COST] = False
         return np.asarray(wanted)
-
-    def _jacobian_entries(self) -> list[Array]:
-        return _joined([tuple(self._linear), *(entry for term in self._terms for entry in term.jacobian_entries())], 2)
-
-    def _plan_derivatives(self, count: int) -> None:
-        number, size = np.full(count, -1), np.ones(count)
-        number[self._free], size[self._free] = np.arange(len(self._free)), self._sizes
-        rows, columns = self._jacobian_entries()
-        self._jacobian = Scatter(rows, number[columns], size[columns], self._row_count)
-        first, second, counts = _joined([entry for term in self._terms for entry in term.hessian_entries()], 3)
-        weights, first, second = counts * size[first] * size[second], number[first], number[second]
-        self._hessian = Scatter(np.minimum(first, second), np.maximum(first, second), weights, count)
 
     def _row_sizes(self, draft: Draft, cost: float | None) -> Array:
         sizes = draft.rows.size.copy()
@@ -198,8 +169,7 @@ class SparseNlp(Nlp):
         if key != self._at:
             self._at, self._values, self._slopes = key, None, None
             self._z[self._free] = w * self._sizes
-            for term in self._terms:
-                term.sample(self._z)
+            self._assembly.move(self._z)
 
     def _checked(self, values: Array) -> Array:
         if not np.isfinite(values.sum()):
@@ -209,16 +179,13 @@ class SparseNlp(Nlp):
     def _rows(self, w: Array) -> Array:
         self._move_to(w)
         if self._values is None:
-            _, columns, coefficients = self._linear
-            parts = [coefficients * self._z[columns], *(term.values().ravel() for term in self._terms)]
-            self._values = self._checked(np.bincount(self._targets, np.concatenate(parts), self._row_count + 1)[1:])
+            self._values = self._checked(self._assembly.values(self._z))
         return self._values
 
     def _row_slopes(self, w: Array) -> Array:
         self._move_to(w)
         if self._slopes is None:
-            self._slope_parts = [self._linear[2], *(part for term in self._terms for part in term.jacobian())]
-            self._slopes = self._checked(self._jacobian(self._slope_parts))
+            self._slopes = self._checked(self._assembly.slopes())
         return self._slopes
 
     def _row_weights(self, objective_factor: float, multipliers: Array) -> Array:
@@ -228,7 +195,7 @@ class SparseNlp(Nlp):
 
     def _curvatures(self, w: Array, weights: Array) -> Array:
         self._move_to(w)
-        return self._checked(self._hessian([part for term in self._terms for part in term.hessian(weights)]))
+        return self._checked(self._assembly.curvatures(weights))
 
 
 class Unscaled:
@@ -237,7 +204,7 @@ class Unscaled:
     def __init__(self, nlp: SparseNlp, w: Array, multipliers: Array) -> None:
         self.scaled, self.undefined_at, self.cost_range = w, nlp._undefined_at, nlp._cost_range
         self.rows = np.append(nlp._rows(w), 0.0)
-        self.unknowns = nlp._z.copy()
+        self.unknowns, self._term_values = nlp._z.copy(), nlp._assembly.term_values()
         self.multipliers = nlp._row_weights(1.0, multipliers) * nlp._cost_size
         residual = nlp.lagrangian_gradient(w, multipliers)
         # Positive on an upper bound, negative on a lower one.
@@ -253,3 +220,7 @@ class Unscaled:
         room = np.minimum(np.abs(np.where(push > 0, ahead, behind)), np.abs(push) + 1e-4)
         self.optimality_gap = float(np.abs(push) @ room) * nlp._cost_size
         self.infeasibility = float(-min(ahead.min(initial=0), behind.min(initial=0)))
+
+    def values_of(self, term: Term) -> Array:
+        """What one term adds to its rows, in their shape."""
+        return self._term_values[term]

@@ -1,37 +1,58 @@
 """The nonlinear part of the NLP: B F(S z), for many like elements at once.
 
 S samples the unknowns, F is a kernel applied point by point, and B turns the results into rows.
-Within an element S and B are small and dense, so the derivatives B F' S and Sᵀ F'' S of all
+Within an element S and B are small, so the derivatives B F' S and Sᵀ F'' S of all
 elements come from a few matrix products.
 """
 
 from __future__ import annotations
 
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from gise.arrays import Array
-from gise.model.kernel import Batch, Kernel
+from gise.model.kernel import Kernel
 
 # The number of a row that is not wanted.
 NO_ROW = -1
+# The class of the unknowns that have one value on an element.
+SCALARS = 2
 _LARGEST_TABLE = 2_000_000
+# As a share of a matrix's largest entry: what rounding leaves of a zero.
+_ROUNDING = 2e-14
+
+
+def without_rounding(matrix: Array) -> Array:
+    """The matrix, with exact zeros."""
+    sizes = np.abs(matrix)
+    return np.where(sizes > _ROUNDING * sizes.max(initial=0), matrix, 0.0)
 
 
 class Product:
-    """For each row v of weights, the matrix leftᵀ diag(v) right, flattened."""
+    """For each row v of weights, the entries (`firsts`, `seconds`) of leftᵀ diag(v) right that can be nonzero.
 
-    def __init__(self, left: Array, right: Array) -> None:
+    With `triangle`, those of the upper triangle. With `uniform`, v has one value, which stands for all points.
+    Orthogonality then leaves most entries zero.
+    """
+
+    def __init__(self, left: Array, right: Array, triangle: bool, uniform: bool) -> None:
         self._left, self._right = left, right
-        small = left.size * right.shape[1] <= _LARGEST_TABLE
-        self._table = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1) if small else None
+        pattern = without_rounding(left.T @ right) if uniform else np.abs(left.T) @ np.abs(right)
+        self.firsts, self.seconds = np.nonzero(np.triu(pattern) if triangle else pattern)
+        self._table: Array | None = None
+        if uniform:
+            self._table = pattern[None, self.firsts, self.seconds]
+        elif len(left) * len(self.firsts) <= _LARGEST_TABLE:
+            self._table = left.take(self.firsts, axis=1) * right.take(self.seconds, axis=1)
 
-    def __call__(self, weights: Array) -> Array:
-        weights = weights.reshape(-1, len(self._left))
+    def __call__(self, weights: Array, out: Array) -> None:
         if self._table is not None:
-            return np.asarray(weights @ self._table).ravel()
-        return np.concatenate([((self._left.T * row) @ self._right).ravel() for row in weights])
+            np.dot(weights.reshape(len(out), -1), self._table, out)
+            return
+        for row, target in zip(weights.reshape(len(out), -1), out, strict=True):
+            target[:] = ((self._left.T * row) @ self._right)[self.firsts, self.seconds]
 
 
 class Stencil:
@@ -39,22 +60,25 @@ class Stencil:
 
     def __init__(self, points: Array, matrix: Array, samplers: tuple[Array, ...]) -> None:
         self.points, self.matrix, self.samplers = points, matrix, samplers
-        self._products: dict[tuple[int | None, int], Product] = {}
+        self._products: dict[tuple[int | None, int, bool, bool], Product] = {}
 
-    def product(self, left: int | None, right: int) -> Product:
+    def product(self, left: int | None, right: int, triangle: bool = False, uniform: bool = False) -> Product:
         """Of two classes of unknowns, or with None of the rows and a class."""
-        if (left, right) not in self._products:
+        key = (left, right, triangle, uniform)
+        if key not in self._products:
             first = self.matrix.T if left is None else self.samplers[left]
-            self._products[left, right] = Product(first, self.samplers[right])
-        return self._products[left, right]
+            self._products[key] = Product(first, self.samplers[right], triangle, uniform)
+        return self._products[key]
 
 
+@cache
 def point_stencil() -> Stencil:
     """For a kernel that is applied to unknowns as they are."""
     one = np.ones((1, 1))
     return Stencil(np.zeros(1), one, (one, one, one))
 
 
+@dataclass(frozen=True, eq=False)
 class Term:
     """Adds to `rows`, which has the shape (elements, outputs, rows of B).
 
@@ -62,92 +86,14 @@ class Term:
     `givens` (elements, points, inputs) holds the kernel's inputs beyond those. `factors` multiplies each element.
     """
 
-    def __init__(
-        self,
-        kernel: Kernel,
-        stencil: Stencil,
-        unknowns: tuple[Array, ...],
-        rows: Array,
-        givens: Array | None = None,
-        factors: Array | None = None,
-    ) -> None:
-        self.kernel, self.stencil, self.unknowns, self.rows = kernel, stencil, unknowns, rows
-        self._grid = (len(rows), len(stencil.points))
-        self._factors = (np.ones(len(rows)) if factors is None else factors)[:, None, None]
-        self._starts = np.cumsum([0, *(indices.shape[1] for indices in unknowns)])
-        self._points = np.zeros((*self._grid, self._starts[-1] + (0 if givens is None else givens.shape[2])))
-        self._flat_points = self._points.reshape(self._grid[0] * self._grid[1], -1)
-        if givens is not None:
-            self._points[..., self._starts[-1] :] = givens
-        self._value, self._jacobian, self._hessian = (
-            Batch(function, len(self._flat_points)) for function in (kernel.value, kernel.jacobian, kernel.hessian)
-        )
-
-    def sample(self, z: Array) -> None:
-        """Move to the point at which the other methods evaluate."""
-        for k, (indices, sampler) in enumerate(zip(self.unknowns, self.stencil.samplers, strict=False)):
-            if indices.size:
-                self._points[..., self._starts[k] : self._starts[k + 1]] = sampler @ z[indices].swapaxes(1, 2)
-
-    def values(self) -> Array:
-        return np.asarray(self._by_element(self._value(self._flat_points)) @ self.stencil.matrix.T)
-
-    def jacobian(self) -> list[Array]:
-        slopes = self._by_element(self._jacobian(self._flat_points))
-        return [self.stencil.product(None, k)(slopes[:, chosen]) for k, chosen in self._jacobian_parts]
+    kernel: Kernel
+    stencil: Stencil
+    unknowns: tuple[Array, ...]
+    rows: Array
+    givens: Array | None = None
+    factors: Array | None = None
 
     def weights(self, multipliers: Array) -> Array:
         """Bᵀλ with the shape (elements, outputs, points). The last multiplier, for NO_ROW, must be 0."""
-        return np.asarray(self._factors * (multipliers[self.rows] @ self.stencil.matrix))
-
-    def hessian(self, multipliers: Array) -> list[Array]:
-        if not self._hessian_parts:
-            return []
-        weights = self.weights(multipliers).swapaxes(1, 2).reshape(len(self._flat_points), -1)
-        curvatures = self._hessian(self._flat_points, weights).reshape(*self._grid, -1).swapaxes(1, 2)
-        return [self.stencil.product(j, k)(curvatures[:, chosen]) for j, k, chosen in self._hessian_parts]
-
-    def jacobian_entries(self) -> list[tuple[Array, Array]]:
-        """The rows and columns of what `jacobian` returns."""
-        outputs, inputs = self.kernel.jacobian_pattern
-        return [
-            _pairs(self.rows[:, outputs[chosen]], self._indices(k, inputs[chosen]))
-            for k, chosen in self._jacobian_parts
-        ]
-
-    def hessian_entries(self) -> list[tuple[Array, Array, Array]]:
-        """The two unknowns of each value that `hessian` returns, and how often it counts in a triangle."""
-        first, second = self.kernel.hessian_pattern
-        entries = []
-        for j, k, chosen in self._hessian_parts:
-            left, right = self._indices(j, first[chosen]), self._indices(k, second[chosen])
-            rows, columns = _pairs(left, right)
-            diagonal = (first[chosen] == second[chosen])[None, :, None, None]
-            mirrored = np.broadcast_to(diagonal, (*left.shape, right.shape[2])).ravel()
-            entries.append((rows, columns, np.where(mirrored, rows <= columns, 1 + (rows == columns))))
-        return entries
-
-    def _by_element(self, output: Array) -> Array:
-        return np.asarray(output.reshape(*self._grid, -1).swapaxes(1, 2) * self._factors)
-
-    def _indices(self, kind: int, inputs: Array) -> Array:
-        return np.asarray(self.unknowns[kind][:, inputs - self._starts[kind]])
-
-    def _classes(self, inputs: Array) -> Array:
-        return np.searchsorted(self._starts, inputs, side="right") - 1
-
-    @cached_property
-    def _jacobian_parts(self) -> list[tuple[int, Array]]:
-        classes = self._classes(self.kernel.jacobian_pattern[1])
-        return [(k, np.flatnonzero(classes == k)) for k in sorted(set(classes.tolist()))]
-
-    @cached_property
-    def _hessian_parts(self) -> list[tuple[int, int, Array]]:
-        first, second = self._classes(self.kernel.hessian_pattern)
-        pairs = sorted(set(zip(first.tolist(), second.tolist(), strict=True)))
-        return [(j, k, np.flatnonzero((first == j) & (second == k))) for j, k in pairs]
-
-
-def _pairs(left: Array, right: Array) -> tuple[Array, Array]:
-    shape = (*left.shape, right.shape[2])
-    return np.broadcast_to(left[..., None], shape).ravel(), np.broadcast_to(right[:, :, None], shape).ravel()
+        weights = multipliers[self.rows] @ self.stencil.matrix
+        return np.asarray(weights if self.factors is None else self.factors[:, None, None] * weights)
