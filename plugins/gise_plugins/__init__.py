@@ -9,6 +9,7 @@ from gise_plugins.bases.gegenbauer import Chebyshev, Gegenbauer, Legendre
 from gise_plugins.bases.jacobi import Jacobi
 from gise_plugins.quadratures.gauss import Gauss
 from gise_plugins.quadratures.obgim import Obgim
+from gise_plugins.quadratures.radau import Radau
 from gise_plugins.refinement.junction import Junction
 from gise_plugins.refinement.none import NoRefinement
 from gise_plugins.refinement.paper import PaperRule
@@ -26,6 +27,7 @@ def register_bases(register: gise.Register) -> None:
 def register_quadratures(register: gise.Register) -> None:
     register("obgim", Obgim)
     register("gauss", Gauss)
+    register("radau", Radau)
 
 
 @gise.hookimpl

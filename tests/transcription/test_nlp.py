@@ -69,7 +69,7 @@ def dense(pattern, values, shape):
     return matrix
 
 
-@pytest.mark.parametrize("quadrature", ["obgim", "gauss"])
+@pytest.mark.parametrize("quadrature", ["obgim", "gauss", "radau"])
 @pytest.mark.parametrize(("transcription", "surplus"), [("strict", 2), ("paper", 1)])
 def test_derivatives_on_a_mesh_of_mixed_degrees(quadrature, transcription, surplus):
     nlp = nlp_of(everything(), mesh=mixed_mesh(surplus), quadrature=quadrature, transcription=transcription)

@@ -47,4 +47,4 @@ def _levels(layout: Layout, variable: int) -> Iterator[Array]:
     """The unknowns that rise by one when a variable does."""
     for block in layout.blocks:
         form = block.shape.state_form if variable < len(layout.phase.states) else block.shape.control_form
-        yield (block.of(variable) if form == "bernstein" else block.of(variable)[:, [0, -1]]).ravel()
+        yield (block.of(variable) if form != "modal" else block.of(variable)[:, [0, -1]]).ravel()

@@ -27,7 +27,11 @@ class Rule:
 
 @runtime_checkable
 class Quadrature(Protocol):
-    """A builder of integration matrices. An attribute `order`, if present and not None, fixes M."""
+    """A builder of integration matrices. An attribute `order`, if present and not None, fixes M.
+
+    With a true attribute `nodal`, a rule has order + 1 rising points that end at 1. The dynamics are then collocated
+    at them, and the state's values there are the unknowns.
+    """
 
     def rule(self, limits: Array, order: int) -> Rule:
         """A rule on [-1, 1] whose rows are exact for polynomials of degree `order`."""

@@ -12,7 +12,8 @@ from numpy.polynomial import legendre
 
 from gise.arrays import Array
 
-Form = Literal["bernstein", "modal"]
+# Or the points at which the unknowns are the values.
+Form = Literal["bernstein", "modal"] | tuple[float, ...]
 _Arguments = ParamSpec("_Arguments")
 
 
@@ -94,11 +95,13 @@ def differentiation(degree: int) -> Array:
 def to_legendre(form: Form, degree: int) -> Array:
     """From the NLP's unknowns to a Legendre series.
 
-    In both forms the first and the last unknown are the values at -1 and 1. Between them stand
-    Bernstein coefficients, or the weights of bubbles that vanish at both ends.
+    In all forms the first and the last unknown are the values at -1 and 1. Between them stand
+    Bernstein coefficients, values, or the weights of bubbles that vanish at both ends.
     """
     if degree == 0:
         return np.ones((1, 1))
+    if isinstance(form, tuple):
+        return interpolation(np.array(form))
     if form == "bernstein":
         points, weights = gauss(degree + 1)
         k, share = np.arange(degree + 1), (points[:, None] + 1) / 2

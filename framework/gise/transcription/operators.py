@@ -9,12 +9,12 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.checks import require_count
-from gise.errors import SettingsError, unknown_name
+from gise.errors import PluginError, SettingsError, unknown_name
 from gise.extension.basis import Basis, Quadrature, Rule
 from gise.mesh import polynomials
 from gise.mesh.mesh import MAX_DEGREE, Element
 from gise.mesh.polynomials import Form
-from gise.transcription.terms import Stencil
+from gise.transcription.terms import Stencil, without_rounding
 
 # Bernstein coefficients lose a bit of precision with each degree. Up to the first degree they are
 # the unknowns, up to the second they are rows, and beyond it dense samples stand in for them.
@@ -37,7 +37,9 @@ class Shape:
     def stencil(self, points: Array, matrix: Array) -> Stencil:
         states = polynomials.vandermonde(points, self.state_degree) @ self.legendre(True)
         controls = polynomials.vandermonde(points, self.control_degree) @ self.legendre(False)
-        return Stencil(points, matrix, (states, controls, np.ones((len(points), 1))))
+        return Stencil(
+            points, matrix, (without_rounding(states), without_rounding(controls), np.ones((len(points), 1)))
+        )
 
     def legendre(self, of_states: bool) -> Array:
         if of_states:
@@ -63,6 +65,8 @@ class Discretisation:
         self.basis, self.quadrature, self.transcription = basis, quadrature, transcription
         self.strict = transcription == "strict"
         self.order: int | None = getattr(quadrature, "order", None)
+        self.nodal = bool(getattr(quadrature, "nodal", False))
+        self._nodes: dict[int, tuple[float, ...]] = {}
         self._rules: dict[tuple[int, int], tuple[Array, Rule]] = {}
         self._dynamics: dict[Shape, Dynamics] = {}
 
@@ -73,7 +77,13 @@ class Discretisation:
         def form(guarded: bool, degree: int) -> Form:
             return "bernstein" if self.strict and guarded and degree <= BERNSTEIN_UNKNOWNS else "modal"
 
-        return Shape(nodes, order, states, controls, form(guards_states, states), form(guards_controls, controls))
+        state_form = form(guards_states, states)
+        if self.nodal:
+            order = nodes + 1
+            # Degrees that `check` will refuse get no rule.
+            if self.strict and states == nodes + 2 and 0 <= nodes <= MAX_DEGREE:
+                state_form = self._nodal_form(nodes)
+        return Shape(nodes, order, states, controls, state_form, form(guards_controls, controls))
 
     def check(self, shape: Shape) -> None:
         """Refuse degrees that cannot work together."""
@@ -122,12 +132,28 @@ class Discretisation:
         sites = polynomials.chebyshev_extrema(4 * degree) if self.strict else self.collocation_points(nodes)
         return sites, polynomials.vandermonde(sites, degree)
 
+    def _rule(self, nodes: int, order: int) -> tuple[Array, Rule]:
+        if (nodes, order) not in self._rules:
+            limits = self.collocation_points(nodes)
+            self._rules[nodes, order] = limits, self.quadrature.rule(limits, order)
+        return self._rules[nodes, order]
+
+    def _nodal_form(self, nodes: int) -> Form:
+        if nodes not in self._nodes:
+            points = np.append(-1.0, self._rule(nodes, nodes + 1)[1].points)
+            if len(points) != nodes + 3 or points[-1] != 1 or not (np.diff(points) > 0).all():
+                raise PluginError(
+                    f"{self.quadrature!r} is nodal, so its rule of order {nodes + 1} needs {nodes + 2} rising points "
+                    f"that lie above -1 and end at 1. It gave {points[1:]}."
+                )
+            self._nodes[nodes] = tuple(points.tolist())
+        return self._nodes[nodes]
+
     def _build_dynamics(self, shape: Shape) -> Dynamics:
-        if (shape.nodes, shape.order) not in self._rules:
-            limits = self.collocation_points(shape.nodes)
-            self._rules[shape.nodes, shape.order] = limits, self.quadrature.rule(limits, shape.order)
-        limits, rule = self._rules[shape.nodes, shape.order]
+        limits, rule = self._rule(shape.nodes, shape.order)
         degree = shape.state_degree
+        if isinstance(shape.state_form, tuple):
+            return _collocated(shape, rule)
         if len(rule.points) <= max(degree, shape.control_degree):
             raise SettingsError(
                 f"quadrature.order={shape.order} gives {len(rule.points)} sample points, too few to see a "
@@ -141,6 +167,17 @@ class Discretisation:
             own = np.eye(degree + 1)[1:]
             left = left if shape.state_form == "bernstein" else -own[:, -1]
         return Dynamics(own, left, shape.stencil(rule.points, np.vstack([-integrals, rule.matrix[-1:]])))
+
+
+def _collocated(shape: Shape, rule: Rule) -> Dynamics:
+    """The same equations in their differential form, in which each sees the model at one point alone."""
+    degree, count = shape.state_degree, len(rule.points)
+    slopes = polynomials.vandermonde(rule.points, degree) @ polynomials.differentiation(degree).T @ shape.legendre(True)
+    # Times the stretch that its point stands for, a row has the size of the state.
+    stretches = np.diff(rule.points, prepend=-1.0)
+    samplers = (np.eye(degree + 1)[1:], *shape.stencil(rule.points, rule.matrix).samplers[1:])
+    stencil = Stencil(rule.points, np.vstack([-np.diag(stretches), rule.matrix[-1:]]), samplers)
+    return Dynamics(stretches[:, None] * slopes, np.zeros(count), stencil)
 
 
 @lru_cache(maxsize=4)
