@@ -31,7 +31,7 @@ class ControlGap:
         self.overshoots = samples.values.copy()
         self.bends = np.zeros((*grid, len(self._sizes)))
         self.by_element = np.zeros(grid[0])
-        if not phase.controls:
+        if all(control.steps for control in phase.controls):
             return
 
         slope = (self._weights[..., None, :] @ phase.flow.gradients(reading.at_grid)[..., self._controls])[..., 0, :]

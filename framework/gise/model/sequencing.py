@@ -19,7 +19,7 @@ from gise.model.variables import Free, Variable
 Sequences = tuple[tuple[tuple[float, ...], ...], ...]
 
 # The share of a phase that a stretch keeps. Breaks that came much nearer would be tried in the other order.
-SHORTEST = 3e-5
+SHORTEST = 2e-4
 # The name of the parameter that holds the switches. No name of the user's is empty.
 HIDDEN = ""
 _ORDER = "the order of the switches"

@@ -64,7 +64,7 @@ def _without_kink(
     switch = operands[0] if operation == ca.OP_FABS else operands[0] - operands[1]
     symbols = [symbol.element_hash() for symbol in ca.symvar(switch)]
     place = next((k for k, control in enumerate(controls) if symbols == [control.symbol.element_hash()]), None)
-    if place is None or controls[place].ends:
+    if place is None or controls[place].ends or controls[place].choices:
         return None
     control = controls[place]
     slope = ca.densify(ca.jacobian(switch, control.symbol))

@@ -11,7 +11,7 @@ import numpy as np
 from gise.arrays import Array
 from gise.errors import ProblemError
 from gise.model.compiled import Model
-from gise.model.sequencing import HIDDEN, SHORTEST, added_constraints
+from gise.model.sequencing import HIDDEN, added_constraints
 from gise.solution.solution import RoundRecord, Solution
 from gise.solver.first_round import first_round
 from gise.solver.guessing import Hints
@@ -112,14 +112,18 @@ class _Chooser:
                 if not is_simpler and (only_collapsed or len(self._tried) >= limit or self._is_done(best)):
                     continue
                 attempt = self._attempt(plan, source, again=is_simpler)
-                round_ = best.trial.round
-                doubt = round_.cost_size * (SHORTEST + round_.errors.cost if is_simpler else -self._options.tol)
-                if attempt and attempt.merit < (False, round_.objective + doubt):
+                if attempt and self._is_better(attempt, best, is_simpler):
                     best = attempt
                     break
             else:
                 break
         return best
+
+    def _is_better(self, attempt: _Attempt, best: _Attempt, is_simpler: bool) -> bool:
+        """A simpler sequence has the benefit of the doubt."""
+        new, old, tol = attempt.trial.round, best.trial.round, self._options.tol
+        doubt = tol + new.errors.cost + old.errors.cost if is_simpler else -tol
+        return new.solved and new.objective < old.objective + doubt * old.cost_size
 
     def _neighbours(self, attempt: _Attempt) -> Iterator[tuple[_Plan, bool]]:
         for k, (mixture, itinerary) in enumerate(zip(self._mixtures, attempt.plan, strict=True)):

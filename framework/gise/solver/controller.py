@@ -13,6 +13,7 @@ import numpy as np
 from gise.arrays import Array
 from gise.checks import require_number
 from gise.errors import ProblemError, SettingsError, unknown_name
+from gise.mesh.starting_mesh import StartingMesh
 from gise.model.black_boxes.watch import watching
 from gise.model.compiled import Model
 from gise.model.problem import Problem
@@ -25,7 +26,7 @@ from gise.solver.guessing import Hints
 from gise.solver.interrupted import Interrupted
 from gise.solver.options import Options
 from gise.solver.packing import hints_from
-from gise.solver.receding import KeptNlp
+from gise.solver.receding import KeptNlp, leanest
 from gise.solver.runner import Runner
 from gise.solver.solve import finish, solve
 from gise.solver.trial import Trial
@@ -125,12 +126,20 @@ class Controller:
             solution = replace(runner.solution(kept, ""), message=f"The inputs do not fit the problem. {conflict}")
         else:
             kept, solution = finish(runner, options, is_final=first is trial and first.round.converged)
+            if kept is not trial and solution.success and self._may_lower_degrees(runner.model):
+                kept = leanest(runner, kept)
+                solution = runner.solution(kept, "")
         if kept is not trial and kept.round.outcome != "infeasible":
             self._kept = None
         if len(runner.trials) > 1 and not kept.round.converged and not runner.budget.is_spent():
             # Refinement has failed from here, so the next step should not try the same.
             return _Plan(kept, solution, self._steps, 0)
         return _Plan(kept, solution, self._steps, fresh_unknowns or kept.round.unknowns)
+
+    def _may_lower_degrees(self, model: Model) -> bool:
+        options, is_held = self._options, all(control.steps for phase in model.phases for control in phase.controls)
+        is_open = options.mesh == StartingMesh() and getattr(options.strategy, "scouts", False)
+        return is_held and is_open and options.method.strict and not model.is_relaxed
 
     def _continued(self, runner: Runner, last: _Plan) -> Trial | None:
         """A round on the mesh of the last plan."""

@@ -10,6 +10,7 @@ import numpy as np
 from gise.arrays import Array
 from gise.assessment.assessment import PhaseAssessment
 from gise.mesh.piecewise import Piecewise
+from gise.model.compiled import PhaseModel
 from gise.model.inputs import Inputs
 from gise.model.modes import Modes
 from gise.model.sequencing import SHORTEST
@@ -22,8 +23,10 @@ _MARGIN = 1e-3
 _TRACE = 0.02
 # Mixed cells count as chatter if they are more than this share of the phase, and more than a blurred switch.
 _BLUR = 0.01
+# Two modes are alike where they differ by less than this share of what modes do elsewhere.
+_ALIKE = 1e-3
 # An interior point stays a little way off the shortest length.
-_COLLAPSED = 3 * SHORTEST
+_COLLAPSED = 1.5 * SHORTEST
 
 
 class Mixture:
@@ -50,15 +53,17 @@ class Mixture:
         points = phase.points(values, reading.constants, reading.edges[0] + reading.duration * shares)
         points = np.repeat(points[:, None], len(modes.values), axis=1)
         points[..., self.places] = np.eye(len(modes.values))[:, 1:]
-        self.allowed = self._allowed(assessed, points)
+        flows, excess = phase.flow.values(points), phase.limit_values.values(points) / assessed.samples.sizes
+        self.allowed, others = self._allowed(phase, excess)
         # Where the mixture leans on a mode that breaks a constraint, the minimum principle picks among the others.
         costate = Piecewise(reading.shares, reading.fit(assessed.costate))(shares)
         prices = np.column_stack([costate, np.tile(reading.integrand_weights, (len(shares), 1))])
-        hamiltonian = np.nan_to_num((phase.flow.values(points) * prices[:, None]).sum(axis=2), nan=np.inf)
+        hamiltonian = np.nan_to_num((flows * prices[:, None]).sum(axis=2), nan=np.inf)
         best = np.eye(len(modes.values))[np.where(self.allowed, hamiltonian, np.inf).argmin(axis=1)]
         leans = (weights * ~self.allowed).sum(axis=1, keepdims=True) > _TRACE
         weights = np.where(leans, best, weights * (weights > _TRACE / len(modes.values)))
         self.weights = weights / weights.sum(axis=1, keepdims=True)
+        self._settle_ties(np.concatenate([flows, excess[..., others]], axis=2))
 
     @property
     def unruly(self) -> list[str]:
@@ -120,13 +125,31 @@ class Mixture:
     def _limits(self) -> tuple[Array, Array]:
         return self.rules.most_switches, self.rules.least_dwell
 
-    def _allowed(self, assessed: PhaseAssessment, points: Array) -> Array:
-        """A constraint that holds another control too rules out no mode, since that control could change with it."""
-        phase = assessed.reading.phase
+    def _allowed(self, phase: PhaseModel, excess: Array) -> tuple[Array, list[int]]:
+        """Also the constraints that hold another control too. They rule out no mode, since that one could change."""
         own = {place - len(phase.states) for place in self.places}
-        excess = phase.limit_values.values(points) / assessed.samples.sizes
-        allowed = np.ones(points.shape[:2], bool)
+        allowed, others = np.ones(excess.shape[:2], bool), []
         for k, limit in enumerate(phase.limits):
-            if limit.kind in ("inequality", "equality") and limit.order == 0 and own >= set(limit.controls):
-                allowed &= (excess[..., k] if limit.is_inequality else np.abs(excess[..., k])) <= _MARGIN
-        return allowed | ~allowed.any(axis=1, keepdims=True)
+            if limit.kind not in ("inequality", "equality"):
+                continue
+            if limit.order == 0 and not own >= set(limit.controls):
+                others.append(k)
+            else:
+                broken = (excess[..., k] if limit.is_inequality else np.abs(excess[..., k])) > _MARGIN
+                allowed &= ~broken | broken.all(axis=1, keepdims=True)
+        return allowed | ~allowed.any(axis=1, keepdims=True), others
+
+    def _settle_ties(self, effects: Array) -> None:
+        """Modes that have the same effect, as gears do while coasting, give their weight to the one that is on."""
+        spreads = np.ptp(np.nan_to_num(effects), axis=1).max(axis=0)
+        effects = np.nan_to_num(effects)[..., spreads > 0] / spreads[spreads > 0]
+        modes = range(effects.shape[1])
+        alike = np.stack([np.abs(effects - effects[:, [k]]).max(axis=2, initial=0) < _ALIKE for k in modes], axis=1)
+        alike = (alike & self.allowed[:, None]) | np.eye(len(modes), dtype=bool)
+        tied = alike.sum(axis=(1, 2)) > len(modes)
+        # Ties at the start take after the first clear cell.
+        before = self.weights[tied.argmin()]
+        for cell in np.flatnonzero(tied):
+            before = self.weights[cell - 1] if cell else before
+            heirs = np.where(alike[cell], before + self.allowed[cell], -1).argmax(axis=1)
+            self.weights[cell] = np.bincount(heirs, self.weights[cell], len(modes))

@@ -19,6 +19,8 @@ from gise.solver.trial import Trial
 from gise.transcription.start import Start
 
 _MOST_SOLVES = 60
+# More closed gaps than this are not tried one by one.
+_FEW = 2
 # As shares of a phase: a gap that counts as closed, the least leap across it, and the first.
 _CLOSED = 1e-5
 _LEAST_LEAP = 1e-7
@@ -63,7 +65,7 @@ class _Search:
 
     def run(self) -> Trial:
         best = self._settled(self._mesh, self._start, _LEAST_GAP)
-        while better := next(filter(None, (self._beyond(best, gap) for gap in self._closed_gaps(best))), None):
+        while better := self._next(best):
             best = better
         gaps = list(self._closed_gaps(best))
         if gaps and best.round.solved and self._is_spent():
@@ -74,6 +76,30 @@ class _Search:
             closed = self._settled(best.round.mesh if best.round.solved else self._mesh, start, 0.0)
             return closed if closed.round.solved or best.round.solved else best
         return best
+
+    def _next(self, best: Trial) -> Trial | None:
+        gaps = list(self._closed_gaps(best))
+        if best.round.solved and len(gaps) > _FEW and np.linalg.matrix_rank([gap.slopes for gap in gaps]) == len(gaps):
+            return self._beyond_all(best, gaps)
+        return next(filter(None, (self._beyond(best, gap) for gap in gaps)), None)
+
+    def _beyond_all(self, best: Trial, gaps: list[_Gap]) -> Trial | None:
+        """Many gaps are crossed in one solve. Those that want to stay close again from the other side."""
+        start, here = best.assessment.as_start(), best.assessment.constants
+        slopes, steps = np.array([gap.slopes for gap in gaps]), np.array([_LEAST_GAP * gap.duration for gap in gaps])
+        widths = np.array([gap.width for gap in gaps])
+        moves = np.linalg.lstsq(slopes * start.constant_sizes, -(widths + steps))[0] * start.constant_sizes
+        constants = np.clip(here + moves, self._lower, self._upper)
+        if self._is_spent() or self._order(constants) in self._tried:
+            return None
+        mesh = _in_place(best, self._model.phase_times(constants))
+        trial = self._settled(mesh, replace(start, constants=constants), _LEAST_GAP)
+        has_moved = (-slopes @ (trial.assessment.constants - here) - widths > 2 * steps).any()
+        # Propping the gaps open on the other side has a price too.
+        doubt = len(gaps) * _LEAST_GAP * best.round.cost_size
+        return (
+            trial if trial.round.solved and has_moved and trial.round.objective < best.round.objective + doubt else None
+        )
 
     def _is_spent(self) -> bool:
         return self._is_over() or len(self._tried) >= _MOST_SOLVES

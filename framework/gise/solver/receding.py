@@ -11,6 +11,7 @@ from gise.arrays import Array
 from gise.assessment.assessment import Assessment
 from gise.extension.refinement import Step
 from gise.mesh import polynomials
+from gise.mesh.mesh import Mesh
 from gise.mesh.piecewise import Piecewise
 from gise.model.compiled import Model
 from gise.solver.runner import Runner
@@ -25,6 +26,8 @@ _DRIFT = 100.0
 _ACCURACY, _ROUNDING = 1e-2, 1e-13
 # A stretch between free times keeps at least this share of its length as the horizon moves on.
 _LEAST_LEFT = 0.1
+# The share of `tol` that a lean mesh may use up. The rest is for the steps to come.
+_MARGIN = 0.3
 
 
 class KeptNlp:
@@ -36,13 +39,13 @@ class KeptNlp:
         self._effort = Effort(warm=True, leeway=runner.tol)
         self._transcription = Transcription(model, plan.round.mesh, runner.method, start, self._effort)
         self._transcription.nlp.memory = {}
-        self._structure, self._sizes = _structure(model), _sizes(plan.assessment)
+        self._structure, self._sizes = _structure(self._transcription), _sizes(plan.assessment)
 
     def restart(self, runner: Runner, plan: Trial, elapsed: float) -> bool:
         """Start from a plan on this mesh, which is `elapsed` old. False if that takes another NLP."""
         transcription, assessment = self._transcription, plan.assessment
         nlp, ratios = transcription.nlp, _sizes(assessment) / self._sizes
-        same = runner.model is transcription.model and _structure(runner.model) == self._structure
+        same = runner.model is transcription.model and _structure(transcription) == self._structure
         if not same or not 1 / _DRIFT < ratios.min() <= ratios.max() < _DRIFT:
             return False
         nlp.tolerance = max(_ACCURACY * runner.tol * min(ratios.min(), 1), _ROUNDING)
@@ -69,6 +72,26 @@ class KeptNlp:
             _move_paths(layout, z, Piecewise(phase.reading.edges - shift, phase.reading.series))
         z[fixed] = values[fixed]
         return z
+
+
+def leanest(runner: Runner, plan: Trial) -> Trial:
+    """The same on the lowest degree that is accurate enough, since every later step pays for the degree.
+
+    It is for held controls, whose accuracy does not depend on it.
+    """
+    start, first = plan.assessment.as_start(), plan.assessment.first
+    for nodes in range(max(element.nodes for element in plan.round.mesh)):
+        mesh = Mesh(
+            replace(e, nodes=nodes, state_degree=nodes + 2, control_degree=0) if e.nodes > nodes else e
+            for e in plan.round.mesh
+        )
+        trial = runner.run(Step(mesh), start, first, Effort(warm=True))
+        if trial.round.solved and trial.round.errors.worst < _MARGIN * runner.tol:
+            runner.record(trial, "lean")
+            return trial
+        if runner.budget.is_spent():
+            break
+    return plan
 
 
 def _move_times(layout: Layout, z: Array, edges: Array, fixed: Array) -> None:
@@ -110,21 +133,14 @@ def _sizes(assessment: Assessment) -> Array:
     return np.concatenate([[assessment.cost_size], *(phase.reading.sizes for phase in assessment.phases)])
 
 
-def _structure(model: Model) -> list[object]:
+def _structure(transcription: Transcription) -> list[object]:
     """All that inputs can change in an NLP, apart from the values of its fixed constants."""
+    model = transcription.model
     found: list[object] = [None if c.fixed else (c.lower, c.upper) for c in model.constants]
-    for phase in model.phases:
+    for phase, limits in zip(model.phases, transcription.limits, strict=True):
         # No break depends on a free constant here, and free ends do not count where there are no breaks.
         schedule = phase.breaks.schedule(np.array([c.lower if c.fixed else 0.0 for c in model.constants]))
         found += [schedule.stops[1:-1].tobytes(), schedule.levels.tobytes(), schedule.instants.tobytes()]
         for index, limit in enumerate(phase.limits):
-            found.append(limit.bound)
-            # Where end values settle a state constraint, its guards depend on which side of it they lie.
-            for side in (0, 1) if limit.order != 0 else ():
-                for order in range(limit.order or 2):
-                    if not phase.is_settled(index, order, side):
-                        break
-                    found.append(np.sign(phase.settled_value(index, order, side, schedule.levels[-side])))
-                    if found[-1]:
-                        break
+            found += [limit.bound, *(limits.settled_guards(index, side) for side in (0, 1) if limit.order != 0)]
     return found

@@ -14,6 +14,9 @@ from gise.mesh.mesh import Condition
 from gise.transcription.layout import Block, Layout
 from gise.transcription.terms import NO_ROW, Term
 
+# How far from zero rounding alone can put a limit, relative to its size.
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True)
 class Guard:
@@ -47,7 +50,8 @@ class PointRow:
 class PathLimits:
     """Writes one phase's limits into its draft. With `sampled`, state constraints hold at points only."""
 
-    def __init__(self, layout: Layout, sampled: bool = False) -> None:
+    def __init__(self, layout: Layout, sampled: bool, leeway: float) -> None:
+        self._leeway, self._sizes = max(leeway, _ROUNDING), dict[tuple[int, int], float]()
         self._layout, self._draft, self._phase = layout, layout.draft, layout.phase
         self._strict, self._sampled = layout.method.strict, sampled
         self.guards: list[Guard] = []
@@ -158,27 +162,37 @@ class PathLimits:
         wanted[~first, 0] &= jumps[block.elements[~first]]
         wanted[~last, -1] &= self._layout.guarded[inner, index] | jumps[inner]
         for side, at_end, view in ((0, first, wanted), (1, last, wanted[:, ::-1])):
-            # A path that must leave the limit tangentially has its next coefficients on it too.
-            # The discretisation's error alone would then decide whether they are feasible.
-            for k in range(min(order or 2, count // 2) if at_end.any() else 0):
-                if not self._phase.is_settled(index, k, side):
-                    break
-                value = self._settled_value(index, k, side)
-                view[at_end, k] = k > 0 and abs(value) > self._rounding(index, k)
-                if abs(value) > self._rounding(index, k):
-                    view[at_end, 0] = k == 0 and value > 0
-                    break
+            if at_end.any():
+                settled = self.settled_guards(index, side)[: count // 2]
+                view[at_end, : len(settled)] = settled
         return wanted
+
+    def settled_guards(self, index: int, side: int) -> list[bool]:
+        """For each coefficient that fixed end values settle, whether it gets an inequality.
+
+        One could only make the NLP infeasible, so it does only if the path itself must break the limit. A coefficient
+        can lie beyond a limit that the path turns short of, and on a tangent the discretisation's error would decide.
+        """
+        guards, is_on_it = list[bool](), True
+        for k in range(self._phase.limits[index].order or 2):
+            if not self._phase.is_settled(index, k, side):
+                break
+            outward, size = self._settled_value(index, k, side) * (-1) ** (k * side), self._size(index, k)
+            guards.append(is_on_it and outward > self._leeway * size)
+            is_on_it &= abs(outward) <= _ROUNDING * size
+        return guards
 
     def _settled_value(self, index: int, derivative: int, side: int) -> float:
         return self._phase.settled_value(index, derivative, side, self._layout.timing.levels[-side])
 
-    def _rounding(self, index: int, derivative: int) -> float:
-        """How far from zero rounding alone can put that derivative."""
-        phase, layout = self._phase, self._layout
-        start = self._draft.unknowns.start
-        slopes = phase.derivative(index, derivative).gradients(phase.points(start[layout.ends[0, 0]], start, start[0]))
-        return 1e-12 * float(np.nan_to_num(np.abs(slopes[0, : len(layout.sizes)])) @ layout.sizes)
+    def _size(self, index: int, derivative: int) -> float:
+        """How much that derivative changes when each variable does by its size."""
+        if (index, derivative) not in self._sizes:
+            phase, layout, start = self._phase, self._layout, self._draft.unknowns.start
+            point = phase.points(start[layout.ends[0, 0]], start, start[0])
+            slopes = np.abs(phase.derivative(index, derivative).gradients(point)[0, : len(layout.sizes)])
+            self._sizes[index, derivative] = float(np.nan_to_num(slopes) @ layout.sizes)
+        return self._sizes[index, derivative]
 
     def _anchors(self, index: int) -> list[tuple[int, Condition]]:
         """On each pinned arc the lower derivatives vanish once, unless the phase's end values see to it."""
@@ -190,7 +204,7 @@ class PathLimits:
             sides = [side for side, there in enumerate((first == 0, beyond == len(pinned))) if there]
             for k in range(order or 1):
                 settled = [side for side in sides if self._phase.is_settled(index, k, side)]
-                if not any(abs(self._settled_value(index, k, s)) <= self._rounding(index, k) for s in settled):
+                if not any(abs(self._settled_value(index, k, s)) <= _ROUNDING * self._size(index, k) for s in settled):
                     anchors.append((first, Condition(index, k)))
         return anchors
 

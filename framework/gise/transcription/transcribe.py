@@ -83,7 +83,7 @@ class Transcription:
         for layout in self.layouts if effort.feasibility else []:
             lengths = layout.timing.lengths
             draft.unknowns.lower[lengths] = np.fmax(draft.unknowns.lower, 0.9 * draft.unknowns.start)[lengths]
-        self.limits = [PathLimits(layout, sampled) for layout in self.layouts]
+        self.limits = [PathLimits(layout, sampled, effort.leeway) for layout in self.layouts]
 
         floors = [0 if constraint.equality else -np.inf for constraint in model.end_constraints]
         rows = draft.rows.add((len(floors),), np.nan, floors, 0)
