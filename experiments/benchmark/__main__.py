@@ -1,82 +1,111 @@
-"""The benchmark. Run it on an idle machine: `python -m experiments.benchmark`."""
+"""The benchmark. Run it on an idle machine: `python -m experiments.benchmark [PART ...]`."""
 
 from __future__ import annotations
 
 import argparse
 import json
-import math
-import statistics
-import tempfile
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 
-from experiments.benchmark import race
-from experiments.benchmark.running import PEERS, ROOT, run_median, seconds_until
+from experiments.benchmark import commits, measures, race
+from experiments.benchmark.real_cases import REAL
+from experiments.benchmark.running import PEERS, Timer
+from experiments.benchmark.standard_cases import STANDARD
+
+# Seconds for one of gise's runs outside the races.
+_LONGEST_ALONE = 90
 
 
-def scaling(pairs: Sequence[tuple[int, int]], repeats: int) -> Iterator[str]:
-    for counts in pairs:
-        few, many = (run_median("gise", "orbit_raising", f"elements:{count}", repeats) for count in counts)
-        growth = [
-            f"{few[key]:.3g} to {many[key]:.3g} {unit} ({many[key] / (few[key] or math.nan):.1f} times)"
-            for key, unit in (("seconds", "s"), ("megabytes", "MB"))
-        ]
-        yield f"| `orbit_raising`, {counts[0]} to {counts[1]} elements | {', '.join(growth)} |"
-
-
-def chain(peers: Sequence[str], repeats: int) -> Iterator[str]:
-    ours = run_median("gise", "spring_chain", "obgim", repeats)
-    yield f"| 50 states, gise | {ours['status']} in {ours['seconds']:.3g} s |"
-    if "yapss" in peers:
-        best = race.peer_entries("yapss", "spring_chain", ours["cost"], min(repeats, 3), rungs=8)[-1]
-        yield f"| 50 states, YAPSS | {best.error:.0e} from gise's cost in {best.seconds:.3g} s ({best.setting}) |"
-
-
-def solving_again(problems: Sequence[str], repeats: int) -> Iterator[str]:
+def _race(part: str, problems: Sequence[str], quadratures: Sequence[str], options: argparse.Namespace) -> Iterator[str]:
+    entries, timer = [], Timer(options.repeats, options.longest)
     for problem in problems:
-        run = run_median("gise", problem, "again", repeats)
-        share = run["again"] / run["seconds"]
-        yield f"| `{problem}` again after a 1% change | {run['again']:.3g} s, {share:.2f} of the first solve |"
+        if not options.only or problem in options.only:
+            print(problem, flush=True)
+            entries += race.race(timer, problem, options.peers, options.quadratures or quadratures, options.search)
+    if entries:
+        (options.out / f"{part}.json").write_text(json.dumps([asdict(entry) for entry in entries], indent=1))
+        race.draw(entries, options.out / f"{part}.png")
+        yield from race.tables(entries)
 
 
-def start_up(repeats: int) -> Iterator[str]:
-    with tempfile.TemporaryDirectory() as name:
-        pairs = [
-            (
-                seconds_until("", "-c", "import casadi, hydra, scipy.sparse", folder=Path(name)),
-                seconds_until("breakwell: ", str(ROOT / "run.py"), "tracking=none", folder=Path(name)),
-            )
-            for _ in range(repeats)
-        ]
-    imports, summary = map(statistics.median, zip(*pairs, strict=True))
-    yield f"| start to summary | {summary:.2f} s, {summary / imports:.2f} times the imports |"
+def standard(options: argparse.Namespace) -> Iterator[str]:
+    """eight standard problems, beside the peers"""
+    return _race("standard", ["moon_lander"] if options.small else list(STANDARD), ["obgim", "gauss"], options)
+
+
+def real(options: argparse.Namespace) -> Iterator[str]:
+    """six problems of real size, beside the peers"""
+    return _race("real", ["space_station"] if options.small else list(REAL), ["obgim"], options)
+
+
+def tables(options: argparse.Namespace) -> Iterator[str]:
+    """a long table against the formula that it samples"""
+    yield measures.HEADER
+    problems = ["heated_room"] if options.small else ["hilly_road", "heated_room"]
+    yield from measures.table_against_formula(Timer(options.repeats, _LONGEST_ALONE), problems)
+
+
+def size(options: argparse.Namespace) -> Iterator[str]:
+    """growth in the elements and in the states"""
+    timer = Timer(options.repeats, _LONGEST_ALONE)
+    yield measures.HEADER
+    yield from measures.in_elements(timer, [(5, 50)] if options.small else [(100, 1000)])
+    yield from measures.in_states(timer, [4] if options.small else [20, 200, 1000])
+    if "yapss" in options.peers and not options.small:
+        yield from measures.chain_beside_yapss(replace(timer, repeats=1), options.search)
+
+
+def again(options: argparse.Namespace) -> Iterator[str]:
+    """solving again after a change, and starting up"""
+    yield measures.HEADER
+    problems = ["breakwell"] if options.small else list(measures.CHANGES)
+    yield from measures.solving_again(Timer(options.repeats, _LONGEST_ALONE), problems)
+    yield from measures.start_up(options.repeats)
+
+
+def commit(options: argparse.Namespace) -> Iterator[str]:
+    """the suite, beside the commit that --against names"""
+    names = options.only or (["jackson", "fastest:0"] if options.small else None)
+    return commits.side_by_side(options.against, names, options.jobs)
+
+
+PARTS: dict[str, Callable[[argparse.Namespace], Iterator[str]]] = {
+    part.__name__: part for part in (standard, real, tables, size, again, commit)
+}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m experiments.benchmark", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="python -m experiments.benchmark",
+        description=__doc__,
+        epilog="\n".join(f"{name:10}{part.__doc__}" for name, part in PARTS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART", help="all, but `commit` only with --against")
+    parser.add_argument("--against", metavar="COMMIT")
     parser.add_argument("--peers", nargs="*", choices=list(PEERS), default=list(PEERS))
-    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--quadratures", nargs="+", help="gise's in the races")
+    parser.add_argument("--only", nargs="+", metavar="PROBLEM", help="in the races and beside the commit")
+    parser.add_argument("--repeats", type=int, default=3, help="of each quick run (3)")
+    parser.add_argument("--longest", type=float, default=20, help="the seconds after which a peer is stopped (20)")
+    parser.add_argument("--search", action="store_true", help="find the peers' best settings anew, and keep them")
+    parser.add_argument("--jobs", type=int, default=2, help="solves at a time beside the commit (2)")
     parser.add_argument("--small", action="store_true", help="one run of a few small cases, to see that it works")
     parser.add_argument("--out", type=Path, default=Path("results/benchmark"))
     options = parser.parse_args()
-    peers, small, repeats = options.peers, options.small, 1 if options.small else options.repeats
-
-    entries = []
-    for problem in race.PROBLEMS[1:3] if small else race.PROBLEMS:
-        print(problem, flush=True)
-        entries += race.race(problem, peers, repeats)
-    lines = [race.tables(entries, peers), "", "| measure | result |", "|---|---|"]
-    lines += scaling([(5, 50)] if small else [(50, 500), (100, 1000)], repeats)
-    lines += [] if small else chain(peers, repeats)
-    lines += solving_again(["breakwell"] if small else ["breakwell", "spring_chain"], repeats)
-    lines += start_up(repeats)
+    options.repeats = 1 if options.small else options.repeats
+    for name in set(options.parts) - set(PARTS):
+        parser.error(f"'{name}' is no part. The parts: {', '.join(PARTS)}.")
+    if "commit" in options.parts and not options.against:
+        parser.error("The part `commit` needs --against.")
 
     options.out.mkdir(parents=True, exist_ok=True)
-    (options.out / "runs.json").write_text(json.dumps([asdict(entry) for entry in entries], indent=1))
-    (options.out / "tables.md").write_text("\n".join(lines) + "\n")
-    race.draw(entries, options.out / "benchmark.png")
-    print("", *lines, "", f"Saved in {options.out}", sep="\n")
+    for name in options.parts or [name for name in PARTS if name != "commit" or options.against]:
+        text = "\n".join(PARTS[name](options)) + "\n"
+        (options.out / f"{name}.md").write_text(text, encoding="utf-8")
+        print(f"\n## {name}\n\n{text}", flush=True)
+    print(f"Saved in {options.out}")
 
 
 if __name__ == "__main__":

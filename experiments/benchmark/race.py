@@ -1,110 +1,110 @@
-"""gise beside the peers, each of which gets its cheapest setting that reaches eight digits."""
+"""gise beside the peers, each of which gets its cheapest setting that reaches the goal."""
 
 from __future__ import annotations
 
 import math
 import statistics
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 import gise
-from experiments.benchmark.running import run_median, run_once
+from experiments.benchmark import ladders
+from experiments.benchmark.running import PEERS, Run, Timer
 
-PROBLEMS = [
-    *("breakwell", "brachistochrone", "moon_lander", "hypersensitive"),
-    *("orbit_raising", "robot_arm", "goddard", "shuttle"),
-]
+# Eight digits, or as many as the optimum is known to.
 GOAL = 1e-8
-# With a larger error a peer has not solved the problem.
+# With an error above this, and above ten times the goal, a solver has not solved the problem.
 SOLVED = 1e-4
-# Each ladder is climbed until it reaches the goal. No count of segments hits a junction by luck.
-_MESHES = ["1x8", "2x8", "4x8", "8x8", "12x8", "16x8", "24x8", "32x8", "64x8"]
-LADDERS = {
-    "maptor": [["1e-3", "1e-4", "1e-5", "1e-6", "1e-7", "1e-8"]],
-    "yapss": [[f"{method}:{mesh}" for mesh in _MESHES] for method in ("lgr", "lgl")],
-}
+# How many times longer than a peer gise may run, so that it is not the limit that decides a loss.
+_PATIENCE = 3
+AT_GOAL = "gise at the goal"
 
 
 @dataclass(frozen=True)
 class Entry:
-    """`chosen` marks the median of several runs at the setting that counts."""
-
     problem: str
     solver: str
     setting: str
+    goal: float
     error: float
-    seconds: float
-    chosen: bool = False
+    run: Run
+
+    @property
+    def seconds(self) -> float:
+        return float(self.run["seconds"])
+
+    @property
+    def stopped(self) -> bool:
+        return self.run.get("status") == "stopped"
+
+    @property
+    def solved(self) -> bool:
+        return self.error < max(SOLVED, 10 * self.goal)
+
+    def __str__(self) -> str:
+        if not self.solved:
+            return f"over {self.seconds:g} s ({self.setting})" if self.stopped else "not solved"
+        notes = [self.setting] if self.setting != "converged" else []
+        notes += [f"NLP {self.run['final_nlp']:.2g} s"] if "final_nlp" in self.run else []
+        return f"{self.error:.0e}, {self.seconds:.3g} s ({', '.join(notes)})"
 
 
-def _error(cost: float, optimum: float) -> float:
-    return abs(cost / optimum - 1) if math.isfinite(cost) else math.inf
+def peer_entry(timer: Timer, peer: str, problem: str, optimum: float, goal: float, anew: bool) -> Entry:
+    kept = None if anew else ladders.kept_setting(peer, problem, goal)
+    setting = kept or ladders.search(timer, peer, problem, optimum, goal)
+    run = timer.peer(peer, problem, setting)
+    return Entry(problem, peer, setting, goal, ladders.relative_error(run, optimum), run)
 
 
-def peer_entries(peer: str, problem: str, optimum: float, repeats: int, rungs: int | None = None) -> list[Entry]:
-    entries, runs = [], {}
-    for ladder in LADDERS[peer]:
-        for setting in ladder[:rungs]:
-            run = runs[setting] = run_once(peer, problem, setting)
-            entries.append(Entry(problem, peer, setting, _error(run["cost"], optimum), run["seconds"]))
-            if entries[-1].error <= GOAL or run.get("failure") == "timeout":
-                break
-    best = min(entries, key=lambda entry: (max(entry.error, GOAL), entry.seconds))
-    seconds = run_median(peer, problem, best.setting, repeats if best.error < SOLVED else 1, runs[best.setting])[
-        "seconds"
-    ]
-    return [*entries, Entry(problem, peer, best.setting, best.error, seconds, chosen=True)]
-
-
-def race(problem: str, peers: Sequence[str], repeats: int) -> list[Entry]:
-    optimum = gise.get_problem(problem).optimum or math.nan
-    entries = []
-    for peer in peers:
-        entries += peer_entries(peer, problem, optimum, min(repeats, 3) if peer == "maptor" else repeats)
-    for quadrature in ("obgim", "gauss"):
-        run = run_median("gise", problem, quadrature, repeats)
-        entries.append(Entry(problem, quadrature, run["status"], _error(run["cost"], optimum), run["seconds"], True))
+def race(timer: Timer, name: str, peers: Sequence[str], quadratures: Sequence[str], anew: bool) -> list[Entry]:
+    problem = gise.get_problem(name)
+    optimum, goal = problem.optimum or math.nan, max(GOAL, 3 * (problem.accuracy or 0))
+    entries = [peer_entry(timer, peer, name, optimum, goal, anew) for peer in peers]
+    settings: dict[str, dict[str, object]] = {each: {"quadrature": each} for each in quadratures}
+    for solver, keywords in (settings | ({AT_GOAL: {"tol": goal}} if goal > GOAL else {})).items():
+        run = replace(timer, longest=_PATIENCE * timer.longest).gise(name, solve=keywords)
+        entries.append(Entry(name, solver, run["status"], goal, ladders.relative_error(run, optimum), run))
     return entries
 
 
-def tables(entries: Sequence[Entry], peers: Sequence[str]) -> str:
-    chosen = {(entry.problem, entry.solver): entry for entry in entries if entry.chosen}
-    problems, solvers = list(dict.fromkeys(entry.problem for entry in entries)), [*peers, "obgim", "gauss"]
-
-    def cell(entry: Entry) -> str:
-        setting = f" ({entry.setting})" if entry.setting != "converged" else ""
-        return f"{entry.error:.0e}, {entry.seconds:.3g} s{setting}" if entry.error < SOLVED else "not solved"
-
-    lines = [f"| problem | {' | '.join(solvers)} |", "|---" * (len(solvers) + 1) + "|"]
-    lines += [f"| `{p}` | {' | '.join(cell(chosen[p, solver]) for solver in solvers)} |" for p in problems]
-    lines += ["", "| times as fast | geometric mean | least |", "|---|---|---|"]
-    for peer, ours in ((peer, ours) for peer in peers for ours in ("obgim", "gauss")):
-        shared = [problem for problem in problems if chosen[problem, peer].error < SOLVED]
-        ratios = {problem: chosen[problem, peer].seconds / chosen[problem, ours].seconds for problem in shared}
-        if ratios:
+def tables(entries: Sequence[Entry]) -> Iterator[str]:
+    found = {(entry.problem, entry.solver): entry for entry in entries}
+    goals, solvers = {e.problem: e.goal for e in entries}, list(dict.fromkeys(e.solver for e in entries))
+    yield f"| problem | goal | {' | '.join(solvers)} |\n" + "|---" * (len(solvers) + 2) + "|"
+    for problem, goal in goals.items():
+        yield f"| `{problem}` | {goal:.0e} | {' | '.join(str(found.get((problem, s), '')) for s in solvers)} |"
+    yield "\n| times as fast | geometric mean | least |\n|---|---|---|"
+    ours = [solver for solver in solvers if solver not in PEERS]
+    for peer, own in ((peer, own) for peer in solvers if peer in PEERS for own in ours):
+        # Where the goal is the default tolerance, the first of gise's runs is the one at the goal.
+        pairs = [(found[p, peer], found.get((p, own), found[p, ours[0]])) for p in goals]
+        pairs = [(theirs, mine) for theirs, mine in pairs if theirs.solved or theirs.stopped]
+        if missed := [f"`{mine.problem}`" for _, mine in pairs if not mine.solved]:
+            yield f"| {own} against {peer} | | not solved: {', '.join(missed)} |"
+        elif pairs:
+            ratios = {mine.problem: theirs.seconds / mine.seconds for theirs, mine in pairs}
             least, mean = min(ratios, key=ratios.__getitem__), statistics.geometric_mean(ratios.values())
-            lines.append(f"| {ours} against {peer} | {mean:.1f} | {ratios[least]:.1f} (`{least}`) |")
-    return "\n".join(lines)
+            bound = "over " * any(theirs.stopped for theirs, _ in pairs)
+            yield f"| {own} against {peer} | {bound}{mean:.1f} | {ratios[least]:.1f} (`{least}`) |"
 
 
 def draw(entries: Sequence[Entry], path: Path) -> None:
+    """A bar for each time. A hollow one did not reach the goal, or was stopped."""
     problems = list(dict.fromkeys(entry.problem for entry in entries))
-    figure = Figure(figsize=(12, 5.5), layout="constrained")
-    panels = figure.subplots(2, 4, sharex=True, sharey=True).ravel()
-    for axes, problem in zip(panels, problems, strict=False):
-        for solver, style in {"maptor": "C3s", "yapss": "C1^", "obgim": "C0o", "gauss": "C2o"}.items():
-            own = [entry for entry in entries if (entry.problem, entry.solver) == (problem, solver)]
-            for chosen in (False, True):
-                points = [(e.seconds, max(e.error, 1e-16)) for e in own if e.chosen == chosen and e.error < math.inf]
-                if points:
-                    label = (solver.upper() if solver in LADDERS else f"gise, {solver}") if chosen else None
-                    axes.loglog(*zip(*points, strict=True), style, alpha=1 if chosen else 0.25, label=label)
-        axes.axhline(GOAL, color="0.7", linewidth=0.8)
-        axes.set_title(problem, fontsize=10)
-    panels[0].legend(fontsize=8)
-    figure.supxlabel("seconds")
-    figure.supylabel("relative error of the cost")
+    solvers = list(dict.fromkeys(entry.solver for entry in entries))
+    figure = Figure(figsize=(12, 4), layout="constrained")
+    axes, width = figure.subplots(), 0.8 / len(solvers)
+    for k, solver in enumerate(solvers):
+        own = [e for e in entries if e.solver == solver and (e.solved or e.stopped)]
+        places = [problems.index(entry.problem) - 0.4 + (k + 0.5) * width for entry in own]
+        fills = [f"C{k}" if entry.error <= entry.goal else "white" for entry in own]
+        axes.bar(places, [entry.seconds for entry in own], width, color=fills, edgecolor=f"C{k}", log=True)
+        label = solver.upper() if solver in PEERS else solver if solver == AT_GOAL else f"gise, {solver}"
+        axes.plot([], [], f"C{k}s", label=label)
+    axes.set_xticks(range(len(problems)), problems)
+    axes.set_ylabel("seconds")
+    figure.legend(loc="outside upper center", ncols=len(solvers), frameon=False)
     figure.savefig(path, dpi=90)

@@ -10,13 +10,18 @@ import subprocess
 import sys
 import time
 import venv
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+from experiments.benchmark.sheets import sheet_of
+
+Run: TypeAlias = dict[str, Any]
 ROOT = Path(__file__).resolve().parents[2]
 PEERS = {"maptor": "maptor==0.2.1", "yapss": "yapss==0.2.3"}
-_LONGEST = 100
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Seconds: at most for a package's imports, and the mean time of a run beyond which fewer are made.
+_IMPORTS, _WORTH_REPEATING = 3, 1.5
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def _python(package: str) -> Path:
@@ -31,23 +36,37 @@ def _python(package: str) -> Path:
     return home / "bin" / "python"
 
 
-def run_once(package: str, problem: str, setting: str) -> dict[str, Any]:
-    """A run that fails, or takes too long, has no cost."""
-    command = [str(_python(package)), "-m", f"experiments.benchmark.with_{package}", problem, setting]
-    try:
-        environment = os.environ | _ONE_THREAD
-        done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=_LONGEST)
-    except subprocess.TimeoutExpired:
-        return {"cost": math.nan, "seconds": _LONGEST, "failure": "timeout"}
-    if done.returncode:
-        return {"cost": math.nan, "seconds": math.nan, "failure": done.stderr.strip().splitlines()[-1:]}
-    return dict(json.loads(done.stdout.splitlines()[-1]))
+@dataclass(frozen=True)
+class Timer:
+    """A run is stopped after `longest` seconds. One that fails or is stopped has no cost."""
 
+    repeats: int
+    longest: float
 
-def run_median(package: str, problem: str, setting: str, repeats: int, *done: dict[str, Any]) -> dict[str, Any]:
-    runs = [*done, *(run_once(package, problem, setting) for _ in range(repeats - len(done)))]
-    timed = [key for key in ("seconds", "again", "megabytes") if all(key in run for run in runs)]
-    return runs[0] | {key: statistics.median(run[key] for run in runs) for key in timed}
+    def peer(self, package: str, problem: str, setting: str) -> Run:
+        return self._median(package, [problem, setting], json.dumps(asdict(sheet_of(problem))))
+
+    def gise(self, problem: str, /, **setting: Any) -> Run:
+        return self._median("gise", [problem, json.dumps(setting)], "")
+
+    def _median(self, package: str, arguments: list[str], given: str) -> Run:
+        runs = [self._once(package, arguments, given)]
+        while len(runs) < self.repeats and sum(run["seconds"] for run in runs) < self.repeats * _WORTH_REPEATING:
+            runs.append(self._once(package, arguments, given))
+        timed = [key for key in ("seconds", "final_nlp", "again", "megabytes") if all(key in run for run in runs)]
+        return runs[0] | {key: statistics.median(run[key] for run in runs) for key in timed}
+
+    def _once(self, package: str, arguments: list[str], given: str) -> Run:
+        command = [str(_python(package)), "-m", f"experiments.benchmark.with_{package}", *arguments]
+        options: dict[str, Any] = {"cwd": ROOT, "env": os.environ | ONE_THREAD, "timeout": self.longest + _IMPORTS}
+        try:
+            done = subprocess.run(command, input=given, capture_output=True, text=True, **options)
+        except subprocess.TimeoutExpired:
+            return {"cost": math.nan, "seconds": self.longest, "status": "stopped"}
+        if done.returncode:
+            print(f"{package} failed on {arguments}: {done.stderr.strip().splitlines()[-1:]}", file=sys.stderr)
+            return {"cost": math.nan, "seconds": math.nan, "status": "crashed"}
+        return dict(json.loads(done.stdout.splitlines()[-1]))
 
 
 def seconds_until(text: str, *arguments: str, folder: Path) -> float:

@@ -1,38 +1,39 @@
-"""One timed solve by gise: `python -m experiments.benchmark.with_gise PROBLEM SETTING`.
+"""One timed solve by gise. The setting is JSON: `problem` and `solve` hold their keywords, and `again` a change."""
 
-The setting is a quadrature, `elements:COUNT` for a fixed mesh, or `again` for a second solve after a change.
-"""
-
+import inspect
 import json
 import sys
 import time
 import warnings
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import gise
-from experiments.benchmark.cases import MASSES
-
-# What changes by 1% before a problem is solved again.
-CHANGES = {"breakwell": {"limit": 0.101}, "spring_chain": {"force": 0.505}}
+from experiments.benchmark.own_problems import OWN
 
 
-def spring_chain(force: float = 0.5) -> gise.Problem:
-    """Calm a chain of masses and springs by pushing its two ends."""
-    problem = gise.Problem("spring_chain", t0=0, tf=10)
-    x = problem.state("x", size=MASSES, initial=np.sin(np.pi * np.arange(1, MASSES + 1) / (MASSES + 1)))
-    v = problem.state("v", size=MASSES, initial=0, guess=0)
-    u = problem.control("u", size=2, lower=-force, upper=force, guess=0)
-    walls = np.concatenate([[0], x, [0]])
-    pushes = np.concatenate([u[:1], np.zeros(MASSES - 2), u[1:]])
-    problem.dynamics(x=v, v=walls[:-2] - 2 * x + walls[2:] + pushes)
-    problem.minimize(problem.integral(x @ x + v @ v + u @ u))
-    return problem
+def build(name: str, **settings: Any) -> gise.Problem:
+    return OWN[name](**settings) if name in OWN else gise.get_problem(name, **settings)
 
 
-def build(name: str, **settings: float) -> gise.Problem:
-    return spring_chain(**settings) if name == "spring_chain" else gise.get_problem(name, **settings)
+class _TimedBackend:
+    """The default backend, with the time of its last solve for each number of unknowns."""
+
+    def __init__(self) -> None:
+        self._backend = gise.get_plugin("backend", inspect.signature(gise.solve).parameters["backend"].default)
+        self.seconds: dict[int, float] = {}
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._backend, name)
+
+    def solve(self, nlp: gise.Nlp) -> gise.NlpResult:
+        began = time.perf_counter()
+        result: gise.NlpResult = self._backend.solve(nlp)
+        self.seconds[len(nlp.start)] = time.perf_counter() - began
+        return result
 
 
 def _peak_megabytes() -> float:
@@ -41,27 +42,27 @@ def _peak_megabytes() -> float:
     return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024 if status.exists() else np.nan
 
 
-def measure(name: str, setting: str) -> dict[str, object]:
-    kind, _, count = setting.partition(":")
-    # The bundled plugins are imported here, like the peers' modules.
-    gise.available("problem")
-    if count:
-        # Loading IPOPT would count as the mesh's time and memory.
+def measure(name: str, setting: dict[str, Any]) -> dict[str, object]:
+    # No package is timed on its imports, and the peers have these two among theirs.
+    for module in ("scipy.integrate", "scipy.interpolate"):
+        import_module(module)
+    warnings.simplefilter("ignore", gise.ConvergenceWarning)
+    backend, keywords = _TimedBackend(), setting.get("solve", {})
+    if setting.get("warmed"):
+        # Loading IPOPT would count as the problem's time and memory.
         gise.solve(build("linear_quadratic"))
-        warnings.simplefilter("ignore", gise.ConvergenceWarning)
     before, began = _peak_megabytes(), time.perf_counter()
-    if count:
-        solution = gise.solve(build(name), refinement="none", mesh={"elements": int(count), "nodes": 3})
-    else:
-        solution = gise.solve(build(name), quadrature="obgim" if kind == "again" else kind)
+    solution = gise.solve(build(name, **setting.get("problem", {})), backend=backend, **keywords)
     figures = {"seconds": time.perf_counter() - began, "megabytes": _peak_megabytes() - before}
-    if kind == "again":
+    final = next((entry for entry in reversed(solution.history) if entry.cost == solution.cost), solution.history[-1])
+    figures["final_nlp"] = backend.seconds.get(final.unknowns, np.nan)
+    if "again" in setting:
         began = time.perf_counter()
-        solution = gise.solve(build(name, **CHANGES[name]), guess=solution)
+        gise.solve(build(name, **setting["again"]), guess=solution, **keywords)
         figures["again"] = time.perf_counter() - began
-    iterations = sum(entry.iterations for entry in solution.history)
-    return {"cost": solution.cost, "status": solution.status, "iterations": iterations, **figures}
+    facts = {"cost": solution.cost, "status": solution.status, "unknowns": final.unknowns}
+    return {**facts, "iterations": sum(entry.iterations for entry in solution.history), **figures}
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(*sys.argv[1:])))
+    print(json.dumps(measure(sys.argv[1], json.loads(sys.argv[2]))))

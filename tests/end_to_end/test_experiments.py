@@ -1,14 +1,18 @@
+import re
 import subprocess
 import sys
 
+import casadi as ca
 import numpy as np
 import pytest
 
 from conftest import ROOT
+from experiments.benchmark.case import toolbox
 from experiments.benchmark.cases import CASES
+from experiments.benchmark.sheets import sheet_of
 from experiments.benchmark.with_gise import build
 from experiments.paper import STUDIES
-from gise.model.compiled import Model
+from gise.model.statement import column
 
 
 def launch(*arguments):
@@ -26,25 +30,59 @@ def test_a_small_version_of_each_study(study, tmp_path):
 
 
 def test_a_small_benchmark_without_the_peers(tmp_path):
-    launch("experiments.benchmark", "--small", "--out", tmp_path, "--peers")
-    table = (tmp_path / "tables.md").read_text()
-    assert "moon_lander" in table and "not solved" not in table and (tmp_path / "benchmark.png").exists()
+    launch("experiments.benchmark", "standard", "tables", "size", "again", "--small", "--out", tmp_path, "--peers")
+    text = "".join(file.read_text() for file in tmp_path.glob("*.md"))
+    assert all(words in text for words in ("moon_lander", "3,000 points", "50 elements", "4 states", "1% change"))
+    assert not re.search("not solved|crashed|NLP nan", text) and (tmp_path / "standard.png").exists()
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="It needs the history.")
+def test_the_suite_beside_a_commit(tmp_path):
+    launch("experiments.benchmark", "commit", "--against", "HEAD", "--small", "--jobs", 1, "--out", tmp_path)
+    text = (tmp_path / "commit.md").read_text()
+    assert "| families | 1 | 1 | 1 |" in text and "| problems bundled then | 1 | 1 | 1 |" in text
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_peers_get_the_same_problems_and_guesses(name):
-    case, model = CASES[name], Model(build(name))
-    (phase,), variables = model.phases, case.states + case.controls
-    end = model.constants[1]
-    assert (end.lower, end.upper, end.guess) == (case.tf.lower, case.tf.upper, case.tf.guess[0])
-    for ours, theirs in zip(phase.variables, variables, strict=True):
-        assert (ours.lower, ours.upper) == pytest.approx((theirs.lower, theirs.upper))
-        ends = [end.guess for end in ours.ends] or [None, None]
-        assert ends == pytest.approx([theirs.initial, theirs.final])
-        if ours.guess is not None:
-            assert ours.guess(np.array([0, end.guess]), np.array([0.0, 1])) == pytest.approx(theirs.guess)
+def test_the_peers_get_the_same_equations(name):
+    case, sheet, statement = CASES[name], sheet_of(name), build(name)._statement
+    (phase,), random = statement.phases, np.random.default_rng(0)
 
-    point = np.array([np.mean(v.guess) + 0.01 * np.cos(k) for k, v in enumerate(variables)])
-    flow = phase.flow.values(phase.points(point, np.zeros(len(model.constants)), np.array(0.3)))
-    arguments = (0.3, point[: len(case.states)], point[len(case.states) :], np)
-    assert flow == pytest.approx([*case.rates(*arguments), case.running(*arguments) if case.running else 0])
+    def near_guess(variables, share):
+        return [float(v.guess_at(share)) * random.uniform(1, 1.02) + random.uniform(0, 1e-4) for v in variables]
+
+    x, u, parameters = (near_guess(group, 0.3) for group in (sheet.states, sheet.controls, sheet.parameters))
+    first, last = near_guess(sheet.states, 0), near_guess(sheet.states, 1)
+    states = [state for group in phase.states.values() for state in group]
+    given = [
+        *((phase.time, 0.3), (phase.end.symbol, 7.0)),
+        *zip([v.symbol for v in phase.variables], x + u, strict=True),
+        *zip([p.symbol for group in statement.parameters.values() for p in group], parameters, strict=True),
+        *zip([state.ends[side].symbol for side in (0, 1) for state in states], first + last, strict=True),
+    ]
+    symbols, numbers = zip(*given, strict=True)
+
+    def ours(expressions):
+        return ca.Function("ours", [column(symbols)], [column(expressions)])(numbers).full().ravel()
+
+    tables = [lambda *point, spline=spline: float(spline(*point)) for spline in sheet.splines()]
+    point, ends = (0.3, x, u, toolbox(np, parameters, tables)), (first, last, toolbox(np, parameters, tables))
+    assert ours([rate for name in phase.states for rate in phase.rates[name]]) == pytest.approx(
+        case.rates(*point), rel=1e-7, abs=1e-18
+    )
+    # With each integral replaced by its integrand, so that a factor may stand inside it or in front.
+    cost = statement.cost
+    for value, integrand in phase.integrals:
+        cost = ca.substitute(cost, value.symbol, integrand)
+    assert ours([cost]) == pytest.approx(case.cost(7.0, last, case.running and case.running(*point), parameters))
+    assert statement.maximize == (case.maximised is not None)
+    for along, equality, theirs in (
+        (True, True, case.zero_along(*point)),
+        (True, False, case.negative_along(*point)),
+        (False, True, case.zero_at_ends(*ends)),
+        (False, False, case.negative_at_ends(*ends)),
+    ):
+        own = [c.left - c.right for c in statement.constraints if (bool(c.phase), c.equality) == (along, equality)]
+        # The peers' are divided by round numbers, to be of size 1.
+        factors = ours(own) / theirs
+        assert factors == pytest.approx([abs(float(f"{factor:.0e}")) for factor in factors], rel=1e-6)
