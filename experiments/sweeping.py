@@ -33,13 +33,17 @@ class Lab:
         self._small, self._overrides = options.small, options.overrides
 
     def sweep(self, name: str, settings: Sequence[str], small: Sequence[str] = ()) -> list[Job]:
-        """`small` holds the overrides that cut the sweep down."""
+        files = self.run(name, settings, small).glob("*/run.json")
+        return [_job(file.parent) for file in sorted(files, key=lambda file: int(file.parent.name))]
+
+    def run(self, name: str, settings: Sequence[str], small: Sequence[str], check: bool = True) -> Path:
+        """Returns the sweep's folder. `small` holds the overrides that cut the sweep down."""
         folder = self.folder / name
         shutil.rmtree(folder, ignore_errors=True)
         chosen = [*settings, *(small if self._small else ["hydra/launcher=joblib"]), *self._overrides]
         latest = {setting.partition("=")[0]: setting for setting in ["report=false", *chosen]}
-        subprocess.run([sys.executable, _RUN, "-m", *latest.values(), f"hydra.sweep.dir={folder}"], check=True)
-        return [_job(file.parent) for file in sorted(folder.glob("*/run.json"), key=lambda f: int(f.parent.name))]
+        subprocess.run([sys.executable, _RUN, "-m", *latest.values(), f"hydra.sweep.dir={folder}"], check=check)
+        return folder
 
     def report(self, lines: Sequence[str]) -> None:
         (self.folder / "table.md").write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -8,6 +8,8 @@ template: |
     gise problem=my_problem.py problem.limit=0.2    solve your own; its arguments are settings
     gise -m problem=breakwell,goddard tol=1e-6,1e-9 sweep; add hydra/launcher=joblib for all cores
     gise experiment=paper_breakwell                 a named set of settings, or the path of a YAML file
+    gise resume FOLDER                              run the jobs of a sweep that have no result
+    gise compare FOLDER... [out=FOLDER]             rank the methods of saved runs and sweeps
     gise ui [port=5000]                             open the MLflow dashboard
     gise log FOLDER...                              log saved runs to MLflow
     gise refinement=paper --help                    show the settings of another choice
@@ -22,6 +24,8 @@ template: |
   $CONFIG
   transcription is strict or paper. Give mesh.elements or mesh.edges (inner times); mesh.nodes is the
   paper's N and quadrature.order its M. tol bounds all four error measures. guess is the path of a
-  saved solution. report=false skips the picture and the HTML page.
+  saved solution, or in a sweep "previous". inputs.NAME sets one of the problem's inputs. report=false
+  skips the picture and the HTML page. A sweep's design is grid or one_at_a_time. Its objective, which
+  hydra/sweeper=optuna needs, is cost, cost_error, seconds or iterations.
 
   ${hydra.help.footer}

@@ -12,6 +12,7 @@ from typing import Any
 from urllib.parse import quote
 
 from gise.errors import SettingsError
+from gise.files import write_text
 from gise.lab import record
 from gise.lab.job import PREVIOUS
 from gise.report import terminal
@@ -85,13 +86,27 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def show_ranking(entries: Sequence[Entry]) -> None:
-    ranking = Ranking(entries)
+def show_ranking(ranking: Ranking) -> None:
     header, *lines = aligned(ranking.table())
     more = [f"and {len(lines) - _MOST_LINES} more on the page"] * (len(lines) > _MOST_LINES)
     terminal.console().print(f"\n{header}", style="bold")
     terminal.console().print("\n".join([*lines[:_MOST_LINES], *more]))
     terminal.console().print(ranking.note, style="dim")
+
+
+def write_comparison(folder: Path, title: str, entries: Sequence[Entry], ranked: bool) -> None:
+    """The page, and the ranking and the profile by themselves, for use in a paper."""
+    from gise.report.comparison import charts
+    from gise.report.comparison.sweep_page import sweep_page
+    from gise.report.plots import save_figure
+
+    profile, overview = folder / record.PROFILE, folder / record.PLOT
+    if ranked:
+        ranking = Ranking(entries)
+        record.write_csv(folder / record.RANKING, ranking.table(missing=""))
+        save_figure(charts.profile(ranking), profile)
+    pictures = (file.read_bytes() if file.exists() else None for file in (profile, overview))
+    write_text(folder / record.PAGE, sweep_page(title, entries, *pictures))
 
 
 def _listed(values: Mapping[str, Any]) -> str:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import json
 import math
 import platform
 import subprocess
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib.metadata import entry_points, version
 from pathlib import Path
@@ -15,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from gise.errors import SettingsError
-from gise.files import write_text
+from gise.files import spreadsheet_text, write_text
 from gise.model.problem import Problem
 from gise.report.facts import cost_error
 from gise.solution.solution import Solution
@@ -26,7 +28,8 @@ RESULT = "result.json"
 RUN = "run.json"
 SWEEP = "sweep.json"
 SOLUTION, REPORT, TRACEBACK = "solution.npz", "report.html", "traceback.txt"
-TABLE, PLOT, PAGE, PROFILE = "sweep.csv", "sweep.png", "sweep.html", "profile.png"
+TABLE, PLOT = "sweep.csv", "sweep.png"
+PAGE, RANKING, PROFILE = COMPARISON = "sweep.html", "ranking.csv", "profile.png"
 HYDRA_SWEEP, HYDRA_BEST = "multirun.yaml", "optimization_results.yaml"
 # The folder of what gise notes for itself.
 PRIVATE = ".gise"
@@ -44,6 +47,12 @@ def _strict(value: Any) -> Any:
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
     write_text(path, json.dumps(_strict({"version": VERSION, **content}), indent=1, allow_nan=False) + "\n")
+
+
+def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    table = io.StringIO()
+    csv.writer(table).writerows((spreadsheet_text(v) if isinstance(v, str) else v for v in row) for row in rows)
+    write_text(path, table.getvalue())
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -95,6 +104,7 @@ def result_of(solution: Solution, problem: Problem) -> dict[str, Any]:
     return {
         "problem": solution.name,
         **{key: getattr(solution, key) for key in ("status", "message", "cost", "t0", "tf", "parameters")},
+        "relaxed_cost": solution.relaxed_cost,
         "inputs": solution.inputs,
         "sensitivities": {name: solution.sensitivity(name) for name in solution.inputs},
         "maximizes": problem._statement.maximize,

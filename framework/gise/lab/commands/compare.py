@@ -7,12 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gise.errors import SettingsError
-from gise.files import write_text
 from gise.lab import comparing, record
 from gise.lab.commands.words import parsed, require_records
 from gise.lab.own_files import OwnFiles
 from gise.report import terminal
-from gise.report.comparison.sweep_page import sweep_page
+from gise.report.comparison.ranking import Ranking
 
 
 def run(words: Sequence[str]) -> int:
@@ -33,11 +32,11 @@ def run(words: Sequence[str]) -> int:
     out = Path(settings.get("out") or time.strftime("outputs/%Y-%m-%d/%H-%M-%S-compare")).expanduser().resolve()
     # A sweep's own page is not this command's to replace.
     own = OwnFiles(out, "comparison")
-    own.reserve([record.PAGE, record.PROFILE], "out")
+    own.reserve(record.COMPARISON, "out")
     own.remove(own.names)
     entries = comparing.entries_of(list(runs.values()), out)
-    comparing.show_ranking(entries)
-    write_text(out / record.PAGE, sweep_page(f"comparison of {len(runs)} run(s)", entries, out / record.PROFILE))
+    comparing.show_ranking(Ranking(entries))
+    comparing.write_comparison(out, f"comparison of {len(runs)} run(s)", entries, ranked=True)
     own.seal()
     terminal.console().print()
     terminal.show_rows([("page", str(out / record.PAGE))])

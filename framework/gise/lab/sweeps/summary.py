@@ -17,8 +17,9 @@ from gise.lab.own_files import OwnFiles
 from gise.lab.sweeps import objective, sweep_table
 from gise.lab.sweeps.plan import Plan, PlannedJob
 from gise.report import terminal
+from gise.report.comparison.ranking import Ranking
 
-_FILES = (record.SWEEP, record.TABLE, record.PLOT, record.PAGE, record.PROFILE, record.HYDRA_SWEEP)
+_FILES = (record.SWEEP, record.TABLE, record.PLOT, *record.COMPARISON, record.HYDRA_SWEEP)
 
 
 def reserve(plan: Plan, is_tuned: bool) -> None:
@@ -53,16 +54,17 @@ def write(plan: Plan, state: str, show: bool) -> list[dict[str, Any]]:
 
 def _draw(plan: Plan, jobs: Sequence[PlannedJob], rows: Sequence[dict[str, Any]], show: bool) -> None:
     from gise.report.comparison.overview import plot_overview
-    from gise.report.comparison.sweep_page import sweep_page
 
     methods = {plan.folder / job.folder: job.swept for job in jobs}
     entries = comparing.entries_of([comparing.Run.read(folder) for folder in methods], plan.folder, methods)
-    if show and len({entry.family for entry in entries}) > 1:
-        comparing.show_ranking(entries)
+    ranking = Ranking(entries)
+    is_contest = len(ranking.methods) > 1 and len(ranking.problems) > 1
+    ranked = is_contest or len({entry.family for entry in entries}) > 1
+    if show and ranked:
+        comparing.show_ranking(ranking)
     try:
         plot_overview(rows, list(plan.swept), plan.folder / record.PLOT)
-        overview = (plan.folder / record.PLOT).read_bytes()
-        write_text(plan.folder / record.PAGE, sweep_page(plan.name, entries, plan.folder / record.PROFILE, overview))
+        comparing.write_comparison(plan.folder, plan.name, entries, ranked)
     except Exception as error:
         terminal.complain("warning", f"{record.PAGE} was not written: {error!r}")
 

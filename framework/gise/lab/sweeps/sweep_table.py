@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from rich.text import Text
 
-from gise.files import spreadsheet_text, write_text
 from gise.lab import record
 from gise.lab.comparing import aligned
 from gise.lab.sweeps.plan import Plan, PlannedJob
@@ -60,7 +57,4 @@ def show_table(rows: Sequence[dict[str, Any]], keys: Sequence[str]) -> None:
 
 def write_csv(rows: Sequence[dict[str, Any]], keys: Sequence[str], path: Path) -> None:
     columns = ["job", *keys, *_FORMATS, "cost_error", *_ERRORS, "message", "iterations"]
-    table = io.StringIO()
-    for values in [columns, *([row[column] for column in columns] for row in rows)]:
-        csv.writer(table).writerow(spreadsheet_text(v) if isinstance(v, str) else v for v in values)
-    write_text(path, table.getvalue())
+    record.write_csv(path, [columns, *([row[column] for column in columns] for row in rows)])

@@ -23,7 +23,7 @@ def of_result(result: Mapping[str, Any]) -> Iterator[tuple[str, float, int]]:
     error = record.error_of(result)
     # The table of runs cuts a long number short, and its exponent with it.
     rounded = error and float(f"{error:.1e}")
-    totals = {key: result[key] for key in ("cost_error", "seconds", "rounds")}
+    totals = {key: result.get(key) for key in ("cost_error", "relaxed_cost", "seconds", "rounds")}
     totals |= {"iterations": record.iterations_of(result), "error": rounded}
     totals |= {"digits": _digits(error), "digits.cost_error": _digits(result["cost_error"])}
     for name, slopes in result.get("sensitivities", {}).items():

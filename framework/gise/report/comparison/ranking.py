@@ -88,39 +88,36 @@ class Ranking:
             repeats[entry.problem, entry.method].append(entry)
         self.cells = {place: _typical(runs) for place, runs in repeats.items()}
         self._solved = {place: entry for place, entry in self.cells.items() if entry.verdict == "solved"}
-        self.solved_by_all = self._common(self._solved)
-        self.measured_by_all = self._common({p: entry for p, entry in self.cells.items() if entry.error is not None})
+        self._timed = _Shared(self._solved.values())
+        self._measured = _Shared(entry for entry in self.cells.values() if entry.error is not None)
         self.standings = sorted(map(self._standing, self.methods), key=lambda s: (-s.solved, s.false, s.ratio or 0))
 
-    def table(self) -> list[list[str]]:
+    def table(self, missing: str = "-") -> list[list[str]]:
         """With its header."""
         rows = [["rank", "method", "solved", "false", "time/best", "seconds", "iterations", "error"]]
         for rank, s in enumerate(self.standings, start=1):
             means = zip((s.ratio, s.seconds, s.iterations, s.error), (".2f", ".3f", ".0f", ".1e"), strict=True)
-            shown = ["-" if mean is None else format(mean, form) for mean, form in means]
+            shown = [missing if mean is None else format(mean, form) for mean, form in means]
             rows.append([str(rank), s.method, f"{s.solved} of {s.tried}", str(s.false), *shown])
         return rows
 
     @property
     def note(self) -> str:
         gaps = len(self.cells) < len(self.problems) * len(self.methods)
+        has_stragglers = any(0 < len(shared.methods) < len(self.methods) for shared in (self._timed, self._measured))
         return (
             "Geometric means: time/best over the problems that the method solved, seconds and iterations over the "
-            f"{len(self.solved_by_all)} that all solved, error over the {len(self.measured_by_all)} that all answered."
-            + " Not every method ran on every problem, so the counts are not alike."
-            * gaps
+            f"{len(self._timed.problems)} that all solved, error over the {len(self._measured.problems)} that all "
+            "answered."
+            + " A method with less than half as many as the best is left out of those." * has_stragglers
+            + " Not every method ran on every problem, so the counts are not alike." * gaps
         )
-
-    def _common(self, cells: Mapping[tuple[str, str], Entry]) -> list[str]:
-        """The problems that all methods have, leaving out any method that has none."""
-        methods = {method for _, method in cells}
-        return [problem for problem in self.problems if methods and all((problem, m) in cells for m in methods)]
 
     def _standing(self, method: str) -> Standing:
         own = [entry for entry in self.cells.values() if entry.method == method]
         solved = [entry for entry in own if entry.verdict == "solved"]
-        common = [entry for entry in solved if entry.problem in self.solved_by_all]
-        errors = (entry.error for entry in own if entry.problem in self.measured_by_all)
+        common = self._timed.among(solved)
+        errors = (entry.error for entry in self._measured.among(own))
         return Standing(
             method,
             tried=len(own),
@@ -134,6 +131,21 @@ class Ranking:
 
     def _fastest(self, problem: str) -> float:
         return min(_seconds(self._solved[problem, m]) for m in self.methods if (problem, m) in self._solved)
+
+
+class _Shared:
+    """The problems that methods have in common. One that has few would leave too few for the rest, and is left out."""
+
+    def __init__(self, entries: Iterable[Entry]) -> None:
+        problems = defaultdict(set)
+        for entry in entries:
+            problems[entry.method].add(entry.problem)
+        most = max(map(len, problems.values()), default=0)
+        self.methods = {method for method, own in problems.items() if 2 * len(own) >= most}
+        self.problems: set[str] = set.intersection(*(problems[method] for method in self.methods)) if most else set()
+
+    def among(self, entries: Iterable[Entry]) -> list[Entry]:
+        return [entry for entry in entries if entry.method in self.methods and entry.problem in self.problems]
 
 
 def _typical(repeats: Sequence[Entry]) -> Entry:

@@ -6,14 +6,13 @@ import io
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from html import escape
-from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from gise.report.comparison import charts
 from gise.report.comparison.ranking import ASSUMED_ACCURACY, LEEWAY, Entry, Ranking
 from gise.report.markup import Markup, document, image, table
-from gise.report.plots import render, save_figure
+from gise.report.plots import render
 
 _STYLE = """
 td a { display: block; padding: .1em .5em; border-radius: .25em; color: inherit; text-decoration: none;
@@ -31,20 +30,18 @@ _VERDICTS = (
 )
 
 
-def sweep_page(title: str, entries: Sequence[Entry], profile: Path, overview: bytes | None = None) -> str:
-    """The performance profile, if there is one, is also saved as `profile`."""
+def sweep_page(title: str, entries: Sequence[Entry], profile: bytes | None, overview: bytes | None) -> str:
+    """The pictures are PNG. Methods are ranked if there is a performance profile."""
     ranking, sections = Ranking(entries), {}
     spans_problems = len({entry.family for entry in entries}) > 1
-    is_contest = len(ranking.methods) > 1 and len(ranking.problems) > 1
     drawn = f" The first {charts.MOST_METHODS} methods are drawn." * (len(ranking.methods) > charts.MOST_METHODS)
-    if spans_problems or is_contest or overview is None:
+    if profile is not None:
         header, *rows = ranking.table()
         sections["Ranking"] = f'<div id="ranking">{table(header, rows)}</div>' + _text(ranking.note) + _text(_VERDICTS)
-        save_figure(charts.profile(ranking), profile)
         sections["Performance profile"] = _text(
             "After Dolan and Moré. Higher is better: the left end is how often a method is the fastest, and the right "
             f"end how much it solves at all.{drawn}"
-        ) + image(profile.read_bytes(), "Performance profile")
+        ) + image(profile, "Performance profile")
         sections["Problems by method"] = _matrix(ranking)
     for name, key, group in list(_effects(entries))[:_MOST_EFFECTS]:
         note = _text("Hollow points are inaccurate, and a cross marks a value without an answer.")
