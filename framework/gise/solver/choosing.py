@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from gise.solver.options import Options
 from gise.solver.packing import hints_from
 from gise.solver.rounding import Itinerary
 from gise.solver.runner import Runner
-from gise.solver.timetabling import timetables
+from gise.solver.timetabling import Timetabler
 from gise.solver.trial import Trial
 
 # The switches that a chattering control gets without a limit, and the most that any gets beyond those it plainly needs.
@@ -62,7 +63,7 @@ class _Chooser:
             Mixture(assessed, phase.modes, runner.model.inputs) if phase.modes else None
             for assessed, phase in zip(trial.assessment.phases, runner.model.statement.phases, strict=True)
         ]
-        self._timetables = timetables(runner, self._mixtures)
+        self._runner = runner
         self._tried: set[tuple[tuple[int, ...], ...]] = set()
 
     def solution(self) -> Solution:
@@ -90,16 +91,25 @@ class _Chooser:
         return self._budget.is_spent() or (round_.solved and self._gap(best) <= doubt)
 
     def _best_rounding(self, spare: int, best: _Attempt | None) -> _Attempt:
-        lists = [
-            [*self._timetables.get(k, []), *mixture.itineraries(spare, _MOST)] if mixture else [Itinerary()]
-            for k, mixture in enumerate(self._mixtures)
-        ]
-        for rank in range(min(max(map(len, lists)), _TRIED)):
-            if best and (self._is_done(best) or (rank >= _COMPARED and best.trial.round.solved)):
-                break
-            plan = tuple(each[min(rank, len(each) - 1)] for each in lists)
-            if attempt := self._attempt(plan, self._mixed, may_fail=best is not None):
+        lists = [mixture.itineraries(spare, _MOST) if mixture else [Itinerary()] for mixture in self._mixtures]
+        ranks = range(min(max(map(len, lists)), _TRIED))
+        rounded = [tuple(each[min(rank, len(each) - 1)] for each in lists) for rank in ranks]
+        if best is not None:
+            return self._best_of(rounded, best)
+        mixtures = [mixture for mixture in self._mixtures if mixture]
+        timetabler, has_steps = Timetabler(self._runner, self._mixtures), not all(each.is_free for each in mixtures)
+        planned = (tuple(plan.get(k, Itinerary()) for k in range(len(lists))) for plan in timetabler.plans())
+        if has_steps or (timetabler.is_exact and not self._unruly and any(each.chatters for each in mixtures)):
+            return self._best_of(chain(planned, rounded), None)
+        best = self._best_of(rounded[:2], None)
+        return self._best_of(rounded[2:] if best.trial.round.solved else chain(planned, rounded[2:]), best, 2)
+
+    def _best_of(self, plans: Iterable[_Plan], best: _Attempt | None, compared: int = 0) -> _Attempt:
+        for count, plan in enumerate(plans, start=compared + 1):
+            if not (best and self._is_done(best)) and (attempt := self._attempt(plan, self._mixed, best is not None)):
                 best = min(best or attempt, attempt, key=lambda each: each.merit)
+            if best and (self._is_done(best) or (count >= _COMPARED and best.trial.round.solved)):
+                break
         assert best is not None
         return best
 

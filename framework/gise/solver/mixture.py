@@ -66,6 +66,10 @@ class Mixture:
         self._settle_ties(np.concatenate([flows, excess[..., others]], axis=2))
 
     @property
+    def chatters(self) -> bool:
+        return bool((self.weights.max(axis=1) < 1 - _TRACE).mean() > _BLUR)
+
+    @property
     def unruly(self) -> list[str]:
         """The controls that chatter, and that the user has left free to switch without end."""
         found = []
@@ -84,7 +88,7 @@ class Mixture:
         switches = np.where(np.isinf(stated) & (dwell == 0), usual, np.minimum(stated, np.maximum(most, usual)))
         rules = Rules(self.modes.values, switches, dwell) if self.is_free else self.rules
         found = itineraries(self.borders, self.weights, self.allowed, rules)
-        return [each.without(np.zeros(len(each.modes), bool)) for each in found] if self.is_free else found
+        return [each.joined() for each in found] if self.is_free else found
 
     def rows(self, itinerary: Itinerary) -> tuple[tuple[float, ...], ...]:
         return tuple(map(tuple, self.modes.values[list(itinerary.modes)].tolist()))

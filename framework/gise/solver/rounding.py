@@ -48,6 +48,9 @@ class Itinerary:
     def lengths(self) -> Array:
         return np.diff([0, *self.shares, 1])
 
+    def joined(self) -> Itinerary:
+        return self.without(np.zeros(len(self.modes), bool))
+
     def without(self, dropped: Array) -> Itinerary:
         """With some stretches left out, and neighbours joined that then have the same mode."""
         modes, starts = np.array(self.modes)[~dropped], np.array([0, *self.shares])[~dropped]

@@ -1,16 +1,19 @@
-"""Integer controls that switch only between their steps.
+"""Integer controls that switch only on a grid, chosen with the constraints in view.
 
-No switching time can then move to mend a constraint that rounding broke, so the constraints take part in the
-rounding: the relaxation's NLP is linearised, and HiGHS solves it with whole weights. For a linear model that is exact.
+The relaxation's NLP is linearised, and HiGHS solves it with whole weights. For a linear model that is exact. It serves
+controls with steps, where no switching time can move to mend what rounding broke, and gives free switches a start.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gise.arrays import Array
+from gise.mesh.mesh import Element, Mesh
 from gise.solver.mixture import Mixture
 from gise.solver.rounding import Itinerary
 from gise.solver.runner import Runner
@@ -20,57 +23,63 @@ from gise.transcription.transcribe import Transcription
 # Each answer is the next point of linearisation.
 _LINEARISATIONS = 3
 # HiGHS is stopped by a count, so that solves are repeatable.
-_MOST_NODES = 2000
+_MOST_NODES = 300
+# About this many cells stand in for a phase whose switching times are free.
+_FREE_CELLS = 32
 # How far the other unknowns may go, in their sizes. A linearised cost alone may not hold them.
 _REACH = 10.0
 
 
-def timetables(runner: Runner, mixtures: list[Mixture | None]) -> dict[int, list[Itinerary]]:
-    """By the number of each phase whose integer controls have steps. The lists go together, and may be empty."""
-    held = {k: mixture for k, mixture in enumerate(mixtures) if mixture and not mixture.is_free}
-    found: dict[int, list[Itinerary]] = {k: [] for k in held}
-    if not held:
-        return found
-    # The first mesh pins no limit.
-    first = runner.trials[0]
-    made = Transcription(
-        runner.model, first.round.mesh, runner.method, first.assessment.as_start(), Effort(reach=_REACH)
-    )
-    program, point = _Program(made, held), made.nlp.start
-    for _ in range(_LINEARISATIONS):
-        seconds = None if runner.budget.seconds is None else (runner.budget.seconds - runner.budget.elapsed) / 4
-        if runner.budget.is_spent() or (answer := program.solve(point, seconds)) is None:
-            break
-        point, chosen = answer
-        if all(chosen[k] in found[k] for k in held):
-            break
-        for k in held:
-            found[k].append(chosen[k])
-        if not made.nlp.hessian_pattern[0].size:
-            break
-    return found
+class Timetabler:
+    def __init__(self, runner: Runner, mixtures: list[Mixture | None]) -> None:
+        self._budget, self._mixtures = runner.budget, {k: each for k, each in enumerate(mixtures) if each}
+        # The first mesh pins no limit.
+        first = runner.trials[0]
+        mesh = Mesh(child for element in first.round.mesh for child in self._cells(element))
+        start, effort = first.assessment.as_start(), Effort(reach=_REACH)
+        self._made = Transcription(runner.model, mesh, runner.method, start, effort)
+        self.is_exact = not self._made.nlp.hessian_pattern[0].size
+
+    def plans(self) -> Iterator[dict[int, Itinerary]]:
+        """By the number of each phase that has integer controls."""
+        program, point, budget = _Program(self._made, self._mixtures), self._made.nlp.start, self._budget
+        for _ in range(1 if self.is_exact else _LINEARISATIONS):
+            seconds = None if budget.seconds is None else (budget.seconds - budget.elapsed) / 3
+            if budget.is_spent() or (answer := program.solve(point, seconds)) is None:
+                return
+            point, chosen = answer
+            yield {k: each.joined() if self._mixtures[k].is_free else each for k, each in chosen.items()}
+
+    def _cells(self, element: Element) -> list[Element]:
+        mixture = self._mixtures.get(element.phase)
+        if mixture is None or not mixture.is_free:
+            return [element]
+        count = max(round(element.width * _FREE_CELLS), 1)
+        return replace(element, control_degree=0).split(*np.arange(1, count) / count)
 
 
 class _Program:
-    """Its columns are the NLP's unknowns, then for each phase a mode and a switch of each control at each step."""
+    """Its columns are the NLP's unknowns, then for each phase the mode in each cell, and which values begin there."""
 
     def __init__(self, made: Transcription, held: dict[int, Mixture]) -> None:
-        self._nlp, self._held = made.nlp, held
+        self._nlp, self._shares = made.nlp, dict[int, Array]()
         self._upper: list[float] = []
         self._rows: list[tuple[Array, Array, float, float]] = []
         self._modes: dict[int, Array] = {}
         for k, mixture in held.items():
-            layout, steps = made.layouts[k], len(mixture.borders) - 1
+            layout = made.layouts[k]
+            self._shares[k] = shares = (layout.shares if mixture.is_free else mixture.borders)[1:-1]
+            steps = len(shares) + 1
             self._modes[k] = modes = self._columns(np.ones((steps, len(mixture.modes.values))))
             self._rows += [(row, np.ones(len(row)), 1, 1) for row in modes]
             for mode, place in enumerate(mixture.places, start=1):
-                numbers, sizes = made.nlp.scaled_places(np.unique(layout.held[place - len(layout.phase.states)]))
+                numbers, sizes = made.nlp.scaled_places(np.array(list(dict.fromkeys(layout.ends[:, 0, place]))))
                 pairs = zip(numbers, sizes, modes[:, mode], strict=True)
                 self._rows += [(np.array([a, b]), np.array([size, -1]), 0, 0) for a, size, b in pairs]
             rules = mixture.rules
             for own, most, dwell in zip(rules.values.T, rules.most_switches, rules.least_dwell, strict=True):
                 if most < steps or dwell:
-                    self._limit_switches(modes, own, mixture.borders[1:-1], most, dwell * (1 - 1e-9))
+                    self._limit_switches(modes, own, shares, most, dwell * (1 - 1e-9))
 
     def solve(self, point: Array, seconds: float | None) -> tuple[Array, dict[int, Itinerary]] | None:
         # Importing SciPy takes longer than most solves.
@@ -85,7 +94,8 @@ class _Program:
         columns, values, lower, upper = zip(*self._rows, strict=True)
         starts = np.cumsum([0, *map(len, columns)])
         rules = sparse.csr_array((np.concatenate(values), np.concatenate(columns), starts), (len(lower), count))
-        options: dict[str, Any] = {"node_limit": _MOST_NODES, "mip_rel_gap": 1e-9}
+        # After a presolve HiGHS may print, whatever it is told.
+        options: dict[str, Any] = {"node_limit": _MOST_NODES, "mip_rel_gap": 1e-9, "presolve": False}
         result = optimize.milp(
             np.append(gradient, extra),
             integrality=np.arange(count) >= len(point),
@@ -99,7 +109,7 @@ class _Program:
         if result.x is None:
             return None
         return result.x[: len(point)], {
-            k: Itinerary(tuple(result.x[modes].argmax(axis=1).tolist()), tuple(self._held[k].borders[1:-1].tolist()))
+            k: Itinerary(tuple(result.x[modes].argmax(axis=1).tolist()), tuple(self._shares[k].tolist()))
             for k, modes in self._modes.items()
         }
 
@@ -109,12 +119,14 @@ class _Program:
         return first + np.arange(upper.size).reshape(upper.shape)
 
     def _limit_switches(self, modes: Array, values: Array, shares: Array, most: float, dwell: float) -> None:
-        switches = self._columns(1.0 * ((shares >= dwell) & (shares <= 1 - dwell)))
-        self._rows.append((switches, np.ones(len(switches)), 0, most))
-        for k, switch in enumerate(switches):
-            for value in np.unique(values):
-                before, after = modes[k : k + 2, values == value]
+        levels = np.unique(values)
+        begins = self._columns(np.tile(1.0 * ((shares >= dwell) & (shares <= 1 - dwell)), (len(levels), 1)))
+        self._rows.append((begins.ravel(), np.ones(begins.size), 0, most))
+        for own, level in zip(begins, levels, strict=True):
+            for k, begin in enumerate(own):
+                before, after = modes[k : k + 2, values == level]
                 signs = np.repeat([1, 1, -1], [1, len(before), len(after)])
-                self._rows.append((np.concatenate([[switch], before, after]), signs, 0, np.inf))
-            if len(near := switches[k : shares.searchsorted(shares[k] + dwell)]) > 1:
-                self._rows.append((near, np.ones(len(near)), 0, 1))
+                self._rows.append((np.concatenate([[begin], before, after]), signs, 0, np.inf))
+                # A value that began less than its dwell ago is still on.
+                recent = own[min(shares.searchsorted(shares[k] - dwell, side="right"), k) : k + 1]
+                self._rows.append((np.append(after, recent), np.repeat([1, -1], [len(after), len(recent)]), 0, np.inf))
