@@ -145,7 +145,7 @@ def test_other_misuse_is_refused():
     with pytest.raises(gise.ProblemError, match="takes the time first"):
         problem.at(x, 0.5)
     problem.minimize(problem.at(0.5, u) ** 2)
-    with pytest.raises(gise.ProblemError, match="uses the control 'u'.*steps="):
+    with pytest.raises(gise.ProblemError, match=r"uses the control 'u'.*steps="):
         gise.solve(problem)
     problem, x, u = mover()
     with pytest.raises(gise.ProblemError, match="NaN"):

@@ -8,8 +8,10 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.assessment import costates
+from gise.assessment.cells import CellReading, by_cells
 from gise.assessment.contacts import gather_cells
 from gise.assessment.integration import integral_residuals, simulation_gaps
+from gise.assessment.jumps import Jumps
 from gise.assessment.minimum_principle import ControlGap
 from gise.assessment.phase_view import PhaseView
 from gise.assessment.reading import SIZE_FLOOR, Reading
@@ -23,14 +25,28 @@ from gise.transcription.sparse_nlp import Unscaled
 from gise.transcription.start import Start
 from gise.transcription.transcribe import Transcription
 
+# As a share of the horizon from which the sizes were taken.
+_VANISHED = 1e-6
+
 
 def _defined(values: Array) -> Array:
     """An error that cannot be evaluated is infinite."""
     return np.where(np.isnan(values), np.inf, values)
 
 
+def _lagrangian(reading: Reading, costate: Array) -> Array:
+    """Each element's integral of the running cost, and of the residuals times their multipliers."""
+    phase, states = reading.phase, reading.phase.state_slice
+    defects = reading.flow[..., states] - on_elements(reading.derivative(reading.series[:, states]), reading.nodes)
+    weighted = (costate * defects).sum(axis=2) + reading.flow[..., states.stop :] @ reading.integrand_weights
+    for limit, density in reading.densities.items():
+        held = phase.derivative(limit, phase.limits[limit].order or 0).values(reading.at_nodes)
+        weighted += np.where(density.any(axis=2), (on_elements(density, reading.nodes) * held)[..., 0], 0)
+    return reading.integrate(weighted)
+
+
 class PhaseAssessment:
-    def __init__(self, reading: Reading, constant_sizes: Array, cost_size: float) -> None:
+    def __init__(self, reading: Reading, cells: CellReading | None, constant_sizes: Array, cost_size: float) -> None:
         self.reading, self.cost_size = reading, cost_size
         phase, states = reading.phase, reading.phase.state_slice
         self.samples = LimitSamples(reading, constant_sizes)
@@ -44,15 +60,14 @@ class PhaseAssessment:
         structure = self._wrong_multipliers()
 
         # To first order, the residuals move the cost by their integrals against the multipliers.
-        defects = reading.flow[..., states] - on_elements(reading.derivative(reading.series[:, states]), reading.nodes)
-        weighted = (indirect * defects).sum(axis=2) + reading.flow[..., states.stop :] @ reading.integrand_weights
-        for limit, density in reading.densities.items():
-            held = phase.derivative(limit, phase.limits[limit].order or 0).values(reading.at_nodes)
-            weighted += np.where(density.any(axis=2), (on_elements(density, reading.nodes) * held)[..., 0], 0)
-        drift = np.abs(reading.integrate(weighted) - reading.nlp_integrals @ reading.integrand_weights)
-        cost = (drift + self.gap.by_element + self._caution) / cost_size + structure
+        lagrangian, residuals = _lagrangian(reading, indirect), np.abs(self.residuals).max(axis=1)
+        if cells is not None:
+            lagrangian, residuals = self._look_at_cells(cells, reading.fit(indirect), constant_sizes), cells.residuals()
+        drift = np.abs(lagrangian - reading.nlp_integrals @ reading.integrand_weights)
+        self.jumps = Jumps(reading, self.samples)
+        cost = (drift + self.gap.by_element + self._caution) / cost_size + structure + self.jumps.unfollowed
 
-        dynamics = (np.abs(self.residuals) / reading.sizes[states]).max(axis=(1, 2), initial=0)
+        dynamics = np.maximum((residuals / reading.sizes[states]).max(axis=1, initial=0), self.jumps.drifts)
         constraints = np.maximum(self.samples.violations.max(axis=1, initial=0), self._control_jumps())
         self.errors = Errors(*map(_defined, (dynamics, constraints, simulation_gaps(reading), cost)))
 
@@ -75,6 +90,19 @@ class PhaseAssessment:
         )
         gap = _defined(self.gap.by_element / self.cost_size)
         return PhaseView(reading, basis, origin, self.errors, profiles, self.gap.bends * per_time, gap)
+
+    def _look_at_cells(self, cells: CellReading, costate: Array, constant_sizes: Array) -> Array:
+        """Add the violations and the control's gap that show only there. Returns `_lagrangian`."""
+        samples, costate, coarse = LimitSamples(cells, constant_sizes), cells.parts_of(costate), self.samples
+        peaks = samples.peaks * samples.sizes / coarse.sizes
+        rows, limits = np.nonzero((peaks == cells.maxima(peaks)[cells.parents]) & (peaks > coarse.peaks[cells.parents]))
+        coarse.peaks[cells.parents[rows], limits] = peaks[rows, limits]
+        coarse.peak_points[cells.parents[rows], limits] = cells.in_parents(samples.peak_points)[rows, limits]
+        coarse.violations = np.where(coarse.checked, np.maximum(coarse.peaks, 0), 0)
+        self.gap.by_element = np.maximum(
+            self.gap.by_element, cells.sums(ControlGap(cells, samples, costate).by_element)
+        )
+        return cells.sums(_lagrangian(cells, on_elements(costate, cells.nodes)))
 
     def _weigh_guards(self) -> None:
         """A guard on a state is cautious: it can bind where the state itself stays short of the limit."""
@@ -146,11 +174,15 @@ class Assessment:
         pull = max((np.abs(r.rough_costate[..., 0]) * r.sizes[r.phase.state_slice]).max(initial=0) for r in readings)
         floors = (1e-4 * min(pull + point.cost_slope, point.cost_range), 1e-7 * point.cost_range)
         self.cost_size = float(np.nanmax([min(abs(self.cost), point.cost_range), *floors]))
-        self.phases = [PhaseAssessment(reading, self.constant_sizes, self.cost_size) for reading in readings]
-        self.broken_ends = self._broken_ends(readings)
+        pairs = [(reading, by_cells(reading)) for reading in readings]
+        self.phases = [PhaseAssessment(*pair, self.constant_sizes, self.cost_size) for pair in pairs]
+        self.broken_ends = self._broken_ends([cells or reading for reading, cells in pairs])
+        # On a horizon of no length every rate and every integral is met, to within the floors of the sizes.
+        horizon = np.ptp(self.constants[self.model.time_places])
+        self.has_vanished = bool(horizon < _VANISHED * np.ptp(first.constants[self.model.time_places]))
 
         local = [phase.errors for phase in self.phases]
-        once = [relative for _, _, relative in self.broken_ends]
+        once = [relative for _, _, relative in self.broken_ends] + [float(self.has_vanished)]
         cost = sum(errors.cost.sum() for errors in local) + point.optimality_gap / self.cost_size
         self.errors = Errors(
             max(float(errors.dynamics.max()) for errors in local),

@@ -7,9 +7,13 @@ from typing import Literal
 
 import casadi as ca
 
-from gise.model.table import table_read
+from gise.model.breaks.switches import AT_WHOLE_NUMBERS, SWITCHES
+from gise.model.calls import operands
+from gise.model.table import is_coefficient, table_read
 
 Kind = Literal["bound", "inequality", "equality", "step", "kink", "table", "overlap"]
+# An equality holds for an instant only, and an angle is smooth at most of its switch's crossings.
+_NO_CROSSING = {ca.OP_EQ, ca.OP_NE, ca.OP_ATAN2}
 
 
 @dataclass(frozen=True)
@@ -45,19 +49,27 @@ class Limit:
 
 
 def hidden_limits(inputs: ca.SX, expressions: ca.SX) -> list[tuple[str, Kind, ca.SX]]:
-    """The kinks and tables inside expressions, each with its function c."""
+    """The kinks, jumps and tables inside expressions, each with its function c."""
     function = ca.Function("search", [inputs], [expressions])
-    of_difference = (ca.OP_FMAX, ca.OP_FMIN, ca.OP_LT, ca.OP_LE)
-    wanted = (*of_difference, ca.OP_FABS, ca.OP_SIGN, ca.OP_CALL)
+    wanted = (*SWITCHES.keys() - _NO_CROSSING, ca.OP_CALL)
     places = [k for k in range(function.n_instructions()) if function.instruction_id(k) in wanted]
     nodes = function.instructions_sx() if places else []
     found: list[tuple[str, Kind, ca.SX]] = []
     for node in (nodes[place] for place in places):
-        if node.is_call():
-            if read := table_read(node):
-                found.append((read.label, "table", read.excursion))
+        if not node.is_call():
+            switches = [] if is_coefficient(node) else [_crossing(node)]
+        elif read := table_read(node):
+            found.append((read.label, "table", read.excursion))
+            switches = [read.crossing(axis) for axis in range(len(read.grids)) if read.kind != "cubic"]
+        else:
             continue
-        switch = node.dep(0) - node.dep(1) if node.op() in of_difference else node.dep(0)
-        if not switch.is_constant():
-            found.append((f"kink {len(found) + 1}", "kink", switch))
+        for switch in switches:
+            if not switch.is_constant():
+                found.append((f"kink {len(found) + 1}", "kink", switch))
     return found
+
+
+def _crossing(node: ca.SX) -> ca.SX:
+    """What changes its sign each time that the node switches."""
+    argument = SWITCHES[node.op()](*operands(node))
+    return ca.sin(ca.pi * argument) if node.op() in AT_WHOLE_NUMBERS else argument

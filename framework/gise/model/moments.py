@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -12,7 +12,7 @@ from gise.errors import ProblemError
 from gise.model.expression import flatten, is_symbolic
 
 # A number, or an expression of constants such as an input or half of a free final time.
-Moment = float | ca.SX
+Moment: TypeAlias = float | ca.SX
 
 
 @dataclass(frozen=True, eq=False)

@@ -151,6 +151,17 @@ class TableRead:
         slopes = np.diff(values, axis=0) / np.diff(grid)[:, None]
         return np.asarray(grid[1:-1][(np.abs(np.diff(slopes, axis=0)) > 1e-14 * np.abs(slopes[1:])).any(axis=1)])
 
+    def crossing(self, axis: int) -> ca.SX:
+        """A smooth function of one argument that changes its sign at each corner."""
+        corners = self.corners(axis)
+        if len(corners) < 2:
+            return self.arguments[axis] - corners[0] if len(corners) else ca.SX(1)
+        # Half a turn lies beyond each end, so that the sign stays as it is out there.
+        grid, inside = self.grids[axis], np.arange(1.0, len(corners) + 1)
+        ends = grid[[0, -1]] + np.ptp(grid) * np.array([-1, 1])
+        turns = Table([ends[0], *corners, ends[1]], [0.5, *inside, inside[-1] + 0.5], "corners", monotone=True)
+        return ca.sin(ca.pi * turns(Expression(ca.fmin(ca.fmax(self.arguments[axis], ends[0]), ends[1]))).sx)
+
     def cell_middle(self, axis: int) -> ca.SX:
         """A value of one argument that lies well inside the cell of its own."""
         grid = self.grids[axis]

@@ -161,6 +161,11 @@ def failed(assessment: Assessment, trouble: str | None) -> str:
 
 def errors_left(assessment: Assessment, errors: Errors[float], tol: float) -> str:
     """Which errors are above the tolerance, and where the largest part of each lies."""
+    if assessment.has_vanished:
+        return (
+            "The horizon shrinks to nothing, and there any constraint on the path is met. "
+            "Give tf a lower bound, or a guess near the answer."
+        )
     parts = []
     for name, value in sorted(vars(errors).items(), key=lambda pair: -pair[1]):
         if value <= tol:
@@ -171,4 +176,10 @@ def errors_left(assessment: Assessment, errors: Errors[float], tol: float) -> st
         if name == "constraints":
             where = next((text for _, text in _broken(assessment)), where)
         parts.append(f"errors.{name} is {value:.2e} ({where})")
-    return f"Not within tol = {tol:g}: {'; '.join(parts)}."
+    jumps = [
+        f" The model jumps {_interval(assessment.model, phase, phase.jumps.unfollowed > 0)}, at a switch on states, "
+        "controls or parameters that no edge follows. End a phase there, or smooth the jump."
+        for phase in assessment.phases
+        if phase.jumps.unfollowed.any()
+    ]
+    return f"Not within tol = {tol:g}: {'; '.join(parts)}.{''.join(jumps[:1])}"

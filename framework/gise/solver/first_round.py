@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
+
 from gise.errors import ProblemError, SettingsError
 from gise.extension.refinement import Refinement, Step
 from gise.extension.round import Round
@@ -27,6 +29,8 @@ from gise.transcription.transcribe import size_objection, with_breaks
 _TELLING = ("solved", "unbounded", "infeasible", "failed", "stopped")
 # With fixed times, this many searches that end infeasible are believed.
 _REFUSALS = 5
+# A horizon that keeps this share of its length is not vanishing.
+_STAYS = 0.03
 _COARSE_ELEMENTS = 16
 _COARSE = StartingMesh(elements=_COARSE_ELEMENTS, nodes=2)
 _ADVICE = "Give a guess, or bounds, that keep the variables where the model is defined."
@@ -76,13 +80,16 @@ def _first_trial(
         trials.append(trial)
         outcomes = [trial.round.outcome for trial in trials]
         hopeless = outcomes.count("infeasible") >= _REFUSALS and not _has_free_time(runner.model)
-        if trial.round.outcome in ("solved", "unbounded") or hopeless:
+        if (trial.round.outcome in ("solved", "unbounded") and not trial.assessment.has_vanished) or hopeless:
             break
         if runner.budget.is_spent():
             # A search that did not end says nothing of feasibility.
             trials = [trial.with_outcome("stopped") for trial in trials]
             break
-    best = min(trials, key=lambda t: (_TELLING.index(t.round.outcome), t.assessment.point.infeasibility))
+    best = min(
+        trials,
+        key=lambda t: (_TELLING.index(t.round.outcome), t.assessment.has_vanished, t.assessment.point.infeasibility),
+    )
     return best, ("scout" if scouts else "start") + (f", {len(trials)} tries" if len(trials) > 1 else "")
 
 
@@ -103,7 +110,21 @@ def _search(runner: Runner, openings: Iterator[tuple[Step, Start]], from_coarse:
 
 def _cold(runner: Runner, step: Step, start: Start, hasty: bool) -> Trial:
     trial = runner.run(step, start, start, Effort(hasty=hasty))
+    if trial.round.solved and trial.assessment.has_vanished and not has_outgrown(trial):
+        return _at_own_scale(runner, step, trial)
     return within_boxes(runner, step, start) if has_outgrown(trial) and not runner.budget.is_spent() else trial
+
+
+def _at_own_scale(runner: Runner, step: Step, trial: Trial) -> Trial:
+    """A horizon that is only far shorter than its guess stays when looked at closely. A vanishing one does not."""
+    start = replace(trial.assessment.as_start(), cost=None)
+    horizon = np.ptp(start.constants[runner.model.time_places])
+    if not horizon > 0:
+        return trial
+    start.constant_sizes[runner.model.time_places] = horizon
+    closer = runner.run(step, start, start, Effort(hasty=True))
+    stays = np.ptp(closer.assessment.constants[runner.model.time_places]) > _STAYS * horizon
+    return closer if closer.round.solved and stays else trial
 
 
 def _usable_starts(model: Model, hints: Hints) -> Iterator[Start]:

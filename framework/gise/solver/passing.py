@@ -127,7 +127,7 @@ class _Search:
         base[times] = here[times]
 
         def leapt(leap: float) -> Array:
-            return np.clip(base + push * (gap.width + leap * gap.duration), self._lower, self._upper)
+            return np.asarray(np.clip(base + push * (gap.width + leap * gap.duration), self._lower, self._upper))
 
         leap = self._leap if best.round.solved else _BLIND_LEAP
         while not self._is_spent():
@@ -136,7 +136,7 @@ class _Search:
             if self._order(constants) not in self._tried:
                 mesh = self._mesh if self._start.cost is None else _in_place(best, self._model.phase_times(constants))
                 trial = self._settled(mesh, replace(start, constants=constants), _LEAST_GAP)
-                progress = -gap.slopes @ (trial.assessment.constants - here) - gap.width
+                progress = float(gap.slopes @ (here - trial.assessment.constants)) - gap.width
                 if self._is_better(trial, best, is_next, progress > 2 * _LEAST_GAP * gap.duration):
                     self._leap = min(max(2 * leap, _FIRST_LEAP * is_next), 1.0)
                     return trial

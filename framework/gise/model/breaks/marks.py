@@ -30,7 +30,7 @@ class Timetable:
         times = self._numbers.copy()
         if self._kernel.size:
             times[np.isnan(times)] = self._kernel.values(constants[self._places])
-        return times
+        return np.asarray(times)
 
 
 def marks(phase: PhaseStatement, in_own_time: Callable[[ca.SX], ca.SX]) -> list[Switch]:

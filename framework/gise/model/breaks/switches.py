@@ -6,6 +6,7 @@ element is given the levels of its inside, so the model is read on the proper si
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -18,7 +19,17 @@ from gise.arrays import Array
 from gise.model import graph
 from gise.model.table import TableRead, is_coefficient, table_read
 
-COMPARISONS = (ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE)
+# For each operation that switches: from its operands to what passes a threshold then.
+SWITCHES: dict[int, Callable[..., ca.SX]] = {
+    **dict.fromkeys((ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_FMAX, ca.OP_FMIN), operator.sub),
+    **dict.fromkeys((ca.OP_FABS, ca.OP_SIGN, ca.OP_FLOOR, ca.OP_CEIL), ca.SX),
+    ca.OP_FMOD: lambda a, b: a / b,
+    ca.OP_REMAINDER: lambda a, b: a / b + 0.5,
+    ca.OP_COPYSIGN: lambda a, b: b,
+    ca.OP_ATAN2: lambda a, b: a,
+}
+# The others switch at zero.
+AT_WHOLE_NUMBERS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_REMAINDER)
 _ZERO = np.zeros(1)
 
 
@@ -71,7 +82,7 @@ class Freezer:
         """The expressions in terms of levels."""
         if not _has_symbol(expressions, self._time):
             return expressions
-        if not graph.operations(expressions) & {*_ARGUMENTS, ca.OP_CALL}:
+        if not graph.operations(expressions) & {*SWITCHES, ca.OP_CALL}:
             return expressions
         for node, parts in graph.walk(expressions):
             self._nodes[node.element_hash()] = self._visit(node, [self._nodes[p.element_hash()] for p in parts])
@@ -89,10 +100,10 @@ class Freezer:
         if made.varies == _Varies.IN_STEPS:
             return made
         operands = [self._smooth(part) for part in parts]
-        if node.op() in _ARGUMENTS and not is_coefficient(node):
-            written, smooth = (_ARGUMENTS[node.op()](*each) for each in ([p.written for p in parts], operands))
+        if node.op() in SWITCHES and not is_coefficient(node):
+            written, smooth = (SWITCHES[node.op()](*each) for each in ([p.written for p in parts], operands))
             if self._is_of_time(made, smooth):
-                whole = node.op() in (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_REMAINDER)
+                whole = node.op() in AT_WHOLE_NUMBERS
                 self.switches.append(Switch(written, None if whole else _ZERO, smooth, depth, node.op() == ca.OP_ATAN2))
                 return self._branch(replace(made, depth=depth + 1), written, operands)
             made.varies = _Varies.WITH_PATH
@@ -167,14 +178,3 @@ class Freezer:
 
 def _has_symbol(expressions: ca.SX, symbol: ca.SX) -> bool:
     return symbol.element_hash() in {each.element_hash() for each in ca.symvar(expressions)}
-
-
-# For each operation that switches: from its operands to what passes a threshold then.
-_ARGUMENTS = {
-    **dict.fromkeys((*COMPARISONS, ca.OP_FMAX, ca.OP_FMIN), lambda a, b: a - b),
-    **dict.fromkeys((ca.OP_FABS, ca.OP_SIGN, ca.OP_FLOOR, ca.OP_CEIL), lambda a: a),
-    ca.OP_FMOD: lambda a, b: a / b,
-    ca.OP_REMAINDER: lambda a, b: a / b + 0.5,
-    ca.OP_COPYSIGN: lambda a, b: b,
-    ca.OP_ATAN2: lambda a, b: a,
-}

@@ -1,0 +1,75 @@
+"""Reads a phase again between the knots of its cubic tables of time, so that nothing in them goes unseen."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.assessment.integration import integral_residuals
+from gise.assessment.reading import Reading
+from gise.mesh import polynomials
+
+# Beyond this many cells each is so short that a few samples do.
+_MANY_CELLS = 2000
+_FEW_SAMPLES = 6
+
+
+class CellReading(Reading):
+    """The same polynomials, on elements that are cut at the knots. `parents` tells whose part each one is."""
+
+    def __init__(self, whole: Reading, knots: Array) -> None:
+        vars(self).update(vars(whole))
+        self.edges = np.sort(np.append(whole.edges, knots))
+        self._firsts = np.arange(len(whole.lengths)) + knots.searchsorted(whole.edges[:-1])
+        self.parents = parents = np.repeat(np.arange(len(whole.lengths)), np.diff([*self._firsts, len(self.edges) - 1]))
+        self.lengths = np.diff(self.edges)
+        self._inverse_halves = (2 / np.where(self.lengths > 0, self.lengths, np.inf))[:, None, None]
+        widths = np.where(whole.lengths > 0, whole.lengths, np.inf)[parents]
+        self._starts, self._spans = 2 * (self.edges[:-1] - whole.edges[parents]) / widths - 1, self.lengths / widths
+        self.elements = tuple(whole.elements[parent] for parent in parents.tolist())
+        self.pinned, self.guarded = whole.pinned[parents], whole.guarded[parents]
+        self.lapsed, self.levels = whole.lapsed[parents], whole.levels[parents]
+        self.series = self.parts_of(whole.series)
+        self.densities = {limit: self.parts_of(series) for limit, series in whole.densities.items()}
+        states = (self.series[:, whole.phase.state_slice] @ polynomials.vandermonde(-np.ones(1), whole.degree).T)[
+            ..., 0
+        ]
+        states[self._firsts] = whole.edge_states[:-1]
+        self.edge_states = np.vstack([states, whole.edge_states[-1:]])
+
+        if len(parents) > max(_MANY_CELLS, 10 * len(whole.lengths)):
+            self.nodes, self.weights = polynomials.gauss(_FEW_SAMPLES)
+            self.grid, self.grid_weights = self.nodes, self.weights
+        self.at_nodes, self.at_grid = self.points(self.nodes), self.points(self.grid)
+        self.flow = whole.phase.flow.values(self.at_nodes)
+
+    def in_parents(self, points: Array) -> Array:
+        """Where points of [-1, 1] in each cell lie in its element."""
+        return np.asarray(self._starts[:, None] + self._spans[:, None] * (points + 1))
+
+    def parts_of(self, series: Array) -> Array:
+        """Series on the elements, as series on the cells."""
+        degree = series.shape[2] - 1
+        nodes, weights = polynomials.gauss(degree + 1)
+        values = series[self.parents] @ polynomials.vandermonde(self.in_parents(nodes), degree).swapaxes(1, 2)
+        return np.asarray((values * weights) @ polynomials.projection(nodes, degree))
+
+    def sums(self, values: Array) -> Array:
+        return np.add.reduceat(values, self._firsts)
+
+    def maxima(self, values: Array) -> Array:
+        return np.maximum.reduceat(values, self._firsts)
+
+    def residuals(self) -> Array:
+        """The largest of `integral_residuals` in each element and state, with the integrals taken cell by cell."""
+        residuals = integral_residuals(self)
+        before = np.cumsum(residuals[:, -1], axis=0) - residuals[:, -1]
+        return self.maxima(np.abs(residuals + (before - before[self._firsts][self.parents])[:, None]).max(axis=1))
+
+
+def by_cells(reading: Reading) -> CellReading | None:
+    """None if the elements' own samples see all there is."""
+    knots = reading.phase.breaks.knots(reading.constants)
+    knots = knots[(knots > reading.edges[0]) & (knots < reading.edges[-1])]
+    knots = knots[~np.isin(knots, reading.edges)]
+    return CellReading(reading, knots) if knots.size else None
