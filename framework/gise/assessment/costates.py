@@ -24,19 +24,18 @@ def indirect_costate(reading: Reading, rough: Array) -> Array:
     if not phase.states:
         return estimate
     sizes, halves = reading.sizes[states], reading.lengths[:, None, None] / 2
-    gradients = phase.flow.gradients(reading.at_nodes)[..., states]
-    transposed = gradients[:, :, states].swapaxes(2, 3)
-    forcing = reading.integrand_weights @ gradients[:, :, states.stop :]
+    gradients = phase.flow.slopes(reading.at_nodes, inputs=states)
+    transposed = gradients.of_rows(states).transposed()
+    forcing = reading.integrand_weights @ gradients.of_rows(slice(states.stop, None)).dense
     for limit, density in reading.densities.items():
         slope = phase.derivative(limit, phase.limits[limit].order or 0).gradients(reading.at_nodes)[:, :, 0, states]
         forcing += np.where(density.any(axis=2, keepdims=True), on_elements(density, reading.nodes) * slope, 0)
-    slope = forcing + (transposed @ estimate[..., None])[..., 0]
+    slope = forcing + transposed.times(estimate)
     at_right = reading.rough_costate[..., 0] - reading.integrate(slope * (1 + reading.nodes[:, None]) / 2)
 
     to_right = reading.weights - gauss_integration(len(reading.nodes))
     defect = at_right[:, None] + halves * (to_right @ slope) - estimate
-    scaled = transposed * (halves[..., None] * sizes[:, None] / sizes)
-    correction = solve_stages(to_right, scaled, defect * sizes, 1e-3) / sizes
+    correction = solve_stages(to_right, transposed.scaled(halves, 1 / sizes), defect * sizes, 1e-3) / sizes
     return np.where(rough[:, None, None], estimate, estimate + correction)
 
 

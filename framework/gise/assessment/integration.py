@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,9 +11,12 @@ from gise.arrays import Array
 from gise.assessment.reading import Reading
 from gise.mesh import polynomials
 from gise.mesh.piecewise import on_elements
+from gise.model.slopes import Slopes
 
 # Elimination is the cheaper up to this many unknowns in an element, unless there are many elements.
 _DIRECT_SIZE, _DIRECT_OPERATIONS = 40, 2e5
+# Sparse elimination is the cheaper beyond this many, if less than this share of the slopes are nonzero.
+_DENSE_SIZE, _SPARSE_SHARE = 400, 0.2
 _NEWTON_STEPS = 8
 
 
@@ -31,22 +35,26 @@ def _radau_tableau(count: int) -> Array:
     return np.asarray(polynomials.antiderivatives(stages, count - 1) @ polynomials.interpolation(stages))
 
 
-def solve_stages(tableau: Array, slopes: Array, forcing: Array, accuracy: float) -> Array:
+def solve_stages(tableau: Array, slopes: Slopes, forcing: Array, accuracy: float) -> Array:
     """Solve y = forcing + tableau @ (slopes y) on each element, for scaled y shaped (elements, stages, size)."""
     count, stages, size = forcing.shape
-    slopes = np.where(np.isfinite(slopes), slopes, 0)
     result, pending = forcing, np.arange(count)
     if stages * size > _DIRECT_SIZE or count * (stages * size) ** 3 > _DIRECT_OPERATIONS:
         # Substitution is far cheaper than elimination, and converges unless the element is stiff.
         for _ in range(30):
-            previous, result = result, forcing + tableau @ np.einsum("esij,esj->esi", slopes, result)
+            previous, result = result, forcing + tableau @ slopes.times(result)
             change, scale = (np.abs(array).reshape(count, -1).max(axis=1) for array in (result - previous, result))
             pending = np.flatnonzero(~(change <= accuracy * scale))
             if not pending.size:
                 return np.asarray(result)
     result = result.copy()
+    if stages * size > _DENSE_SIZE and len(slopes.rows) < _SPARSE_SHARE * size**2:
+        for element in pending:
+            result[element] = _solve_sparse(tableau, slopes, element, forcing[element])
+        return result
     for chunk in np.array_split(pending, 1 + len(pending) * (stages * size) ** 2 // 4_000_000):
-        coupling = tableau[None, :, None, :, None] * slopes[chunk].swapaxes(1, 2)[:, None]
+        dense = replace(slopes, values=slopes.values[chunk]).dense
+        coupling = tableau[None, :, None, :, None] * dense.swapaxes(1, 2)[:, None]
         matrix = np.eye(stages * size) - coupling.reshape(len(chunk), stages * size, stages * size)
         try:
             solved = np.linalg.solve(matrix, forcing[chunk].reshape(len(chunk), stages * size, 1))
@@ -54,6 +62,23 @@ def solve_stages(tableau: Array, slopes: Array, forcing: Array, accuracy: float)
         except np.linalg.LinAlgError:
             result[chunk] = np.inf
     return result
+
+
+def _solve_sparse(tableau: Array, slopes: Slopes, element: int, forcing: Array) -> Array:
+    """With each state's stages side by side, so that a chain of states gives a band."""
+    from scipy.sparse import csc_array, identity
+    from scipy.sparse.linalg import splu
+
+    stages, size = forcing.shape
+    entries = tableau * slopes.values[element].T[:, None, :]
+    rows = stages * slopes.rows[:, None, None] + np.arange(stages)[:, None]
+    columns = stages * slopes.columns[:, None, None] + np.arange(stages)
+    places = tuple(np.broadcast_to(index, entries.shape).ravel() for index in (rows, columns))
+    matrix = identity(stages * size, format="csc") - csc_array((entries.ravel(), places), (stages * size,) * 2)
+    try:
+        return np.asarray(splu(csc_array(matrix)).solve(forcing.T.ravel()).reshape(size, stages).T)
+    except RuntimeError:
+        return np.full(forcing.shape, np.inf)
 
 
 def integral_residuals(reading: Reading) -> Array:
@@ -84,7 +109,7 @@ def simulation_gaps(reading: Reading) -> Array:
         # A gap of a percent needs no second digit.
         if gaps.any() and not ((size > 0.02 * first + 1e-15) & (gaps < 1e-2)).any():
             break
-        slopes = phase.flow.gradients(points)[..., states, states] * (halves[..., None] * sizes / sizes[:, None])
+        slopes = phase.flow.slopes(points, states).of_rows(states).scaled(halves, sizes)
         points[..., states] += sizes * solve_stages(tableau, slopes, residual, 1e-2)
         gaps = (np.abs(points[..., states] - returned) / sizes).max(axis=(1, 2))
     return gaps

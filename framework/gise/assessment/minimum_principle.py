@@ -34,7 +34,9 @@ class ControlGap:
         if all(control.steps for control in phase.controls):
             return
 
-        slope = (self._weights[..., None, :] @ phase.flow.gradients(reading.at_grid)[..., self._controls])[..., 0, :]
+        slope = (self._weights[..., None, :] @ phase.flow.slopes(reading.at_grid, inputs=self._controls).dense)[
+            ..., 0, :
+        ]
         curvature = phase.flow.curvatures(reading.at_grid, self._weights, self._controls)
         self._nonlinear = np.asarray(np.diagonal(curvature, axis1=2, axis2=3).any(axis=(0, 1)))
         values = reading.at_grid[..., self._controls]

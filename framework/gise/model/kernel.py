@@ -14,6 +14,7 @@ from gise.model import calls
 from gise.model.evaluation.columnwise import Columnwise, Program
 from gise.model.evaluation.pointwise import Batch, Pointwise
 from gise.model.evaluation.tape import Tape
+from gise.model.slopes import Slopes
 from gise.model.table import Lookup
 
 # Setting up a small batch costs more than running it.
@@ -71,6 +72,13 @@ class Kernel:
         outputs, inputs = self.jacobian_pattern
         dense[..., outputs, inputs] = self._evaluate(JACOBIAN, points)
         return dense
+
+    def slopes(self, points: Array, inputs: slice = slice(None)) -> Slopes:
+        """The gradients in some of the unknowns, sparse."""
+        kept, (rows, columns) = range(self._unknowns.numel())[inputs], self.jacobian_pattern
+        inside = (columns >= kept.start) & (columns < kept.stop)
+        values = self._evaluate(JACOBIAN, points)[..., inside]
+        return Slopes(rows[inside], columns[inside] - kept.start, values, (self.size, len(kept)))
 
     def curvatures(self, points: Array, weights: Array, block: slice) -> Array:
         """One dense diagonal block of the weighted Hessian."""

@@ -21,7 +21,7 @@ def _undefined_along(model: Model, phase: PhaseModel, points: Array, derivatives
     labels = [*(v.label for v in phase.variables), *(model.constants[k].label for k in phase.constant_places)]
     constraints = [f"the constraint '{limit.name}'" for limit in phase.limits]
     for kernel, names in ((phase.flow, phase.flow_labels), (phase.limit_values, constraints)):
-        values = kernel.gradients(points).sum(axis=-1) if derivatives else kernel.values(points)
+        values = kernel.slopes(points).row_sums() if derivatives else kernel.values(points)
         for place, output in np.argwhere(~np.isfinite(values))[:1]:
             inputs = kernel.jacobian_pattern[1, kernel.jacobian_pattern[0] == output]
             given = ", ".join(f"{labels[k]} = {points[place, k]:g}" for k in inputs if k < len(labels))

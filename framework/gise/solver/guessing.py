@@ -154,7 +154,9 @@ class _Guesser:
             points = phase.points(path_for(sizes)(self._shares), self._constants, times)
             beyond = len(phase.states) + 1
             values = np.nan_to_num(phase.flow.values(points)[:, beyond:], posinf=0, neginf=0)
-            slopes = np.nan_to_num(np.abs(phase.flow.gradients(points)[:, beyond:, : len(sizes)]), posinf=0)
+            slopes = np.nan_to_num(
+                np.abs(phase.flow.slopes(points, slice(len(sizes))).of_rows(slice(beyond, None)).dense), posinf=0
+            )
             self._constants[phase.integral_places] = (last - first) * self._weights @ values
             self._sizes[phase.integral_places] = (last - first) * self._weights @ (np.abs(values) + slopes @ sizes)
         return path_for(sizes), sizes
