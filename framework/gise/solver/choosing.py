@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
+from itertools import islice
 
 import numpy as np
 
@@ -16,18 +16,19 @@ from gise.model.sequencing import HIDDEN, added_constraints
 from gise.solution.solution import RoundRecord, Solution
 from gise.solver.first_round import first_round
 from gise.solver.guessing import Hints
+from gise.solver.lookahead import foreseen
 from gise.solver.mixture import Mixture
 from gise.solver.options import Options
 from gise.solver.packing import hints_from
 from gise.solver.rounding import Itinerary
 from gise.solver.runner import Runner
-from gise.solver.timetabling import Timetabler
+from gise.solver.timetabling import timetable
 from gise.solver.trial import Trial
 
 # The switches that a chattering control gets without a limit, and the most that any gets beyond those it plainly needs.
 _SPARE, _MOST = 16, 64
 # How many roundings are compared, how many are tried while none is feasible, and how many NLPs may improve the best.
-_COMPARED, _TRIED, _IMPROVEMENTS = 4, 12, 30
+_COMPARED, _TRIED, _IMPROVEMENTS = 4, 8, 20
 
 _Plan = tuple[Itinerary, ...]
 _Refine = Callable[[Runner, Options], tuple[Trial, str]]
@@ -91,27 +92,36 @@ class _Chooser:
         return self._budget.is_spent() or (round_.solved and self._gap(best) <= doubt)
 
     def _best_rounding(self, spare: int, best: _Attempt | None) -> _Attempt:
-        lists = [mixture.itineraries(spare, _MOST) if mixture else [Itinerary()] for mixture in self._mixtures]
-        ranks = range(min(max(map(len, lists)), _TRIED))
-        rounded = [tuple(each[min(rank, len(each) - 1)] for each in lists) for rank in ranks]
-        if best is not None:
-            return self._best_of(rounded, best)
-        mixtures = [mixture for mixture in self._mixtures if mixture]
-        timetabler, has_steps = Timetabler(self._runner, self._mixtures), not all(each.is_free for each in mixtures)
-        planned = (tuple(plan.get(k, Itinerary()) for k in range(len(lists))) for plan in timetabler.plans())
-        if has_steps or (timetabler.is_exact and not self._unruly and any(each.chatters for each in mixtures)):
-            return self._best_of(chain(planned, rounded), None)
-        best = self._best_of(rounded[:2], None)
-        return self._best_of(rounded[2:] if best.trial.round.solved else chain(planned, rounded[2:]), best, 2)
-
-    def _best_of(self, plans: Iterable[_Plan], best: _Attempt | None, compared: int = 0) -> _Attempt:
-        for count, plan in enumerate(plans, start=compared + 1):
-            if not (best and self._is_done(best)) and (attempt := self._attempt(plan, self._mixed, best is not None)):
-                best = min(best or attempt, attempt, key=lambda each: each.merit)
+        count = 0
+        for plan in self._candidates(spare):
+            if attempt := self._attempt(plan, self._mixed, may_fail=best is not None):
+                best, count = min(best or attempt, attempt, key=lambda each: each.merit), count + 1
             if best and (self._is_done(best) or (count >= _COMPARED and best.trial.round.solved)):
                 break
         assert best is not None
         return best
+
+    def _candidates(self, spare: int) -> Iterator[_Plan]:
+        """The most promising first. Each is made only when it is needed."""
+        rounded = [mixture.itineraries(spare, _MOST) if mixture else [Itinerary()] for mixture in self._mixtures]
+
+        def timetabled(only_if_exact: bool) -> Iterator[_Plan]:
+            if found := timetable(self._runner, self._mixtures, only_if_exact):
+                yield tuple(found.get(k, each[0]) for k, each in enumerate(rounded))
+
+        def simulated() -> Iterator[_Plan]:
+            parts = zip(self._relaxed.assessment.phases, self._mixtures, rounded, strict=True)
+            yield from _together(
+                [(mix and not mix.unruly and foreseen(p, mix, 2)) or rest[:1] for p, mix, rest in parts]
+            )
+
+        yield from timetabled(only_if_exact=True)
+        is_far = any(mixture.chatters and not mixture.unruly for mixture in self._mixtures if mixture)
+        yield from simulated() if is_far else ()
+        yield from islice(_together(rounded), 2)
+        yield from () if is_far else simulated()
+        yield from islice(_together(rounded), 2, _TRIED)
+        yield from timetabled(only_if_exact=False)
 
     def _improved(self, best: _Attempt, only_collapsed: bool = False) -> _Attempt:
         """Moves to a neighbouring sequence for as long as that pays. Stretches of no length always go."""
@@ -183,7 +193,8 @@ class _Chooser:
 
     def _record(self, switches: int, record: RoundRecord) -> None:
         note = f"{switches} switch{'es' * (switches != 1)}, {record.note}"
-        self._history.append(replace(record, number=len(self._history) + 1, note=note))
+        seconds = self._budget.elapsed - sum(earlier.seconds for earlier in self._history)
+        self._history.append(replace(record, number=len(self._history) + 1, note=note, seconds=seconds))
         if self._options.on_round is not None:
             self._options.on_round(self._history[-1])
 
@@ -221,6 +232,12 @@ class _Chooser:
         )
         rest = "" if solution.success else f" {solution.message}"
         return replace(solution, status="inaccurate", message=message + rough + rest)
+
+
+def _together(lists: list[list[Itinerary]]) -> Iterator[_Plan]:
+    """The first of each phase, then the second, and so on."""
+    for rank in range(max(map(len, lists))):
+        yield tuple(each[min(rank, len(each) - 1)] for each in lists)
 
 
 def _held(starts: Array, values: Array, times: Array, shares: Array) -> Array:

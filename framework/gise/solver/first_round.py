@@ -67,7 +67,7 @@ def _first_trial(
 
     def openings() -> Iterator[tuple[Step, Start]]:
         # A relaxation gets few tries, since the model as written is still there to fall back on.
-        most = tries or (2 if any(phase.splits for phase in runner.model.phases) else None)
+        most = 2 if any(phase.splits for phase in runner.model.phases) else None
         for count, start in enumerate(islice(_usable_starts(runner.model, hints), most)):
             chosen = _mesh(runner, strategy, mesh, start)
             if may_choose_mesh and count >= _REFUSALS - 1 and count % 2 == 0:
@@ -76,7 +76,7 @@ def _first_trial(
             yield Step(chosen, scout=scouts), start
 
     trials: list[Trial] = []
-    for trial in _search(runner, openings(), from_coarse=guess is None):
+    for trial in islice(_search(runner, openings(), from_coarse=guess is None), tries):
         trials.append(trial)
         outcomes = [trial.round.outcome for trial in trials]
         hopeless = outcomes.count("infeasible") >= _REFUSALS and not _has_free_time(runner.model)

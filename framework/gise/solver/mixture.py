@@ -10,7 +10,6 @@ import numpy as np
 from gise.arrays import Array
 from gise.assessment.assessment import PhaseAssessment
 from gise.mesh.piecewise import Piecewise
-from gise.model.compiled import PhaseModel
 from gise.model.inputs import Inputs
 from gise.model.modes import Modes
 from gise.model.sequencing import SHORTEST
@@ -45,6 +44,7 @@ class Mixture:
         )
         hashes = [variable.symbol.element_hash() for variable in phase.variables]
         self.places = [hashes.index(weight.element_hash()) for weight in modes.weights]
+        self._is_alone = len(phase.controls) == len(self.places)
         shares = (self.borders[:-1] + self.borders[1:]) / 2
         values = Piecewise(reading.shares, reading.series)(shares)
         weights = np.maximum(np.column_stack([1 - values[:, self.places].sum(axis=1), values[:, self.places]]), 0)
@@ -54,7 +54,15 @@ class Mixture:
         points = np.repeat(points[:, None], len(modes.values), axis=1)
         points[..., self.places] = np.eye(len(modes.values))[:, 1:]
         flows, excess = phase.flow.values(points), phase.limit_values.values(points) / assessed.samples.sizes
-        self.allowed, others = self._allowed(phase, excess)
+        # A constraint that holds another control too rules out no mode, since that control could change with it.
+        own, limits = {place - len(phase.states) for place in self.places}, phase.limits
+        self._equalities = np.array([limit.kind == "equality" for limit in limits], bool)
+        stated = np.array([limit.is_inequality for limit in limits], bool) | self._equalities
+        others = stated & np.array([limit.order == 0 and not own >= set(limit.controls) for limit in limits], bool)
+        self._decided = stated & ~others
+        broken = self.breaches(excess) > _MARGIN
+        allowed = ~(broken & ~broken.all(axis=1, keepdims=True)).any(axis=2)
+        self.allowed = allowed | ~allowed.any(axis=1, keepdims=True)
         # Where the mixture leans on a mode that breaks a constraint, the minimum principle picks among the others.
         costate = Piecewise(reading.shares, reading.fit(assessed.costate))(shares)
         prices = np.column_stack([costate, np.tile(reading.integrand_weights, (len(shares), 1))])
@@ -96,7 +104,9 @@ class Mixture:
     def neighbours(self, itinerary: Itinerary) -> Iterator[tuple[Itinerary, bool]]:
         """Sequences that may be better, each with whether it only leaves out stretches of no length."""
         if not self.is_free:
-            yield from ((other, False) for other in self._shifted(itinerary) if self.rules.admit(other))
+            # Without other controls, simulation has compared these already.
+            others = () if self._is_alone else self._shifted(itinerary)
+            yield from ((other, False) for other in others if self.rules.admit(other))
             return
         values, modes, lengths = self.modes.values, np.array(itinerary.modes), itinerary.lengths
         collapsed = lengths < _COLLAPSED
@@ -129,19 +139,9 @@ class Mixture:
     def _limits(self) -> tuple[Array, Array]:
         return self.rules.most_switches, self.rules.least_dwell
 
-    def _allowed(self, phase: PhaseModel, excess: Array) -> tuple[Array, list[int]]:
-        """Also the constraints that hold another control too. They rule out no mode, since that one could change."""
-        own = {place - len(phase.states) for place in self.places}
-        allowed, others = np.ones(excess.shape[:2], bool), []
-        for k, limit in enumerate(phase.limits):
-            if limit.kind not in ("inequality", "equality"):
-                continue
-            if limit.order == 0 and not own >= set(limit.controls):
-                others.append(k)
-            else:
-                broken = (excess[..., k] if limit.is_inequality else np.abs(excess[..., k])) > _MARGIN
-                allowed &= ~broken | broken.all(axis=1, keepdims=True)
-        return allowed | ~allowed.any(axis=1, keepdims=True), others
+    def breaches(self, excess: Array) -> Array:
+        """By how much each limit that the modes and the states decide is broken, from the values of all limits."""
+        return np.maximum(np.where(self._equalities, np.abs(excess), excess), 0)[..., self._decided]
 
     def _settle_ties(self, effects: Array) -> None:
         """Modes that have the same effect, as gears do while coasting, give their weight to the one that is on."""

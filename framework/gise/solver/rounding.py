@@ -28,11 +28,16 @@ class Rules:
     # As shares of the phase.
     least_dwell: Array
 
+    @property
+    def dwell(self) -> Array:
+        """What a stretch must reach, allowing for rounding."""
+        return self.least_dwell * (1 - _ROUNDING)
+
     def admit(self, itinerary: Itinerary) -> bool:
         changes = np.diff(self.values[list(itinerary.modes)], axis=0).T != 0
-        for changed, most, dwell in zip(changes, self.most_switches, self.least_dwell, strict=True):
+        for changed, most, dwell in zip(changes, self.most_switches, self.dwell, strict=True):
             lengths = np.diff([0, *np.array(itinerary.shares)[changed], 1])
-            if changed.sum() > most or (changed.any() and lengths.min() < dwell * (1 - _ROUNDING)):
+            if changed.sum() > most or (changed.any() and lengths.min() < dwell):
                 return False
         return True
 
@@ -84,7 +89,7 @@ def _greedy(borders: Array, wanted: Array, allowed: Array, rules: Rules, mode: i
     count, modes = allowed.shape
     sequence, spent, now = np.zeros(count, int), np.zeros(modes), 0
     switches, changed_at = np.zeros((2, rules.values.shape[1]))
-    dwell = rules.least_dwell * (1 - _ROUNDING)
+    dwell = rules.dwell
 
     def reach(candidate: int) -> int:
         """The cell up to which a mode can be kept. An account that is off already may only not get worse."""

@@ -50,7 +50,7 @@ class Runner:
         self._asked = 0
         self.trials: list[Trial] = []
         self._history: list[RoundRecord] = []
-        self._iterations, self._recorded_at = 0, budget.elapsed
+        self._iterations, self._recorded_at = 0, 0.0
 
     def run(self, step: Step, start: Start, first: Start, effort: Effort) -> Trial:
         """Transcribe, solve and measure. The step decides the effort's tolerance."""

@@ -1,61 +1,41 @@
-"""Integer controls that switch only on a grid, chosen with the constraints in view.
+"""Integer controls that switch only between their steps.
 
-The relaxation's NLP is linearised, and HiGHS solves it with whole weights. For a linear model that is exact. It serves
-controls with steps, where no switching time can move to mend what rounding broke, and gives free switches a start.
+No switching time can then move to mend a constraint that rounding broke, so the constraints take part in the
+rounding: the relaxation's NLP is linearised, and HiGHS solves it with whole weights. For a linear model that is exact.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gise.arrays import Array
-from gise.mesh.mesh import Element, Mesh
 from gise.solver.mixture import Mixture
 from gise.solver.rounding import Itinerary
 from gise.solver.runner import Runner
 from gise.transcription.sparse_nlp import Effort
 from gise.transcription.transcribe import Transcription
 
-# Each answer is the next point of linearisation.
-_LINEARISATIONS = 3
 # HiGHS is stopped by a count, so that solves are repeatable.
 _MOST_NODES = 300
-# About this many cells stand in for a phase whose switching times are free.
-_FREE_CELLS = 32
 # How far the other unknowns may go, in their sizes. A linearised cost alone may not hold them.
 _REACH = 10.0
 
 
-class Timetabler:
-    def __init__(self, runner: Runner, mixtures: list[Mixture | None]) -> None:
-        self._budget, self._mixtures = runner.budget, {k: each for k, each in enumerate(mixtures) if each}
-        # The first mesh pins no limit.
-        first = runner.trials[0]
-        mesh = Mesh(child for element in first.round.mesh for child in self._cells(element))
-        start, effort = first.assessment.as_start(), Effort(reach=_REACH)
-        self._made = Transcription(runner.model, mesh, runner.method, start, effort)
-        self.is_exact = not self._made.nlp.hessian_pattern[0].size
-
-    def plans(self) -> Iterator[dict[int, Itinerary]]:
-        """By the number of each phase that has integer controls."""
-        program, point, budget = _Program(self._made, self._mixtures), self._made.nlp.start, self._budget
-        for _ in range(1 if self.is_exact else _LINEARISATIONS):
-            seconds = None if budget.seconds is None else (budget.seconds - budget.elapsed) / 3
-            if budget.is_spent() or (answer := program.solve(point, seconds)) is None:
-                return
-            point, chosen = answer
-            yield {k: each.joined() if self._mixtures[k].is_free else each for k, each in chosen.items()}
-
-    def _cells(self, element: Element) -> list[Element]:
-        mixture = self._mixtures.get(element.phase)
-        if mixture is None or not mixture.is_free:
-            return [element]
-        count = max(round(element.width * _FREE_CELLS), 1)
-        return replace(element, control_degree=0).split(*np.arange(1, count) / count)
+def timetable(runner: Runner, mixtures: list[Mixture | None], only_if_exact: bool) -> dict[int, Itinerary]:
+    """By the number of each phase whose integer controls have steps. It is empty if none was found."""
+    held, budget = {k: each for k, each in enumerate(mixtures) if each and not each.is_free}, runner.budget
+    if not held or budget.is_spent():
+        return {}
+    # The first mesh pins no limit.
+    first = runner.trials[0]
+    made = Transcription(
+        runner.model, first.round.mesh, runner.method, first.assessment.as_start(), Effort(reach=_REACH)
+    )
+    if only_if_exact and made.nlp.hessian_pattern[0].size:
+        return {}
+    return _Program(made, held).solve(None if budget.seconds is None else (budget.seconds - budget.elapsed) / 3)
 
 
 class _Program:
@@ -68,7 +48,7 @@ class _Program:
         self._modes: dict[int, Array] = {}
         for k, mixture in held.items():
             layout = made.layouts[k]
-            self._shares[k] = shares = (layout.shares if mixture.is_free else mixture.borders)[1:-1]
+            self._shares[k] = shares = mixture.borders[1:-1]
             steps = len(shares) + 1
             self._modes[k] = modes = self._columns(np.ones((steps, len(mixture.modes.values))))
             self._rows += [(row, np.ones(len(row)), 1, 1) for row in modes]
@@ -77,20 +57,21 @@ class _Program:
                 pairs = zip(numbers, sizes, modes[:, mode], strict=True)
                 self._rows += [(np.array([a, b]), np.array([size, -1]), 0, 0) for a, size, b in pairs]
             rules = mixture.rules
-            for own, most, dwell in zip(rules.values.T, rules.most_switches, rules.least_dwell, strict=True):
+            for own, most, dwell in zip(rules.values.T, rules.most_switches, rules.dwell, strict=True):
                 if most < steps or dwell:
-                    self._limit_switches(modes, own, shares, most, dwell * (1 - 1e-9))
+                    self._limit_switches(modes, own, shares, most, dwell)
 
-    def solve(self, point: Array, seconds: float | None) -> tuple[Array, dict[int, Itinerary]] | None:
+    def solve(self, seconds: float | None) -> dict[int, Itinerary]:
         # Importing SciPy takes longer than most solves.
         from scipy import optimize, sparse
 
-        nlp, count = self._nlp, len(point) + len(self._upper)
+        nlp, point = self._nlp, self._nlp.start
+        count = len(point) + len(self._upper)
         slopes = sparse.csr_array((nlp.jacobian(point), nlp.jacobian_pattern), (len(nlp.constraint_lower), count))
         extra = np.zeros(len(self._upper))
         offset, gradient = slopes @ np.append(point, extra) - nlp.constraints(point), nlp.gradient(point)
         if not np.isfinite(offset.sum() + gradient.sum()):
-            return None
+            return {}
         columns, values, lower, upper = zip(*self._rows, strict=True)
         starts = np.cumsum([0, *map(len, columns)])
         rules = sparse.csr_array((np.concatenate(values), np.concatenate(columns), starts), (len(lower), count))
@@ -107,8 +88,8 @@ class _Program:
             options=options | ({} if seconds is None else {"time_limit": max(seconds, 1e-3)}),
         )
         if result.x is None:
-            return None
-        return result.x[: len(point)], {
+            return {}
+        return {
             k: Itinerary(tuple(result.x[modes].argmax(axis=1).tolist()), tuple(self._shares[k].tolist()))
             for k, modes in self._modes.items()
         }
