@@ -71,7 +71,12 @@ class Mixture:
         leans = (weights * ~self.allowed).sum(axis=1, keepdims=True) > _TRACE
         weights = np.where(leans, best, weights * (weights > _TRACE / len(modes.values)))
         self.weights = weights / weights.sum(axis=1, keepdims=True)
-        self._settle_ties(np.concatenate([flows, excess[..., others]], axis=2))
+        # What each mode does, as a share of the most that modes differ by anywhere.
+        effects = np.nan_to_num(np.concatenate([flows, excess[..., others]], axis=2))
+        spreads = np.ptp(effects, axis=1).max(axis=0)
+        effects = effects[..., spreads > 0] / spreads[spreads > 0]
+        self._narrow(effects)
+        self._settle_ties(effects)
 
     @property
     def chatters(self) -> bool:
@@ -143,10 +148,27 @@ class Mixture:
         """By how much each limit that the modes and the states decide is broken, from the values of all limits."""
         return np.maximum(np.where(self._equalities, np.abs(excess), excess), 0)[..., self._decided]
 
+    def _narrow(self, effects: Array) -> None:
+        """Of mixtures with the same effect, take the pair that spreads least: 0 and not -1 with 1, or 1 with 2."""
+        cells = np.flatnonzero(self.weights.max(axis=1) < 1 - _TRACE)
+        weights, allowed, pure = self.weights[cells], self.allowed[cells], np.eye(effects.shape[1])
+        offsets = effects[cells] - weights[:, None] @ effects[cells]
+        least, rows = (weights * (offsets**2).sum(axis=2)).sum(axis=1), np.arange(len(cells))
+        for first, offset in enumerate(offsets.swapaxes(0, 1)):
+            sides = offsets - offset[:, None]
+            lengths = (sides**2).sum(axis=2)
+            shares = np.clip(-(sides @ offset[..., None])[..., 0] / np.maximum(lengths, _ALIKE**2), 0, 1)
+            misses = np.abs(offset[:, None] + shares[..., None] * sides).max(axis=2, initial=0)
+            fits = (misses < _ALIKE) & allowed & allowed[:, [first]]
+            variances = np.where(fits, shares * (1 - shares) * lengths, np.inf)
+            second = variances.argmin(axis=1)
+            better, share = variances[rows, second] < least, shares[rows, second, None]
+            weights[better] = ((1 - share) * pure[first] + share * pure[second])[better]
+            least = np.minimum(least, variances[rows, second])
+        self.weights[cells] = weights
+
     def _settle_ties(self, effects: Array) -> None:
         """Modes that have the same effect, as gears do while coasting, give their weight to the one that is on."""
-        spreads = np.ptp(np.nan_to_num(effects), axis=1).max(axis=0)
-        effects = np.nan_to_num(effects)[..., spreads > 0] / spreads[spreads > 0]
         modes = range(effects.shape[1])
         alike = np.stack([np.abs(effects - effects[:, [k]]).max(axis=2, initial=0) < _ALIKE for k in modes], axis=1)
         alike = (alike & self.allowed[:, None]) | np.eye(len(modes), dtype=bool)
