@@ -57,6 +57,7 @@ def test_help_lists_choices_and_settings(run):
         ("experiment=missing.yaml", "missing.yaml' cannot be opened"),
         ("tol=1e-4,1e-6", "add -m"),
         ("goddard", "key=value"),
+        ("comapre", "Did you mean 'compare'"),
     ],
 )
 def test_bad_input_gets_a_few_lines_and_status_2(run, argument, words):
@@ -91,6 +92,7 @@ def test_an_experiment_builds_on_another(run, tmp_path):
     [
         ("mine.py", PROBLEM.encode("utf-16"), "UTF-16"),
         ("mine.yaml", "tol: 1e-6".encode("utf-16"), "UTF-16"),
+        ("mine.yaml", "tol:\xa01e-6\nreport: false\n".encode(), "no-break space"),
         ("mine.yaml", b"tol: [1e-6\n", "not valid YAML, line"),
         ("mine.py", PROBLEM.replace("θ=u", "θ=w").encode(), "mine.py, line 7: NameError"),
         ("mine.py", PROBLEM.replace("θ=u", "θ=max(u, 0)").encode(), "mine.py, line 7: "),

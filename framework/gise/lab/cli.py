@@ -5,12 +5,13 @@ from __future__ import annotations
 import io
 import sys
 from collections.abc import Sequence
+from difflib import get_close_matches
 from importlib import import_module
 
 from hydra.errors import HydraException
 from omegaconf.errors import OmegaConfBaseException
 
-from gise.errors import GiseError
+from gise.errors import GiseError, SettingsError, unknown_name
 from gise.lab import application, passwords, signals
 from gise.lab.job import BAD_INPUT, INTERRUPTED, NOT_CONVERGED
 from gise.lab.settings.complaints import complaint
@@ -44,4 +45,6 @@ def _dispatch(words: Sequence[str]) -> int:
         return application.run([word for word in words if word not in _COMMANDS])
     if words and words[0] in _COMMANDS:
         return int(import_module(f"gise.lab.commands.{words[0]}").run(words[1:]))
+    if words and words[0].isalpha() and get_close_matches(words[0], _COMMANDS):
+        raise SettingsError(unknown_name("command", words[0], _COMMANDS))
     return application.run(words)

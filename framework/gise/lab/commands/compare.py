@@ -30,7 +30,8 @@ def run(words: Sequence[str]) -> int:
         raise SettingsError("None of the runs can be read.")
 
     out = Path(settings.get("out") or time.strftime("outputs/%Y-%m-%d/%H-%M-%S-compare")).expanduser().resolve()
-    # A sweep's own page is not this command's to replace.
+    if (out / record.SWEEP).exists():
+        raise SettingsError(f"'{out}' is the folder of a sweep, which has a page of its own. Choose another out.")
     own = OwnFiles(out, "comparison")
     own.reserve(record.COMPARISON, "out")
     own.remove(own.names)

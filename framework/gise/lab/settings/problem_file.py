@@ -62,7 +62,6 @@ class ProblemFile:
         stem = unicodedata.normalize("NFKC", path.stem).replace("-", "_").replace(" ", "_")
         functions = [function for name in ("problem", stem) if callable(function := getattr(module, name, None))]
         if not functions:
-            raise ProblemError(
-                f"'{path}' must hold a function named 'problem' or '{stem}' that returns a gise.Problem."
-            )
+            names = "'problem'" + f" or '{stem}'" * (stem != "problem")
+            raise ProblemError(f"'{path}' must hold a function named {names} that returns a gise.Problem.")
         self.function: Callable[..., Any] = functions[0]

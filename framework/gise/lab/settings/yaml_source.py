@@ -72,7 +72,8 @@ def _parsed(path: Path) -> tuple[str | None, dict[str, Any]]:
     except (yaml.YAMLError, OmegaConfBaseException) as error:
         mark = getattr(error, "problem_mark", None)
         reason = f"line {mark.line + 1}: {error.problem}" if mark else str(error).splitlines()[0]  # type: ignore[union-attr]
-        raise SettingsError(f"'{path}' is not valid YAML, {reason}.") from error
+        hint = " It holds a no-break space, which YAML does not take for a space." * ("\xa0" in text)
+        raise SettingsError(f"'{path}' is not valid YAML, {reason}.{hint}") from error
     except AssertionError:
         content = None
     if not isinstance(content, dict):

@@ -58,7 +58,7 @@ def _draw(plan: Plan, jobs: Sequence[PlannedJob], rows: Sequence[dict[str, Any]]
     methods = {plan.folder / job.folder: job.swept for job in jobs}
     entries = comparing.entries_of([comparing.Run.read(folder) for folder in methods], plan.folder, methods)
     ranking = Ranking(entries)
-    is_contest = len(ranking.methods) > 1 and len(ranking.problems) > 1
+    is_contest = 1 < len(ranking.problems) < len(ranking.cells)
     ranked = is_contest or len({entry.family for entry in entries}) > 1
     if show and ranked:
         comparing.show_ranking(ranking)
