@@ -14,7 +14,7 @@ from experiments.benchmark.running import PEERS, Timer
 from experiments.benchmark.standard_cases import STANDARD
 
 # Seconds for one of gise's runs outside the races.
-_LONGEST_ALONE = 90
+_LONGEST_ALONE = 75
 
 
 def _race(part: str, problems: Sequence[str], quadratures: Sequence[str], options: argparse.Namespace) -> Iterator[str]:

@@ -38,11 +38,15 @@ def search(timer: Timer, peer: str, problem: str, optimum: float, goal: float) -
     for ladder in _ladders(peer, problem):
         for setting in ladder:
             run = replace(timer, repeats=1).peer(peer, problem, setting)
+            if run.get("status") == "crashed":
+                continue
             error = relative_error(run, optimum)
             print(f"  {peer} {setting}: {error:.0e}, {run['seconds']:.3g} s", flush=True)
             tried.append((max(error, goal), run.get("status") != "stopped", run["seconds"], setting))
             if error <= goal or run.get("status") == "stopped":
                 break
+    if not tried:
+        raise SystemExit(f"{peer} cannot run {problem} at all, so its statement needs mending.")
     best = min(tried)[-1]
     kept = json.loads(_FILE.read_text()) | {f"{peer} {problem}": {"setting": best, "goal": goal}}
     _FILE.write_text("{\n" + ",\n".join(f'  "{key}": {json.dumps(kept[key])}' for key in sorted(kept)) + "\n}\n")

@@ -49,10 +49,11 @@ def in_elements(timer: Timer, pairs: Sequence[tuple[int, int]]) -> Iterator[str]
 
 def in_states(timer: Timer, counts: Sequence[int]) -> Iterator[str]:
     """The default solve picks another mesh for each length, so the growth is measured on one that is fixed too."""
-    for label, keywords in (("", {}), (", 8 elements", {"refinement": "none", "mesh": {"elements": 8, "nodes": 5}})):
+    fixed = {"refinement": "none", "mesh": {"elements": 4, "nodes": 5}}
+    for label, keywords in (("", {"max_unknowns": 10**6}), (", 4 elements", fixed)):
         for count in counts:
             run = timer.gise("spring_chain", problem={"states": count}, solve=keywords, warmed=True)
-            result = _timed(run | {"status": "converged"} if keywords and "unknowns" in run else run)
+            result = _timed(run | {"status": "converged"} if label and "unknowns" in run else run)
             if "unknowns" in run:
                 each = 1e6 * run["seconds"] / run["unknowns"]
                 result += f", {run['megabytes']:.3g} MB, {run['unknowns']:,} unknowns, {each:.0f} µs for each"

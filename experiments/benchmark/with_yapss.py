@@ -62,7 +62,7 @@ def _state_numbers(problem: Any, case: Case, sheet: Sheet) -> None:
             values = [getattr(x, end) for x in sheet.states]
             fixed = [bound if value is None else value for bound, value in zip(own, values, strict=True)]
             setattr(getattr(bounds, f"{end}_state"), side, fixed)
-    shares = np.linspace(0, 1, max(len(v.guess) for v in sheet.states + sheet.controls))
+    shares = np.linspace(0, 1, max(2, *(len(v.guess) for v in sheet.states + sheet.controls)))
     guess.time, problem.guess.parameter = sheet.tf.guess[0] * shares, [p.guess[0] for p in sheet.parameters]
     guess.state, guess.control = (np.array([v.guess_at(shares) for v in g]) for g in (sheet.states, sheet.controls))
     if case.scales:

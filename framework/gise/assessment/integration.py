@@ -49,7 +49,7 @@ def solve_stages(tableau: Array, slopes: Slopes, forcing: Array, accuracy: float
                 return np.asarray(result)
     result = result.copy()
     if stages * size > _DENSE_SIZE and len(slopes.rows) < _SPARSE_SHARE * size**2:
-        for element in pending:
+        for element in pending.tolist():
             result[element] = _solve_sparse(tableau, slopes, element, forcing[element])
         return result
     for chunk in np.array_split(pending, 1 + len(pending) * (stages * size) ** 2 // 4_000_000):
