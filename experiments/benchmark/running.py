@@ -24,14 +24,15 @@ _IMPORTS, _WORTH_REPEATING = 3, 1.5
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def _python(package: str) -> Path:
-    if package not in PEERS:
+def python_with(package: str, peers: dict[str, str] = PEERS) -> Path:
+    """Each peer has an environment of its own."""
+    if package not in peers:
         return Path(sys.executable)
     home = ROOT / ".peers" / package
     if not (home / "ready").exists():
-        print(f"Installing {PEERS[package]} into {home}", flush=True)
+        print(f"Installing {peers[package]} into {home}", flush=True)
         venv.create(home, clear=True, symlinks=True, with_pip=True)
-        subprocess.run([home / "bin" / "python", "-m", "pip", "install", "--quiet", PEERS[package]], check=True)
+        subprocess.run([home / "bin" / "python", "-m", "pip", "install", "--quiet", peers[package]], check=True)
         (home / "ready").touch()
     return home / "bin" / "python"
 
@@ -57,7 +58,7 @@ class Timer:
         return runs[0] | {key: statistics.median(run[key] for run in runs) for key in timed}
 
     def _once(self, package: str, arguments: list[str], given: str) -> Run:
-        command = [str(_python(package)), "-m", f"experiments.benchmark.with_{package}", *arguments]
+        command = [str(python_with(package)), "-m", f"experiments.benchmark.with_{package}", *arguments]
         options: dict[str, Any] = {"cwd": ROOT, "env": os.environ | ONE_THREAD, "timeout": self.longest + _IMPORTS}
         try:
             done = subprocess.run(command, input=given, capture_output=True, text=True, **options)

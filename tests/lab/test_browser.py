@@ -7,11 +7,11 @@ import sys
 from urllib.parse import urlsplit
 
 import pytest
+from laboratory import prepare
 from playwright.sync_api import expect, sync_playwright
 
 from conftest import ROOT
 from helpers import result_in
-from laboratory import prepare
 
 NAME = "<img src=x onerror=alert(1)>"
 PROBLEM = f"""

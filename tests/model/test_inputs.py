@@ -1,8 +1,12 @@
+import gc
+import weakref
+
 import casadi as ca
 import numpy as np
 import pytest
 
 import gise
+from gise.report.page import report_page
 
 
 def breakwell():
@@ -64,3 +68,50 @@ def test_other_inputs_differentiate_nothing_and_last_for_one_solve(monkeypatch):
         monkeypatch.setattr(ca, name, None)
     assert gise.solve(problem, inputs={"limit": 0.08}).cost == pytest.approx(4 / 0.72, rel=1e-8)
     assert gise.solve(problem).inputs == {"limit": 0.1}
+
+
+def test_a_timetable_in_closed_form_also_after_loading(tmp_path):
+    gise.solve(gise.get_problem("train_timetable"), inputs={"seconds": 125}).save(tmp_path / "train.npz")
+    solution, spare = gise.load(tmp_path / "train.npz"), 20 * 125 - 2000
+    cost = 16 * 20**3 / (9 * spare)
+    expected = {"seconds": -20 * cost / spare, "distance": cost / spare, "speed_limit": cost * (3 / 20 - 125 / spare)}
+    assert solution.inputs == {"seconds": 125, "distance": 2000, "speed_limit": 20}
+    assert {name: solution.sensitivity(name) for name in expected} == pytest.approx(expected, rel=1e-7)
+    assert "seconds = 125, with sensitivity -1.1377777" in report_page(solution, None, None, {}, "")
+
+
+def test_the_sensitivity_of_a_maximum_to_a_bound_on_a_control_with_a_kink():
+    problem = gise.Problem("fuel", t0=0, tf=1)
+    problem.state("x", initial=0, final=1)
+    most = problem.input("most", 2)
+    u = problem.control("u", lower=-most, upper=most)
+    problem.dynamics(x=u * (2 - problem.time))
+    problem.maximize(-problem.integral(abs(u)))
+    # The cost is -m (2 - sqrt(4 - 2 / m)).
+    assert gise.solve(problem, inputs={"most": 1}).sensitivity("most") == pytest.approx(1.5 * 2**0.5 - 2, rel=1e-7)
+
+
+def test_a_problem_that_grows_is_compiled_again_and_none_is_kept_alive():
+    problem = breakwell()
+    gise.solve(problem)
+    problem.constrain(problem.parameter("p") == problem.input("row", [1, 2])[1])
+    assert gise.solve(problem, inputs={"row": (3, 4)}).parameters == pytest.approx({"p": 4})
+    alive = weakref.ref(problem)
+    del problem
+    gc.collect()
+    assert alive() is None
+
+
+@pytest.mark.parametrize(
+    ("inputs", "words"),
+    [
+        ({"limt": 1}, "Did you mean 'limit'"),
+        ({"limit": np.nan}, "The input 'limit' must be a finite number"),
+        ({"limit": [1, 2]}, "has 2 values, but 1 expected"),
+        ({"limit": -1}, "The initial value of 'x', 0, is outside its bounds"),
+        ([0.1], "inputs must map names to values"),
+    ],
+)
+def test_bad_inputs_are_refused(inputs, words):
+    with pytest.raises(gise.GiseError, match=words):
+        gise.solve(breakwell(), inputs=inputs)

@@ -1,0 +1,1 @@
+"""A cart and pole in closed loop: `python -m experiments.benchmark.feedback`."""
