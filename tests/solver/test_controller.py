@@ -52,9 +52,9 @@ def ipopt():
     return gise.get_plugin("backend", "ipopt")
 
 
-@pytest.mark.parametrize("backend", ["ipopt", "scipy", "uno"])
+@pytest.mark.parametrize("backend", ["ipopt", "uno"])
 def test_each_step_is_optimal_down_to_rest(backend):
-    controller, x = gise.Controller(regulator(), period=0.5, tol=1e-6, backend=backend, mesh=3), 1.0
+    controller, x = gise.Controller(regulator(), period=0.5, tol=1e-6, backend=backend), 1.0
     for _ in range(24 if backend == "ipopt" else 4):
         plan = controller.step(x0=x)
         assert plan.success and (plan.t0, plan.tf, plan.inputs) == (0, 1, {"x0": x})

@@ -23,7 +23,7 @@ def sensitivities(transcription: Transcription, point: Unscaled) -> Array:
     weights: list[tuple[Given, float]] = []
     for place, constant in enumerate(model.constants):
         for sign, bound in ((-1, constant.lower), (1, constant.upper)):
-            if constant.fixed or drafted[sign][place] == bound:
+            if pushes[sign][place] and (constant.fixed or drafted[sign][place] == bound):
                 weights += [(bound, pushes[sign][place])] if isinstance(bound, Given) else []
                 slopes[place] -= pushes[sign][place]
                 pushes[sign][place] = 0

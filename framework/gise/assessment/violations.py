@@ -25,7 +25,8 @@ def peaks_between(grid: Array, values: Array) -> tuple[Array, Array, Array, Arra
     vertex, height, curvature = parabolas(grid, values)
     borders = np.concatenate([grid[:1], (grid[1:-2] + grid[2:-1]) / 2, grid[-1:]])
     is_largest = (values[..., 1:-1] > values[..., :-2]) & (values[..., 1:-1] >= values[..., 2:])
-    outer = np.isin(np.arange(len(grid) - 2), (0, len(grid) - 3))
+    outer = np.zeros(len(grid) - 2, bool)
+    outer[[0, -1]] = True
     inside = (curvature < 0) & (vertex >= borders[:-1]) & (vertex <= borders[1:])
     return is_largest | (outer & inside), vertex, height, curvature
 
@@ -81,10 +82,13 @@ class LimitSamples:
         grid = reading.grid
         excess = np.where(equalities, np.abs(self.values), self.values).swapaxes(1, 2)
         self.peaks, self.peak_points = excess.max(axis=2), grid[excess.argmax(axis=2)]
-        found, vertex, height, _ = peaks_between(grid, excess)
         # Only a peak that stands out from rounding and might reach zero is worth a closer look.
         bulge = np.abs(np.diff(excess, 2))
-        elements, limits, cells = np.nonzero(found & (height + bulge > 0) & (bulge > 1e-13) & self.checked[:, None])
+        stands_out = (bulge > 1e-13) & self.checked[:, None]
+        if not stands_out.any():
+            return
+        found, vertex, height, _ = peaks_between(grid, excess)
+        elements, limits, cells = np.nonzero(found & (height + bulge > 0) & stands_out)
         if not elements.size:
             return
         centres, steps = vertex[elements, limits, cells], (grid[cells + 2] - grid[cells]) / 8

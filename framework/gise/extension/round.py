@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
@@ -27,7 +27,7 @@ class Errors(Generic[_Value]):
 
     @property
     def worst(self) -> float:
-        return float(np.max(astuple(self)))
+        return float(np.array([self.dynamics, self.constraints, self.simulation, self.cost]).max())
 
 
 @dataclass(frozen=True, order=True)

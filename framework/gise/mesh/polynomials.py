@@ -8,7 +8,6 @@ from math import comb
 from typing import Literal, ParamSpec
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from gise.arrays import Array
 
@@ -42,7 +41,12 @@ def _of_usual_points(points: bytes, degree: int) -> Array:
 
 
 def _legendre(points: Array, degree: int) -> Array:
-    return legendre.legvander(points, degree).reshape(*points.shape, degree + 1)
+    """As NumPy's `legvander`, which spends most of a small call on its arguments."""
+    values = np.empty((degree + 1, *points.shape))
+    values[0], values[1:2] = points * 0 + 1, points
+    for k in range(2, degree + 1):
+        values[k] = (values[k - 1] * points * (2 * k - 1) - values[k - 2] * (k - 1)) / k
+    return values.transpose(*range(1, values.ndim), 0)
 
 
 @_shared

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import is_dataclass
+from operator import itemgetter
 from typing import Any, Self
 
 import casadi as ca
@@ -45,11 +46,10 @@ def givens_in(record: object) -> Iterator[Given]:
             yield from givens_in(part)
 
 
-def renewal(record: Any, number_of: Callable[[Given], int]) -> Callable[[Sequence[float]], Any]:
+def renewal(record: Any, number_of: Callable[[Given], int]) -> Callable[[Sequence[Given]], Any]:
     """A function that makes the same record with other values, by their numbers, for all `givens_in` it."""
     if isinstance(record, Given):
-        number = number_of(record)
-        return lambda values: Given(values[number], record.expression)
+        return itemgetter(number_of(record))
     if not any(True for _ in givens_in(record)):
         return lambda values: record
     if isinstance(record, tuple):
@@ -57,7 +57,7 @@ def renewal(record: Any, number_of: Callable[[Given], int]) -> Callable[[Sequenc
         return lambda values: tuple(part(values) for part in parts)
     fields = {name: renewal(part, number_of) for name, part in vars(record).items() if list(givens_in(part))}
 
-    def renewed(values: Sequence[float]) -> Any:
+    def renewed(values: Sequence[Given]) -> Any:
         # A controller does this at every step, and `dataclasses.replace` takes several times as long.
         made = object.__new__(type(record))
         vars(made).update(vars(record), **{name: field(values) for name, field in fields.items()})

@@ -69,9 +69,10 @@ class Inputs:
         givens = (given for held, k in self._holders for given in givens_in(held[k]))
         expressions = {id(given.expression): given.expression for given in givens}
         self._numbers = {key: k for k, key in enumerate(expressions)}
+        self._expressions = list(expressions.values())
         self._renewals = [renewal(held[k], self._number) for held, k in self._holders]
         self._symbols = column([constant.symbol for group in self._groups.values() for constant in group])
-        self._kernel = Kernel(self._symbols, column(list(expressions.values())))
+        self._kernel = Kernel(self._symbols, column(self._expressions))
 
     def __bool__(self) -> bool:
         return bool(self._groups)
@@ -90,8 +91,9 @@ class Inputs:
             if not np.isfinite([numbers[self._number(given)] for given in givens_in(held[k])]).all():
                 raise ProblemError(f"With these inputs, a bound or a guess of '{held[k].label}' is not finite.")
         self.values = chosen
+        givens = list(map(Given, numbers, self._expressions))
         for (held, k), renewed in zip(self._holders, self._renewals, strict=True):
-            held[k] = renewed(numbers)
+            held[k] = renewed(givens)
 
     def present(self, number: float) -> float:
         """The value now of a number that may follow the inputs, and that the model's records need not hold."""

@@ -68,7 +68,9 @@ class KeptNlp:
         shift = elapsed + assessment.constants[0] - values[0]
         z[fixed] = values[fixed]
         for layout, phase in zip(self._transcription.layouts, assessment.phases, strict=True):
-            _move_times(layout, z, np.interp(layout.shares, phase.reading.shares, phase.reading.edges) - shift, fixed)
+            if not fixed[layout.timing.lengths].all():
+                edges = np.interp(layout.shares, phase.reading.shares, phase.reading.edges)
+                _move_times(layout, z, edges - shift, fixed)
             _move_paths(layout, z, Piecewise(phase.reading.edges - shift, phase.reading.series))
         z[fixed] = values[fixed]
         return z
@@ -142,5 +144,6 @@ def _structure(transcription: Transcription) -> list[object]:
         schedule = phase.breaks.schedule(np.array([c.lower if c.fixed else 0.0 for c in model.constants]))
         found += [schedule.stops[1:-1].tobytes(), schedule.levels.tobytes(), schedule.instants.tobytes()]
         for index, limit in enumerate(phase.limits):
-            found += [limit.bound, *(limits.settled_guards(index, side) for side in (0, 1) if limit.order != 0)]
+            sides = (0, 1) if limit.order != 0 and limit.kind != "step" else ()
+            found += [limit.bound, *(limits.settled_guards(index, side) for side in sides)]
     return found

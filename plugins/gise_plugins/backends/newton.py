@@ -32,16 +32,16 @@ def followed(nlp: gise.Nlp, most_steps: int) -> gise.NlpResult | None:
 
 def _follow(nlp: gise.Nlp, band: _Band, multipliers: gise.Array, most_steps: int) -> gise.NlpResult | None:
     lower, upper = np.append(nlp.constraint_lower, nlp.lower), np.append(nlp.constraint_upper, nlp.upper)
-    point, count, tolerance = nlp.start, len(multipliers), nlp.tolerance
+    point, ones, count, tolerance = nlp.start, np.ones(len(nlp.start)), len(multipliers), nlp.tolerance
     weights, sides, before = np.append(multipliers, np.zeros(len(point))), None, 0.0
     for steps in range(most_steps + 1):
-        values, slopes = np.append(nlp.constraints(point), point), np.append(nlp.jacobian(point), np.ones(len(point)))
+        values, slopes = np.concatenate([nlp.constraints(point), point]), np.concatenate([nlp.jacobian(point), ones])
         stationarity = nlp.gradient(point) + band.transposed(slopes, weights)
         if sides is None:
             # 1 for a row on its upper bound, -1 on its lower one. The start has moved on, and its multipliers have not.
             sides = np.where(values >= upper - tolerance, 1, np.where(values <= lower + tolerance, -1, 0))
         else:
-            misses = np.where(sides > 0, upper, np.where(sides < 0, lower, np.clip(values, lower, upper))) - values
+            misses = np.where(sides > 0, upper, np.where(sides < 0, lower, values.clip(lower, upper))) - values
             residual = max(np.abs(stationarity).max(), np.abs(misses).max())
             if residual <= tolerance:
                 return gise.NlpResult("solved", point, weights[:count], steps, "Newton: converged")
@@ -56,7 +56,7 @@ def _follow(nlp: gise.Nlp, band: _Band, multipliers: gise.Array, most_steps: int
         if found is None:
             break
         step, weights, sides = found
-        point = np.clip(point + step, nlp.lower, nlp.upper)
+        point = (point + step).clip(nlp.lower, nlp.upper)
     return None
 
 
