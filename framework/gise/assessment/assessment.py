@@ -10,6 +10,7 @@ from gise.arrays import Array
 from gise.assessment import costates
 from gise.assessment.cells import CellReading, by_cells
 from gise.assessment.contacts import gather_cells
+from gise.assessment.echoes import set_echoes
 from gise.assessment.integration import integral_residuals, simulation_gaps
 from gise.assessment.jumps import Jumps
 from gise.assessment.minimum_principle import ControlGap
@@ -163,10 +164,11 @@ class Assessment:
         self.constants = point.unknowns[: len(self.model.constants)]
         self.end_multipliers = point.multipliers[transcription.end_rows]
         self.sensitivities = sensitivities(transcription, point) if self.model.inputs else np.zeros(0)
-        readings = [
-            Reading(layout, limits, point, sizes)
-            for layout, limits, sizes in zip(transcription.layouts, transcription.limits, first.sizes, strict=True)
-        ]
+        parts = zip(transcription.layouts, transcription.limits, first.sizes, transcription.links, strict=True)
+        readings = [Reading(layout, limits, point, sizes, links) for layout, limits, sizes, links in parts]
+        strays = [link.strayed(point.unknowns) for links in transcription.links for link in links]
+        # How far the times and the paths lie from where delays were linearised.
+        self.strayed: list[float] = np.max([(0.0, 0.0), *strays], axis=0).tolist()
         self.cost = float(point.rows[0])
         self.constant_sizes = self._constant_sizes(readings)
 
@@ -175,7 +177,11 @@ class Assessment:
         floors = (1e-4 * min(pull + point.cost_slope, point.cost_range), 1e-7 * point.cost_range)
         self.cost_size = float(np.nanmax([min(abs(self.cost), point.cost_range), *floors]))
         pairs = [(reading, by_cells(reading)) for reading in readings]
-        self.phases = [PhaseAssessment(*pair, self.constant_sizes, self.cost_size) for pair in pairs]
+        self.phases: list[PhaseAssessment] = []
+        # The later effects of a delay and the costates each sharpen the other.
+        for _ in range(2 if strays else 1):
+            set_echoes(readings, point.multipliers, [phase.costate for phase in self.phases])
+            self.phases = [PhaseAssessment(*pair, self.constant_sizes, self.cost_size) for pair in pairs]
         self.broken_ends = self._broken_ends([cells or reading for reading, cells in pairs])
         # On a horizon of no length every rate and every integral is met, to within the floors of the sizes.
         horizon = np.ptp(self.constants[self.model.time_places])
@@ -183,7 +189,7 @@ class Assessment:
 
         local = [phase.errors for phase in self.phases]
         once = [relative for _, _, relative in self.broken_ends] + [float(self.has_vanished)]
-        cost = sum(errors.cost.sum() for errors in local) + point.optimality_gap / self.cost_size
+        cost = sum(errors.cost.sum() for errors in local) + point.optimality_gap / self.cost_size + self.strayed[0]
         self.errors = Errors(
             max(float(errors.dynamics.max()) for errors in local),
             max(float(_defined(values).max(initial=0)) for values in (*(e.constraints for e in local), np.array(once))),

@@ -27,6 +27,8 @@ def indirect_costate(reading: Reading, rough: Array) -> Array:
     gradients = phase.flow.slopes(reading.at_nodes, inputs=states)
     transposed = gradients.of_rows(states).transposed()
     forcing = reading.integrand_weights @ gradients.of_rows(slice(states.stop, None)).dense
+    if reading.echoes:
+        forcing = forcing + reading.later_effects(reading.nodes)[..., states]
     for limit, density in reading.densities.items():
         slope = phase.derivative(limit, phase.limits[limit].order or 0).gradients(reading.at_nodes)[:, :, 0, states]
         forcing += np.where(density.any(axis=2, keepdims=True), on_elements(density, reading.nodes) * slope, 0)

@@ -31,12 +31,14 @@ class ControlGap:
         self.overshoots = samples.values.copy()
         self.bends = np.zeros((*grid, len(self._sizes)))
         self.by_element = np.zeros(grid[0])
-        if all(control.steps for control in phase.controls):
+        if not any(control.is_pointwise for control in phase.controls):
             return
 
         slope = (self._weights[..., None, :] @ phase.flow.slopes(reading.at_grid, inputs=self._controls).dense)[
             ..., 0, :
         ]
+        self._later = reading.later_effects(reading.grid)
+        slope = slope + self._later[..., self._controls]
         curvature = phase.flow.curvatures(reading.at_grid, self._weights, self._controls)
         self._nonlinear = np.asarray(np.diagonal(curvature, axis1=2, axis2=3).any(axis=(0, 1)))
         values = reading.at_grid[..., self._controls]
@@ -44,8 +46,8 @@ class ControlGap:
         # How far each control may go down and up. Bounds can be absurdly wide, so the size limits it,
         # except for a control that rests on one bound and might as well be on the other.
         rooms = np.maximum([values - lower, upper - values], 0) / self._sizes
-        # A held control has no choice at an instant. What it could gain over a step is the NLP's own gap.
-        rooms[..., [bool(control.steps) for control in phase.controls]] = 0
+        # A held or delayed control has no choice at an instant. What it could gain is the NLP's own gap.
+        rooms[..., [not control.is_pointwise for control in phase.controls]] = 0
         resting = (rooms.min(axis=0) < _TOUCHING) & np.isfinite(upper - lower)
         self._reach = np.where(resting, 1e4, 2) * np.fmax(reading.first_sizes[self._controls] / self._sizes, 1)
         self._down, self._up = np.minimum(rooms, self._reach)
@@ -135,6 +137,7 @@ class ControlGap:
                 points = reading.at_grid.copy()
                 points[..., limit.variable] = limit.bound
                 advantage = ((current - phase.flow.values(points)) * self._weights).sum(axis=2)
+                advantage += (self._later * (reading.at_grid - points)[..., : len(reading.sizes)]).sum(axis=2)
             usable = np.isfinite(advantage) & ~self._coupled[..., control]
             self.advantages[..., index] = np.where(usable, advantage, 0)
         return np.asarray(self.advantages.max(axis=2, initial=0))

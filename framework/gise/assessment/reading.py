@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.mesh import polynomials
-from gise.mesh.piecewise import on_elements
+from gise.mesh.piecewise import Piecewise, on_elements
+from gise.transcription.lags import Link
 from gise.transcription.layout import Layout
 from gise.transcription.path_limits import Guard, PathLimits
 from gise.transcription.sparse_nlp import Unscaled
@@ -31,7 +33,9 @@ class Sites:
 class Reading:
     """Arrays run over (elements, points, components), and series over (elements, components, degree)."""
 
-    def __init__(self, layout: Layout, limits: PathLimits, point: Unscaled, first_sizes: Array) -> None:
+    def __init__(
+        self, layout: Layout, limits: PathLimits, point: Unscaled, first_sizes: Array, links: Sequence[Link] = ()
+    ) -> None:
         phase, z = layout.phase, point.unknowns
         self.phase, self.pinned, self.guarded = phase, layout.pinned, layout.guarded
         self.constants, self.edge_states = z, z[layout.edge_states]
@@ -81,6 +85,12 @@ class Reading:
         self.sites = [self._read_guard(guard, point) for guard in limits.guards]
         self.point_multipliers = [(row, float(point.multipliers[row.row])) for row in limits.point_rows]
 
+        # By a variable's place: for a delayed one its true values, and for one that is read later its effect then.
+        self.links, self.echoes = links, list[tuple[int, Piecewise]]()
+        self._lags = [(link.place, link.delay(z), link.source(z)) for link in links]
+        # Edges that a delay maps onto each other meet only to rounding, and to how far the times have strayed.
+        self._blur = 4 * self.schedule.margin + 2 * self.duration * max((k.strayed(z)[0] for k in links), default=0)
+
         self.nodes, self.weights = polynomials.gauss(self.degree + 6)
         self.at_nodes = self.points(self.nodes)
         self.flow = phase.flow.values(self.at_nodes)
@@ -104,7 +114,29 @@ class Reading:
         times = self.edges[elements, None] + self.lengths[elements, None] * (points + 1) / 2
         return self._inputs(elements, values, times)
 
+    def with_lags(self, values: Array, times: Array, sides: Array | None = None) -> Array:
+        """Values of the variables, with the delayed ones true. At a jump, they are those on the side of `sides`."""
+        values = values.copy()
+        for place, delay, source in self._lags:
+            values[..., place] = source(times - delay, None if sides is None else sides - delay)[..., 0]
+        return values
+
+    def later_effects(self, points: Array) -> Array:
+        """What delays add to the Hamiltonian's slope in each variable, shaped (elements, points, variables)."""
+        times = self.times(points)
+        effects = np.zeros((*times.shape, len(self.phase.variables)))
+        sides = self.times(np.clip(points, -1 + 1e-5, 1 - 1e-5))
+        for place, echo in self.echoes:
+            effects[..., place] += np.where(
+                (sides > echo.edges[0]) & (sides < echo.edges[-1]), echo(times, sides)[..., 0], 0
+            )
+        return effects
+
     def _inputs(self, elements: Array | slice, values: Array, times: Array) -> Array:
+        if self._lags:
+            inset = np.minimum(self._blur, self.lengths[elements, None] / 4)
+            sides = np.clip(times, self.edges[:-1][elements, None] + inset, self.edges[1:][elements, None] - inset)
+            values = self.with_lags(values, times, sides)
         if self.levels.size:
             inset = np.minimum(self.schedule.margin, self.lengths[elements, None] / 4)
             times = np.clip(times, self.edges[:-1][elements, None] + inset, self.edges[1:][elements, None] - inset)

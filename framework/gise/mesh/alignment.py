@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -35,7 +35,7 @@ def aligned(elements: Sequence[Element], breaks: Array) -> Sequence[Element]:
             cuts.append(breaks[k])
         # Only the nearest break may have an edge, or it would be carried past that one.
         taken.add(edge)
-    moved, inner, fixed = np.maximum.accumulate(moved), np.sort(cuts), set(breaks.tolist())
+    moved, inner = np.maximum.accumulate(moved), np.sort(cuts)
     firsts, lasts = inner.searchsorted(moved[:-1], side="right"), inner.searchsorted(moved[1:])
     children = []
     for k, element in enumerate(elements):
@@ -43,9 +43,28 @@ def aligned(elements: Sequence[Element], breaks: Array) -> Sequence[Element]:
         for start, end in pairwise(shares):
             is_first, is_last = start == shares[0], end == shares[-1]
             conditions = tuple(c for c in element.conditions if (is_last if c.at_end else is_first))
-            is_free = element.free_start and is_first and start not in fixed
+            is_free = element.free_start and is_first
             children.append(replace(element, start=start, end=end, free_start=is_free, conditions=conditions))
-    return children
+    return fastened(children, set(breaks.tolist()))
+
+
+def fastened(elements: Sequence[Element], shares: Container[float] | None = None) -> list[Element]:
+    """With no free edge at those shares, or anywhere. The equations that placed one would now bind the path."""
+    freed = {e.start for e in elements if e.free_start and (shares is None or e.start in shares)}
+    return [
+        replace(
+            element,
+            free_start=element.free_start and element.start not in freed,
+            conditions=tuple(
+                c
+                for c in element.conditions
+                if c.inequality or (element.end if c.at_end else element.start) not in freed
+            ),
+        )
+        if element.start in freed or element.end in freed
+        else element
+        for element in elements
+    ]
 
 
 def nearest_places(ordered: Array, values: Array) -> Array:

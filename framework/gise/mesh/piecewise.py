@@ -17,9 +17,9 @@ class Piecewise:
     edges: Array
     series: Array
 
-    def __call__(self, times: Array) -> Array:
-        """Values along a new last axis. An inner edge belongs to the element on its right."""
-        element = self.edges[1:-1].searchsorted(times, side="right")
+    def __call__(self, times: Array, sides: Array | None = None) -> Array:
+        """Values along a new last axis. An inner edge belongs to the element on its right, or to that of `sides`."""
+        element = self.edges[1:-1].searchsorted(times if sides is None else sides, side="right")
         left = self.edges[element]
         width = self.edges[element + 1] - left
         points = np.clip(2 * (times - left) / np.where(width > 0, width, 1) - 1, -1, 1)

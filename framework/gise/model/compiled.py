@@ -25,6 +25,7 @@ from gise.model.breaks.switches import Freezer
 from gise.model.given import Given, as_sx, combined
 from gise.model.inputs import Inputs
 from gise.model.kernel import Kernel
+from gise.model.lags import Lags
 from gise.model.limits import Kind, Limit, hidden_limits
 from gise.model.moments import Moment, Steps
 from gise.model.outputs import Outputs
@@ -79,6 +80,7 @@ class Model:
         self.constants += [value for phase in integrals for value, _ in phase]
         self.places = {constant.symbol.element_hash(): k for k, constant in enumerate(self.constants)}
         self.is_free = {key: not self.constants[place].fixed for key, place in self.places.items()}
+        self.lags = Lags(statement.phases, lambda delays: Timetable(delays, self.places, self.in_own_time, 0.0))
         self.phases = [
             PhaseModel(self, k, phase, running[k], integrals[k], statement.constraints)
             for k, phase in enumerate(statement.phases)
@@ -202,11 +204,18 @@ class PhaseModel:
         stacked = ca.cse(model.in_own_time(ca.vertcat(column(flow), sides if finite is None else finite)))
         freezer = Freezer(stated.time, model.is_free)
         stacked = freezer.freeze(stacked)
-        switches, meanings = [*freezer.switches, *marks(stated, model.in_own_time)], [m for _, m in freezer.levels]
-        self.breaks = Breaks(stated, switches, meanings, model.constants, model.places, model.origin)
+        switches, meanings = (
+            [*freezer.switches, *marks(stated, model.lags.reaching[index], model.in_own_time)],
+            [m for _, m in freezer.levels],
+        )
+        self.breaks = Breaks(
+            stated, switches, meanings, model.lags.delays[index], model.constants, model.places, model.origin
+        )
+        self.lags = model.lags.own[index]
+        read = {self.variables[place].label for place in model.lags.read[index]} | {s.label for s in stated.samples}
         self._time = stated.time, start + self._length * self._position + model.origin
         stacked = ca.substitute(stacked, *self._time)
-        self.splits, stacked = split_controls(controls, stacked) if model.may_split else ([], stacked)
+        self.splits, stacked = split_controls(controls, stacked, read) if model.may_split else ([], stacked)
         for split in self.splits:
             self.variables[len(states) + split.place] = split.above
             self.variables.append(split.below)
@@ -251,15 +260,15 @@ class PhaseModel:
             self._add_limit(constraint.name, "equality" if constraint.equality else "inequality", function, right)
         for name, kind, function in hidden_limits(self._inputs, stacked):
             self._add_limit(name, kind, function, 0)
-        for read in freezer.tables:
-            self._add_limit(read.label, "table", ca.substitute(read.excursion, *self._time), 0)
+        for table in freezer.tables:
+            self._add_limit(table.label, "table", ca.substitute(table.excursion, *self._time), 0)
         for split in self.splits:
             self._add_limit(f"the kink of {split.above.label}", "overlap", split.overlap, 0)
         written += [ca.SX(0)] * (len(self.limits) - len(written))
         equalities = np.array([limit.kind == "equality" for limit in self.limits], bool)
         self.lapses = Lapses(written, equalities, self._inputs, self._inputs[: self.time_input], levels)
-        held = column([control.symbol for control in self.controls if control.steps])
-        # The limits that jump with a held control.
+        held = column([control.symbol for control in self.controls if not control.is_pointwise])
+        # The limits that may jump with a held or a delayed control.
         self.stepping = np.array([bool(held.numel()) and ca.depends_on(each, held) for each in written], bool)
 
     @property
@@ -301,6 +310,17 @@ class PhaseModel:
         if (limit, order) not in self._kernels:
             self._kernels[limit, order] = self._kernel(self._expression(limit, order))
         return self._kernels[limit, order]
+
+    def follow_inputs(self, places: Array) -> Array:
+        """Whether each of those unknowns is a constant that inputs can change."""
+        constants = self._model.constants
+        return np.array([k < len(constants) and constants[k].fixed and constants[k].moves for k in places], bool)
+
+    def original(self, variable: Variable) -> Variable:
+        """The variable itself, or for a delayed one that whose earlier values it has."""
+        while lag := variable.lag:
+            variable = next(other for other in self.variables if other.label == lag.source)
+        return variable
 
     def tie(self, switch: int) -> Kernel:
         """The argument of a switch whose breaks move with constants."""
@@ -378,11 +398,14 @@ class PhaseModel:
         for order in range(0 if kind in ("step", "table", "overlap") else MAX_ORDER + 1):
             expression = self._expression(index, order)
             present = (self._control_hashes.get(symbol.element_hash()) for symbol in ca.symvar(expression))
-            controls = sorted(k for k in present if k is not None)
-            controls = [k for k in controls if is_control or _has_room(self.controls[k])]
+            appearing = sorted(k for k in present if k is not None)
+            controls = [k for k in appearing if is_control or _has_room(self.controls[k])]
             if controls and not is_control and has_black_box(expression):
                 idle = without_effect(self.derivative(index, order), self._inputs.numel())
                 controls = [k for k in controls if self.control_slice.start + k not in idle]
+            # The rate of what is delayed is no function of this point.
+            if not controls and any(self.controls[k].lag for k in appearing):
+                break
             if kind == "equality" and order and controls and self._cancels(index, order):
                 break
             if controls:
@@ -405,7 +428,6 @@ class PhaseModel:
 
 
 def _has_room(control: Variable) -> bool:
-    """Whether it can be chosen anew at each instant."""
-    if control.steps:
+    if not control.is_pointwise:
         return False
     return control.lower < control.upper or isinstance(control.lower, Given) or isinstance(control.upper, Given)

@@ -8,6 +8,7 @@ import casadi as ca
 
 from gise.errors import ProblemError
 from gise.model.algebraics import determining_equations
+from gise.model.delays import refuse_lag
 from gise.model.statement import Constraint, PhaseStatement, Statement, column
 
 
@@ -50,6 +51,7 @@ class _Ends:
             for k, control in enumerate(group):
                 if (control.label, side) in self._settled or not ca.depends_on(expression, control.symbol):
                     continue
+                refuse_lag(control, _call(side) + through)
                 if control.steps:
                     group[k] = statement.with_ends(control, phase)
                 elif control.role != "algebraic" and not control.ends:

@@ -1,4 +1,4 @@
-"""Stated times inside a phase: those of `at(...)`, and those at which a held control steps."""
+"""Stated times inside a phase: those of `at(...)`, those at which a held control steps, and delays."""
 
 from __future__ import annotations
 
@@ -23,6 +23,14 @@ class Steps:
     times: tuple[Moment, ...] = ()
     # One for each part, if the NLP is not to choose them.
     values: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Lag:
+    """A variable is what the one with the label `source` was that long before."""
+
+    source: str
+    by: Moment
 
 
 def moments(given: Any, what: str) -> list[Moment]:

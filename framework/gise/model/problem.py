@@ -12,6 +12,7 @@ import numpy as np
 
 from gise.errors import ProblemError, unknown_name
 from gise.model import timeline, variables
+from gise.model.delays import delayed_values
 from gise.model.end_values import value_at_end
 from gise.model.expression import (
     Comparison,
@@ -194,6 +195,13 @@ class Phase:
     def at(self, t: Any, expression: Any) -> Any:
         """The value of an expression at a time inside the horizon. A sorted array of times adds a last axis."""
         return values_at(self._statement, self._own, t, expression)
+
+    def delayed(self, expression: Any, by: Any, before: Any = None) -> Any:
+        """The value of an expression a fixed time earlier.
+
+        `before` is a number or a function of time, and holds before t0. Without it a state keeps its first value.
+        """
+        return delayed_values(self._statement, self._own, expression, by, before)
 
     def integral(self, expression: Any) -> Any:
         """The integral of an expression over the horizon."""

@@ -62,6 +62,8 @@ class _ChainRule:
         key = symbol.element_hash()
         if key in self._dynamics:
             return self.resolved(self._dynamics[key])
+        if any(ca.is_equal(symbol, delay.symbol) for delay in self._phase.delays):
+            raise ProblemError(f"rate(...) cannot take '{symbol}'. Write delayed(rate(...), by=, before=) instead.")
         if key in self._controls and key not in self.slopes:
             self.slopes[key] = symbol, ca.SX.sym(f"rate({symbol})")
             self._controls.add(self.slopes[key][1].element_hash())

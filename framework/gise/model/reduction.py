@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from gise.errors import ProblemError
+from gise.model.delays import resolve_delays
 from gise.model.end_values import resolve_end_values
 from gise.model.mixing import mix_choices
 from gise.model.rates import resolve_rates
@@ -24,6 +25,7 @@ def reduced(stated: Statement, sequences: Sequences | None = None) -> Statement:
             raise ProblemError(f"There is no state and no control{phase.where}. Add one with state(...).")
     statement = stated.copy()
     resolve_rates(statement)
+    resolve_delays(statement)
     resolve_end_values(statement)
     resolve_samples(statement)
     if sequences is None:

@@ -11,6 +11,7 @@ import numpy as np
 from gise.errors import ProblemError
 from gise.model import graph
 from gise.model.algebraics import determining_equations
+from gise.model.delays import refuse_lag
 from gise.model.expression import Expression, flatten, vector, wrap
 from gise.model.given import combined
 from gise.model.moments import Moment, moments
@@ -86,6 +87,7 @@ class _Sampler:
     def _of_variable(self, variable: Variable, times: tuple[Moment, ...], through: str) -> ca.SX:
         statement, phase = self._statement, self._phase
         is_state = any(variable is state for group in phase.states.values() for state in group)
+        refuse_lag(variable, f"at(...){through}")
         if not (is_state or variable.steps or variable.role == "algebraic"):
             raise ProblemError(
                 f"at(...){through} uses the control '{variable.label}', whose value at one instant has no effect. "

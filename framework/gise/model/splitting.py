@@ -6,6 +6,7 @@ those. That is a relaxation. It is exact where only one of them is away from the
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 
 import casadi as ca
@@ -29,19 +30,21 @@ class Split:
         return ca.fmin(self.above.symbol - self.level, self.level - self.below.symbol)
 
 
-def split_controls(controls: list[Variable], expressions: ca.SX) -> tuple[list[Split], ca.SX]:
-    """The splits, and the expressions in terms of their parts."""
+def split_controls(controls: list[Variable], expressions: ca.SX, whole: Container[str]) -> tuple[list[Split], ca.SX]:
+    """The splits, and the expressions in terms of their parts. Controls with a label in `whole` are read elsewhere."""
     function = ca.Function("search", [ca.vertcat(*ca.symvar(expressions))], [expressions])
     operations = [function.instruction_id(k) for k in range(function.n_instructions())]
     if not set(operations) & set(_KINKS):
         return [], expressions
+    is_whole = [u.ends or u.choices or u.lag or u.label in whole for u in controls]
+    places = {u.symbol.element_hash(): k for k, u in enumerate(controls) if not is_whole[k]}
     splits: dict[int, Split] = {}
     changed: dict[int, ca.SX] = {}
     for operation, node in zip(operations, ca.vertsplit(function.instructions_sx()), strict=True):
         if operation in (ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST):
             continue
         operands = [node.dep(k) for k in range(node.n_dep())]
-        smooth = _without_kink(operation, operands, controls, splits) if operation in _KINKS else None
+        smooth = _without_kink(operation, operands, controls, places, splits) if operation in _KINKS else None
         if smooth is not None:
             changed[node.element_hash()] = smooth
         elif any(operand.element_hash() in changed for operand in operands):
@@ -52,19 +55,19 @@ def split_controls(controls: list[Variable], expressions: ca.SX) -> tuple[list[S
     if not splits:
         return [], expressions
     rebuilt = ca.vertcat(*(changed.get(entry.element_hash(), entry) for entry in ca.vertsplit(expressions)))
-    whole = ca.vertcat(*(controls[place].symbol for place in splits))
+    originals = ca.vertcat(*(controls[place].symbol for place in splits))
     parts = ca.vertcat(*(s.above.symbol + s.below.symbol - s.level for s in splits.values()))
-    return list(splits.values()), ca.substitute(rebuilt, whole, parts)
+    return list(splits.values()), ca.substitute(rebuilt, originals, parts)
 
 
 def _without_kink(
-    operation: int, operands: list[ca.SX], controls: list[Variable], splits: dict[int, Split]
+    operation: int, operands: list[ca.SX], controls: list[Variable], places: dict[int, int], splits: dict[int, Split]
 ) -> ca.SX | None:
     """A smooth form of a kink at a fixed value of one control, which is added to `splits`."""
     switch = operands[0] if operation == ca.OP_FABS else operands[0] - operands[1]
     symbols = [symbol.element_hash() for symbol in ca.symvar(switch)]
-    place = next((k for k, control in enumerate(controls) if symbols == [control.symbol.element_hash()]), None)
-    if place is None or controls[place].ends or controls[place].choices:
+    place = places.get(symbols[0]) if len(symbols) == 1 else None
+    if place is None:
         return None
     control = controls[place]
     slope = ca.densify(ca.jacobian(switch, control.symbol))

@@ -48,6 +48,16 @@ class Sample:
     value: Constant
 
 
+@dataclass(frozen=True, eq=False)
+class Delay:
+    """`symbol` stands for an earlier value of an expression. `before` is an expression of time, or None."""
+
+    symbol: ca.SX
+    expression: ca.SX
+    by: Moment
+    before: ca.SX | None
+
+
 def column(entries: Sequence[ca.SX]) -> ca.SX:
     return ca.vertcat(ca.SX(0, 1), *entries)
 
@@ -75,6 +85,7 @@ class PhaseStatement:
         # What `at` was asked for, and once that is resolved, the values that it takes from the path.
         self.requests: list[Request] = []
         self.samples: list[Sample] = []
+        self.delays: list[Delay] = []
         # Once rates are resolved: the symbols of controls, each with a rate that only outputs use.
         self.slopes: list[tuple[ca.SX, ca.SX]] = []
         # Once integer controls are relaxed.
@@ -170,6 +181,7 @@ class Statement:
             phase.integrals = [(value, change(integrand)) for value, integrand in phase.integrals]
             phase.readings = [(symbol, side, change(read)) for symbol, side, read in phase.readings]
             phase.requests = [replace(request, expression=change(request.expression)) for request in phase.requests]
+            phase.delays = [replace(delay, expression=change(delay.expression)) for delay in phase.delays]
 
     def substitute(self, symbols: ca.SX, values: ca.SX) -> None:
         """Everywhere, outputs too."""

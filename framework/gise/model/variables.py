@@ -16,7 +16,7 @@ from gise.errors import ProblemError
 from gise.model.expression import flatten, is_symbolic
 from gise.model.given import Given, combined
 from gise.model.modes import Choices
-from gise.model.moments import Steps
+from gise.model.moments import Lag, Steps
 from gise.model.table import Table
 
 # Maps times, and their shares of the phase, to values.
@@ -80,6 +80,12 @@ class Variable:
     bound_names: tuple[str, str] = ("", "")
     steps: Steps | None = None
     choices: Choices | None = None
+    lag: Lag | None = None
+
+    @property
+    def is_pointwise(self) -> bool:
+        """Whether, as a control, it can be chosen anew at each instant."""
+        return not (self.steps or self.lag)
 
 
 def number(value: Any, what: str, finite: bool = True) -> float:

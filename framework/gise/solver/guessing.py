@@ -117,9 +117,10 @@ class _Guesser:
     def _guess_phase(self, phase: PhaseModel, earlier_sizes: Array | None) -> tuple[Callable[[Array], Array], Array]:
         first, last = self._constants[phase.time_places]
         times = first + (last - first) * self._shares
-        guesses = [self._hints.paths.get((phase.index, v.label), v.guess) for v in phase.variables]
+        variables = list(map(phase.original, phase.variables))
+        guesses = [self._hints.paths.get((phase.index, v.label), v.guess) for v in variables]
         guesses = [None if self._attempt.blind else guess for guess in guesses]
-        ends = [self._end_values(phase, variable) for variable in phase.variables]
+        ends = [self._end_values(phase, variable) for variable in variables]
         stated = np.array([max(abs(value or 0.0) for value in pair) for pair in ends])
         for k, guess in enumerate(guesses):
             if guess is not None:
@@ -128,21 +129,19 @@ class _Guesser:
             before = dict(
                 zip((v.label for v in self._model.phases[phase.follows].variables), earlier_sizes, strict=True)
             )
-            stated = np.array(
-                [size or before.get(v.label, 0.0) for v, size in zip(phase.variables, stated, strict=True)]
-            )
-        spans = np.array([_bound_size(variable.lower, variable.upper) for variable in phase.variables])
+            stated = np.array([size or before.get(v.label, 0.0) for v, size in zip(variables, stated, strict=True)])
+        spans = np.array([_bound_size(variable.lower, variable.upper) for variable in variables])
 
         def path_for(sizes: Array) -> Callable[[Array], Array]:
             def path(shares: Array) -> Array:
                 now = first + (last - first) * shares + self._model.origin
-                parts = zip(phase.variables, guesses, ends, sizes, strict=True)
+                parts = zip(variables, guesses, ends, sizes, strict=True)
                 return np.stack([self._values(k, *part, now, shares) for k, part in enumerate(parts)], axis=-1)
 
             return path
 
         # The sizes shape the guess, and the model's slopes at the guess tell the sizes.
-        least = np.abs([2 * np.clip(0, variable.lower, variable.upper) for variable in phase.variables])
+        least = np.abs([2 * np.clip(0, variable.lower, variable.upper) for variable in variables])
         sizes = np.where(stated > 0, stated, np.where(spans > 0, spans, np.maximum(least, 1.0)))
         for _ in range(0 if stated.all() else 3):
             self._set_ends(phase, path_for(sizes), sizes)

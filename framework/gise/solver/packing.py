@@ -91,7 +91,7 @@ def _outputs(reading: Reading, series: Array) -> Piecewise:
         series = np.concatenate([series, reading.derivative(series[:, [place]])], axis=1)
     path = Piecewise(reading.edges, series)
     return approximate(
-        lambda times: outputs.values(path(times), reading.constants, times),
+        lambda times: outputs.values(reading.with_lags(path(times), times), reading.constants, times),
         reading.edges,
         reading.degree + 6,
         _OUTPUT_TOLERANCE,

@@ -25,6 +25,7 @@ from gise.solver.budget import Budget
 from gise.solver.packing import parameter_values, phase_data
 from gise.solver.passing import across_breaks
 from gise.solver.patience import Patience
+from gise.solver.relinearising import relinearised
 from gise.solver.trial import Trial
 from gise.transcription.operators import Discretisation
 from gise.transcription.sparse_nlp import Effort, Unscaled
@@ -61,7 +62,8 @@ class Runner:
         def solve(mesh: Mesh, begin: Start) -> Trial:
             return self.run_on(Transcription(self.model, mesh, self.method, begin, effort), step, first, effort)
 
-        return across_breaks(self.model, solve, step.mesh, start, self.budget.is_spent)
+        is_over = self.budget.is_spent
+        return across_breaks(self.model, partial(relinearised, solve, is_over), step.mesh, start, is_over)
 
     def run_on(self, transcription: Transcription, step: Step, first: Start, effort: Effort) -> Trial:
         """Solve and measure an NLP that is there already."""

@@ -20,3 +20,5 @@ class Start:
     cost: float | None = None
     # Breaks that move stay this share of a phase apart.
     least_gap: float = 0.0
+    # A time in which a delay is linearised stays within this share of its size.
+    trust: float = 0.3

@@ -30,7 +30,7 @@ class Timing:
         is_cut[self.stops] = True
         cuts = np.flatnonzero(is_cut)
         times, self.lengths = self._add_segments(cuts, constants)
-        self._stop_times = times[cuts.searchsorted(self.stops)]
+        self.stop_times = times[cuts.searchsorted(self.stops)]
         segments = np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))
         firsts, counts, spans = cuts[segments], np.diff(cuts)[segments], np.diff(shares[cuts])[segments]
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -55,6 +55,10 @@ class Timing:
         first, last = z[self._phase.time_places]
         return np.maximum.accumulate(np.append(np.clip(times, first, max(first, last)), last))
 
+    def edges_by_stops(self, z: Array) -> Array:
+        """The edges of a mesh in which none is free, from the times of its stops alone."""
+        return np.asarray(np.interp(self.shares, self.shares[self.stops], z[self.stop_times]))
+
     def tie_breaks(self, ends: Array) -> None:
         """A break that constants move stays where its switch passes the threshold. `ends` is as in the layout."""
         draft, phase, schedule = self._draft, self._phase, self.schedule
@@ -71,7 +75,7 @@ class Timing:
         """Stops that move may come no closer to their neighbours than this share of the phase."""
         if not share or len(self.stops) == 2:
             return
-        stops, width = self._stop_times, self.schedule.least_width(share)
+        stops, width = self.stop_times, self.schedule.least_width(share)
         draft, pairs = self._draft, np.column_stack([stops[:-1], stops[1:]])
         pairs = pairs[(draft.unknowns.lower[pairs] < draft.unknowns.upper[pairs]).any(axis=1)]
         draft.add_linear(draft.rows.add((len(pairs), 1), np.ptp(self.schedule.stops), width), pairs, [-1.0, 1.0])

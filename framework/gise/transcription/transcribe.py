@@ -7,10 +7,11 @@ from collections import Counter
 import numpy as np
 
 from gise.errors import SettingsError
-from gise.mesh.alignment import aligned
+from gise.mesh.alignment import aligned, fastened
 from gise.mesh.mesh import Mesh
 from gise.model.compiled import Model
 from gise.transcription.draft import COST, Draft
+from gise.transcription.lags import links_of
 from gise.transcription.layout import Layout, element_shapes
 from gise.transcription.operators import Discretisation
 from gise.transcription.path_limits import PathLimits
@@ -27,9 +28,12 @@ _MODEST_DEGREE = 8
 def with_breaks(model: Model, mesh: Mesh, start: Start) -> Mesh:
     """The mesh with an edge at each break, where the start has them."""
     breaks = [phase.breaks.schedule(start.constants).shares for phase in model.phases]
-    if not any(map(len, breaks)) or mesh.elements[-1].phase != len(breaks) - 1:
+    delays = [phase.breaks.delays for phase in model.phases]
+    if not any([*map(len, breaks), *delays]) or mesh.elements[-1].phase != len(breaks) - 1:
         return mesh
-    return Mesh(element for k, shares in enumerate(breaks) for element in aligned(mesh.of_phase(k), shares))
+    # A free edge would move a delay's source against its target.
+    parts = [fastened(mesh.of_phase(k)) if delay else mesh.of_phase(k) for k, delay in enumerate(delays)]
+    return Mesh(element for part, shares in zip(parts, breaks, strict=True) for element in aligned(part, shares))
 
 
 def count_unknowns(model: Model, mesh: Mesh) -> int:
@@ -83,6 +87,7 @@ class Transcription:
         for layout in self.layouts if effort.feasibility else []:
             lengths = layout.timing.lengths
             draft.unknowns.lower[lengths] = np.fmax(draft.unknowns.lower, 0.9 * draft.unknowns.start)[lengths]
+        self.links = [links_of(layout, self.layouts, start.trust) for layout in self.layouts]
         self.limits = [PathLimits(layout, sampled, effort.leeway) for layout in self.layouts]
 
         floors = [0 if constraint.equality else -np.inf for constraint in model.end_constraints]

@@ -12,7 +12,9 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.errors import ProblemError
+from gise.model.breaks.carrying import carried
 from gise.model.breaks.crossings import Crossings, TooMany
+from gise.model.breaks.marks import Timetable
 from gise.model.breaks.stretches import Curve
 from gise.model.breaks.switches import Switch
 from gise.model.kernel import Kernel
@@ -66,6 +68,7 @@ class Breaks:
         phase: PhaseStatement,
         switches: Sequence[Switch],
         meanings: Sequence[ca.SX],
+        delays: Timetable | None,
         constants: Sequence[Constant],
         places: Mapping[int, int],
         origin: float,
@@ -74,14 +77,15 @@ class Breaks:
         self._where, self._time, self._origin = phase.where, phase.time, origin
         self._ends = np.array([places[time.symbol.element_hash()] for time in (phase.start, phase.end)])
         used = ca.symvar(column([*meanings, *(switch.argument for switch in switches)]))
-        self.places = np.array(sorted(places[key] for key in map(ca.SX.element_hash, used) if key in places), int)
+        known = [places[key] for key in map(ca.SX.element_hash, used) if key in places]
+        self.delays, self.places = delays, np.unique([*known, *(delays.places if delays else [])]).astype(int)
         self._symbols = column([constants[place].symbol for place in self.places])
         self._levels = Kernel(ca.vertcat(phase.time, self._symbols), column(meanings))
         self.level_count = len(meanings)
 
         moving = {constants[place].symbol.element_hash() for place in self.places if constants[place].moves}
         tied = [bool(moving and moving & set(map(ca.SX.element_hash, ca.symvar(s.smooth)))) for s in self.switches]
-        # The last entries are for the features of cubic tables.
+        # The last entries are for the features of cubic tables, and for what delays carry.
         self._tied = np.array(
             [*(is_tied and s.curve is None for is_tied, s in zip(tied, self.switches, strict=True)), False]
         )
@@ -100,7 +104,7 @@ class Breaks:
     @property
     def can_move(self) -> bool:
         """Whether the optimiser can change which breaks there are, or their order."""
-        return bool(self.switches) and (self._has_free_end or bool(self._is_free.any()))
+        return bool(self.switches or self.delays) and (self._has_free_end or bool(self._is_free.any()))
 
     def schedule(self, constants: Array) -> Schedule:
         return self._cached(constants)[1]
@@ -160,25 +164,28 @@ class Breaks:
         first, last = ends = constants[self._ends]
         horizon = np.where(np.isnan(self._stated_ends), ends + self._origin, self._stated_ends)
         margin = 8 * float(np.spacing(np.abs(horizon).max()))
-        if not self.switches or not first < last:
+        if not (self.switches or self.delays) or not first < last:
             levels, none = self.levels_at(ends, constants), np.zeros(0)
             return Schedule(ends, none.astype(int), none, levels[:1], levels, (-np.inf, np.inf), margin), none
         values = constants[self.places]
         found, knots = self._crossings(horizon, margin, values)
+        if self.delays:
+            found = self._with_carried(found, self.delays(constants), horizon, margin)
         times, numbers, thresholds = found[0] - self._origin, found[1].astype(int), found[2]
         ties = np.where(self._tied[numbers], numbers, UNTIED)
 
-        # Of breaks that coincide, a fixed one stands for all.
+        # Of breaks that coincide, a fixed switch stands for all, and one that is only a good edge for none.
         is_first = np.diff(times, prepend=-np.inf) > 2 * margin
         group = np.cumsum(is_first) - 1
-        chosen = np.lexsort((ties, group))[is_first]
+        chosen = np.lexsort((ties, numbers == len(self.switches), group))[is_first]
         inside = (times > first + 2 * margin) & (times < last - 2 * margin)
         tangled = False
         if self._is_free.any():
             drifts = self._drifts(found[0], numbers, values)[:, self._is_free]
-            tangled = not np.allclose(drifts[inside], drifts[chosen[group]][inside], 1e-9, 0)
+            real = inside & (numbers < len(self.switches))
+            tangled = not np.allclose(drifts[real], drifts[chosen[group]][real], 1e-9, 0)
         is_kept = np.bincount(group, self._is_kept[numbers], len(chosen)) > 0
-        fixed = times[(ties == UNTIED) & ~inside]
+        fixed = times[(ties == UNTIED) & ~inside & (numbers < len(self.switches))]
         middle = (first + last) / 2
         walls = float(fixed[fixed < middle].max(initial=-np.inf)), float(fixed[fixed > middle].min(initial=np.inf))
         is_kept, chosen = is_kept[inside[chosen]], chosen[inside[chosen]]
@@ -199,6 +206,21 @@ class Breaks:
         )
         return schedule, knots - self._origin
 
+    def _with_carried(self, found: Array, delays: Array, horizon: Array, margin: float) -> Array:
+        if not (delays >= 0).all():
+            raise ProblemError(
+                f"A delay{self._where} is {delays.min():g}, but a model cannot look ahead. Give it a lower bound."
+            )
+        still = np.append(found[0, ~self._tied[found[1].astype(int)]], horizon[~np.isnan(self._stated_ends)])
+        if self._is_free.any() and self.delays and self.delays.places:
+            return found
+        rows = np.hstack([found, self._good_edges(carried(still, delays, horizon, 2 * margin))])
+        return rows[:, np.argsort(rows[0], kind="stable")]
+
+    def _good_edges(self, times: Array) -> Array:
+        """Rows for breaks that belong to no switch, and that no constant moves within an NLP."""
+        return np.array([times, np.full(len(times), len(self.switches)), np.zeros(len(times))])
+
     def _crossings(self, horizon: Array, margin: float, values: Array) -> tuple[Array, Array]:
         """Rows of times, switches and thresholds in order of time, and the knots. All in the user's time."""
         reach = _LOOKOUT * np.ptp(horizon) * self._has_free_end
@@ -215,8 +237,7 @@ class Breaks:
                     times = np.union1d(horizon, times[(times > horizon[0]) & (times < horizon[1])])
                     fine, features = self._curves[number].stretches(times, values)
                     knots.append(fine)
-                    # A feature moves with no constant, whatever the table's argument does: it is only a good edge.
-                    found.append(np.array([features, np.full(len(features), len(self.switches)), 0 * features]))
+                    found.append(self._good_edges(features))
                     rows = rows[:, ~own]
                 found.append(rows)
                 pieces = np.union1d(pieces, rows[0])
