@@ -115,3 +115,15 @@ def test_a_problem_that_grows_is_compiled_again_and_none_is_kept_alive():
 def test_bad_inputs_are_refused(inputs, words):
     with pytest.raises(gise.GiseError, match=words):
         gise.solve(breakwell(), inputs=inputs)
+
+
+def test_the_bound_of_a_held_control_and_the_time_of_a_way_point():
+    problem = gise.Problem("held", t0=0, tf=1)
+    x = problem.state("x", initial=0, final=1)
+    u = problem.control("u", upper=problem.input("most", 1.6), steps=4)
+    problem.dynamics(x=u)
+    problem.minimize(problem.integral(u**2) + 9 * (problem.at(problem.input("when", 0.4), x) - 0.9) ** 2)
+    solution = gise.solve(problem)
+    for name, value in solution.inputs.items():
+        expected = differences(problem, name, value)
+        assert abs(expected) > 0.1 and solution.sensitivity(name) == pytest.approx(expected, rel=1e-5)

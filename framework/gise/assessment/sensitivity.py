@@ -18,16 +18,17 @@ def sensitivities(transcription: Transcription, point: Unscaled) -> Array:
     model, draft = transcription.model, transcription.draft
     slopes = transcription.nlp.lagrangian_slopes(point)
     # Where a lower bound holds an unknown its slope is positive, and where an upper one does it is negative.
-    pushes = {-1: np.maximum(slopes, 0), 1: np.minimum(slopes, 0)}
     drafted = {-1: draft.unknowns.lower, 1: draft.unknowns.upper}
     weights: list[tuple[Given, float]] = []
-    for place, constant in enumerate(model.constants):
-        for sign, bound in ((-1, constant.lower), (1, constant.upper)):
-            if pushes[sign][place] and (constant.fixed or drafted[sign][place] == bound):
-                weights += [(bound, pushes[sign][place])] if isinstance(bound, Given) else []
-                slopes[place] -= pushes[sign][place]
-                pushes[sign][place] = 0
+    for place, (constant, slope) in enumerate(
+        zip(model.constants, slopes[: len(model.constants)].tolist(), strict=True)
+    ):
+        sign, bound = (-1, constant.lower) if slope > 0 else (1, constant.upper)
+        if constant.fixed or drafted[sign][place] == bound:
+            weights += [(bound, slope)] if isinstance(bound, Given) else []
+            slopes[place] = 0
 
+    pushes = {-1: np.maximum(slopes, 0), 1: np.minimum(slopes, 0)}
     for layout, limits in zip(transcription.layouts, transcription.limits, strict=True):
         for index, limit in enumerate(layout.phase.limits):
             if not isinstance(limit.bound, Given) or limit.variable is None:

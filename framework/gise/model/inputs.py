@@ -102,9 +102,11 @@ class Inputs:
 
     def slopes(self, weights: list[tuple[Given, float]]) -> Array:
         """The derivative, in each component of each input, of a weighted sum of numbers that follow them."""
-        slopes = self._kernel.gradients(np.concatenate(list(self.values.values())))
-        parts = [weight * slopes[self._number(given)] for given, weight in weights if weight]
-        return np.asarray(sum(parts, np.zeros(slopes.shape[1])))
+        totals = np.zeros(len(self._expressions))
+        for given, weight in weights:
+            totals[self._number(given)] += weight
+        used = totals != 0
+        return np.asarray(totals[used] @ self._kernel.gradients(np.concatenate(list(self.values.values())))[used])
 
     def by_name(self, components: Array | None = None) -> dict[str, Any]:
         """Numbers or vectors as the user declared them: the values, or others in the same order."""

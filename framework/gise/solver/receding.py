@@ -111,20 +111,22 @@ def _move_paths(layout: Layout, z: Array, path: Piecewise) -> None:
     """Beyond its end the earlier path holds its last value."""
     edges, phase = layout.timing.edges(z), layout.phase
     for block in layout.blocks:
-        left, widths = edges[block.elements, None], np.diff(edges)[block.elements, None]
+        left, widths = edges[block.elements, None], (edges[1:] - edges[:-1])[block.elements, None]
+        count = block.states.shape[2]
+        # Away from the edges, where controls may jump.
+        values = path(left + widths * (polynomials.gauss(count)[0] + 1) / 2)
         for indices, part, form in (
             (block.states, phase.state_slice, block.shape.state_form),
             (block.controls, phase.control_slice, block.shape.control_form),
         ):
-            points, fit = _fitting(form, indices.shape[2])
-            z[indices] = (fit @ path(left + widths * (points + 1) / 2)[..., part]).swapaxes(1, 2)
+            z[indices] = (_fitting(form, indices.shape[2] - 1, count) @ values[..., part]).swapaxes(1, 2)
 
 
 @cache
-def _fitting(form: polynomials.Form, count: int) -> tuple[Array, Array]:
-    """Points away from the edges, where controls may jump, and the map from values there to the unknowns."""
-    points = polynomials.gauss(count)[0]
-    return points, polynomials.from_legendre(form, count - 1) @ polynomials.interpolation(points)
+def _fitting(form: polynomials.Form, degree: int, count: int) -> Array:
+    """From values at that many Gauss points to the unknowns of the nearest polynomial."""
+    points, weights = polynomials.gauss(count)
+    return np.asarray(polynomials.from_legendre(form, degree) @ (polynomials.projection(points, degree).T * weights))
 
 
 def _with_fixed_values(model: Model, constants: Array) -> Array:
