@@ -21,7 +21,7 @@ from gise.model.table import Lookup
 _LARGEST_KEPT = 2000
 # NumPy takes as long to start an operation as CasADi takes to do it at the first number of points. A function that
 # runs only once must also repay its recording, and one with tables pays at once, as CasADi reads them slowly.
-_MANY_POINTS, _MANY_POINTS_ONCE, _MANY_WITH_TABLES = 150, 1500, 20
+_MANY_POINTS, _MANY_POINTS_ONCE, _MANY_WITH_TABLES = 150, 1500, 8
 
 VALUE, JACOBIAN, HESSIAN = range(3)
 Evaluator = Columnwise | Pointwise

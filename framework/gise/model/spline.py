@@ -67,20 +67,13 @@ class Spline:
             total += term
         return total
 
-    def cell_at(self, point: ca.MX) -> ca.MX:
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "cell_at"}
+
+    @cached_property
+    def cell_at(self) -> ca.Function:
         """All that `on_cell` needs to know of the cell that holds a point."""
-        starts, weights, place = [], [], ca.MX(0)
-        for k, grid in enumerate(self.grids):
-            cell, start = _locate(grid, point[k])
-            starts.append(start)
-            if k < len(self._windows):
-                window = self._windows[k]
-                row = _rows(np.column_stack([window.first, window.weights.reshape(grid.size + 1, -1)]))(cell)
-                cell = row[0]
-                weights.append(row[1:])
-            place = place * self._pieces.shape[k] + cell
-        pieces = _rows(self._pieces.reshape(math.prod(self._pieces.shape[:-2]), -1))
-        return ca.vertcat(*starts, *weights, *(pieces(place + int(corner)) for corner in self._corners))
+        return _Fetch(self)
 
     @cached_property
     def cell_size(self) -> int:
@@ -112,6 +105,30 @@ class Spline:
         for k, weight in enumerate(weights):
             values = ca.reshape(values, -1, weight.size1()) @ _horner(ca.horzsplit(weight), offsets[k])
         return values
+
+
+class _Fetch(ca.Callback):  # type: ignore[misc]
+    """For single points. CasADi's own interpolants would hold a copy of the data, and copy it for every comparison."""
+
+    def __init__(self, spline: Spline) -> None:
+        super().__init__()
+        self._spline = spline
+        self.construct("cell", {"is_diff_in": [False], "is_diff_out": [False]})
+
+    def get_sparsity_in(self, index: int) -> ca.Sparsity:
+        return ca.Sparsity.dense(len(self._spline.grids))
+
+    def get_sparsity_out(self, index: int) -> ca.Sparsity:
+        return ca.Sparsity.dense(self._spline.cell_size)
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: Any, results: Any) -> int:
+        if results[0] is not None:
+            point = np.zeros(len(self._spline.grids)) if arguments[0] is None else np.frombuffer(arguments[0])
+            self._spline.fetch_cells(*point[:, None], np.frombuffer(results[0])[:, None])
+        return 0
 
 
 def _horner(coefficients: Any, offset: Any) -> Any:
@@ -151,20 +168,3 @@ def _in_windows(grid: Array, data: Array, kind: Kind) -> tuple[_Window, Array]:
     first = np.clip(np.arange(grid.size + 1) - (width + 1) // 2, 0, grid.size - width)
     order = (first[:, None] + np.arange(width)) % width
     return _Window(first, np.take_along_axis(_pieces(grid, sums, kind), order[..., None], axis=1)), data
-
-
-def _rows(matrix: Array) -> ca.Function:
-    """Gives a row by its number. Indexing a constant would copy all of it at each call."""
-    numbers = np.arange(len(matrix), dtype=float).tolist()
-    return ca.interpolant("row", "linear", [numbers], matrix.ravel().tolist(), {"lookup_mode": ["exact"]})
-
-
-def _locate(grid: Array, x: ca.MX) -> tuple[ca.MX, ca.MX]:
-    """The number and the start of the cell that holds x."""
-    numbers = np.arange(grid.size, dtype=float).tolist()
-    position = ca.interpolant("position", "linear", [grid.tolist()], numbers, {"lookup_mode": ["binary"]})
-    # The position is rounded, so only a comparison can tell the side of the nearest point.
-    nearest = ca.floor(position(ca.fmin(ca.fmax(x, grid[0]), grid[-1])) + 0.5)
-    before, at = ca.vertsplit(_rows(np.column_stack([np.concatenate([grid[:1], grid[:-1]]), grid]))(nearest))
-    beyond = x >= at
-    return nearest + beyond, beyond * at + (1 - beyond) * before
