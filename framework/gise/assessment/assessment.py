@@ -76,6 +76,8 @@ class PhaseAssessment:
         reading, samples = self.reading, self.samples
         per_time = reading.duration / self.cost_size
         peak_shares = reading.shares[:-1, None] + np.diff(reading.shares)[:, None] * (samples.peak_points + 1) / 2
+        # The bounds of a held control have no arcs to find.
+        sites = [s for s in reading.sites if reading.phase.limits[s.guard.limit].kind != "step"]
         profiles = tuple(
             Profile(
                 samples.values[..., k],
@@ -85,7 +87,7 @@ class PhaseAssessment:
                 samples.peaks[:, k],
                 peak_shares[:, k],
                 self.impulses[k] * (size / self.cost_size),
-                gather_cells(reading, [s for s in reading.sites if s.guard.limit == k], size, self.cost_size),
+                gather_cells(reading, [s for s in sites if s.guard.limit == k], size, self.cost_size),
             )
             for k, size in enumerate(samples.sizes)
         )
@@ -114,13 +116,17 @@ class PhaseAssessment:
             limit, chosen = sites.guard.limit, sites.guard.elements
             if reading.phase.limits[limit].order == 0:
                 continue
+            slack = np.where(np.isnan(sites.slack), 0, sites.slack)
+            binding = sites.mass * self.samples.sizes[limit] ** 2 > slack * self.cost_size
+            self.guard_masses[chosen, limit] += (sites.mass * binding).sum(axis=1)
+            # A held control is its own coefficient, so its guard is exact.
+            if reading.phase.limits[limit].kind == "step":
+                continue
             points = np.broadcast_to(sites.guard.sites, sites.mass.shape)
             distance = reading.phase.derivative(limit, 0).values(reading.scattered_points(chosen, points))[..., 0]
             inner = sites.mass[:, np.abs(sites.guard.sites) < 1].sum(axis=1)
-            binding = sites.mass * self.samples.sizes[limit] ** 2 > np.nan_to_num(sites.slack) * self.cost_size
             self._caution[chosen] += (sites.mass * np.abs(distance) * binding).sum(axis=1)
             self.rough[chosen] |= inner * self.samples.sizes[limit] > 1e-8 * self.cost_size
-            self.guard_masses[chosen, limit] += (sites.mass * binding).sum(axis=1)
 
     def _wrong_multipliers(self) -> Array:
         """The relative cost of pins and conditions on states that no optimum would have.

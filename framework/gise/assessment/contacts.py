@@ -12,7 +12,9 @@ from gise.extension.round import Cells, PhaseResult, Profile, Span
 
 
 def gather_cells(reading: Reading, sites: Sequence[Sites], size: float, cost_size: float) -> Cells:
-    columns = [np.zeros((5, 0))]
+    if not sites:
+        return Cells(*np.zeros((5, 0)))
+    columns = []
     for part in sites:
         count, elements = len(part.guard.sites), part.guard.elements
         left, width = reading.shares[elements, None], np.diff(reading.shares)[elements, None]

@@ -162,7 +162,9 @@ class Reading:
         multipliers = (point.multipliers if guard.on_rows else point.bound_multipliers)[guard.indices]
         if limit.kind == "step":
             # The elements of one step share its multiplier.
-            step = np.unique(guard.indices, return_inverse=True)[1].ravel()
-            multipliers = multipliers * np.nan_to_num(self.lengths / np.bincount(step, self.lengths)[step])[:, None]
+            step = (guard.indices - guard.indices.min()).ravel()
+            multipliers = (
+                multipliers * (self.lengths / np.maximum(np.bincount(step, self.lengths)[step], 1e-300))[:, None]
+            )
         slack = np.where(guard.indices == NO_ROW, np.nan, limit.sign * (limit.bound - values))
         return Sites(guard, slack, np.maximum(limit.sign * multipliers, 0))

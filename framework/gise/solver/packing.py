@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -35,10 +35,9 @@ def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
     names = _limit_names(phase)
     named = np.array([[limit.stated and limit.name == name for name in names] for limit in phase.limits], float)
     named = named.reshape(len(phase.limits), len(names))
-    basis = vandermonde(reading.grid, reading.degree + 5)
     stated = np.array([limit.stated for limit in phase.limits], bool)
     samples = assessed.multipliers[..., stated] @ named[stated]
-    multipliers = (np.linalg.solve(basis.T @ basis, basis.T) @ samples).swapaxes(1, 2)
+    multipliers = (_least_squares(reading.grid.tobytes(), reading.degree + 5) @ samples).swapaxes(1, 2)
     multipliers[..., 0] += (
         assessed.guard_masses @ named / np.where(reading.lengths > 0, reading.lengths, np.inf)[:, None]
     )
@@ -77,6 +76,12 @@ def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
         output_edges=outputs.edges,
         outputs=outputs.series,
     )
+
+
+@lru_cache(maxsize=32)
+def _least_squares(points: bytes, degree: int) -> Array:
+    basis = vandermonde(np.frombuffer(points), degree)
+    return np.asarray(np.linalg.solve(basis.T @ basis, basis.T))
 
 
 def _limit_names(phase: PhaseModel) -> list[str]:
