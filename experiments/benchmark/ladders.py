@@ -36,6 +36,8 @@ def search(timer: Timer, peer: str, problem: str, optimum: float, goal: float) -
     """Each ladder is climbed until it reaches the goal or takes too long. Failing that, the most accurate counts."""
     tried = []
     for ladder in _ladders(peer, problem):
+        # A finer mesh may succeed where one was stopped, but a tighter tolerance only repeats the same steps.
+        stops_left = 1 if peer == "maptor" else 2
         for setting in ladder:
             run = replace(timer, repeats=1).peer(peer, problem, setting)
             if run.get("status") == "crashed":
@@ -43,7 +45,8 @@ def search(timer: Timer, peer: str, problem: str, optimum: float, goal: float) -
             error = relative_error(run, optimum)
             print(f"  {peer} {setting}: {error:.0e}, {run['seconds']:.3g} s", flush=True)
             tried.append((max(error, goal), run.get("status") != "stopped", run["seconds"], setting))
-            if error <= goal or run.get("status") == "stopped":
+            stops_left -= run.get("status") == "stopped"
+            if error <= goal or not stops_left:
                 break
     if not tried:
         raise SystemExit(f"{peer} cannot run {problem} at all, so its statement needs mending.")

@@ -12,6 +12,8 @@ import zlib
 import casadi as ca
 import numpy as np
 import pytest
+from scipy.integrate import quad
+from scipy.interpolate import interp1d
 
 import gise
 from gise.model.black_boxes.watch import watching
@@ -202,6 +204,14 @@ def test_differences_keep_to_where_a_box_is_defined():
     with watching():
         slopes = ca.Function("f", [symbols], [ca.jacobian(gise.blackbox(strict)(*x).sx, symbols)])([0, 1])
     assert slopes.full().ravel() == pytest.approx([0, 1], abs=1e-8)
+
+
+def test_a_path_may_end_on_the_rim_of_a_boxs_range():
+    gain = interp1d([0, 0.3, 0.6, 1], [0.5, 0.8, 0.9, 0.7], kind="cubic")
+    distance = quad(lambda x: 1 / gain(x), 0, 1)[0]
+    assert gise.solve(steered(lambda x, u: u * gise.blackbox(gain)(x), lower=0, upper=1)).cost == pytest.approx(
+        distance**2, rel=1e-8
+    )
 
 
 def test_a_math_error_counts_as_nan_unless_the_solve_fails():

@@ -1,7 +1,10 @@
 """An idiom gives NumPy's value, or a refusal that names its cause."""
 
+import operator
+
 import numpy as np
 import pytest
+import scipy.integrate
 import scipy.sparse
 
 import gise
@@ -66,6 +69,10 @@ MORE = {
     "logic_of_numbers": lambda x: np.logical_and(x, True) * 1.0 + np.logical_or(x, False),
     "whole_ones": lambda x: np.reciprocal(2 * np.ones_like(x)) + np.full_like(x, 2) ** -1,
     "masked_reductions": lambda x: np.sum(x, where=x > 0) + np.max(x, where=x < 1, initial=-9),
+    "matmul_in_place": lambda x: operator.imatmul(broadcast(x), A) @ operator.imatmul(1 * x, A),
+    "layout": lambda x: (2 * broadcast(x).T).ravel("K"),
+    "optimised_einsum": lambda x: np.einsum("ij,j->i", broadcast(x), x, optimize=True),
+    "scipy_trapezoid": lambda x: scipy.integrate.trapezoid(x, W),
     "halves": lambda x: np.round(np.sign(x) * [0.5, 1.5, 2.5]),
     "negative_modulus": lambda x: np.hstack([x % -0.4, np.fmod(x, 0.4), x // -0.4]),
     "numbers_by_matrix": lambda x: A[:2] @ broadcast(x) @ A[:, :1],

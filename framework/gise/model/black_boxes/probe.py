@@ -16,6 +16,8 @@ from gise.model.black_boxes.site import Site
 _REMEMBERED = 256
 # A jacobian is refused if it is off by this share, and by this many times the error of the differences.
 _WRONG_SHARE, _WRONG_FACTOR = 1e-4, 100
+# Shares of the way to the middle of the visited points. They move no value by as much as a usual tolerance.
+_ROUNDINGS = (1e-13, 1e-11, 1e-9)
 
 
 class FailedAt(Exception):
@@ -38,10 +40,12 @@ class Probe:
     def evaluate(self, order: int, point: Array) -> Array:
         key = point.tobytes()
         if order not in self._last or self._last[order][0] != key:
-            self._refused = None
-            found = self._derivatives(order, point.copy()).ravel()
-            if self._refused and not np.isfinite(found).all():
-                raise self._refused
+            try:
+                found = self._at(order, point.copy())
+            except Exception:
+                if (inside := self._just_inside(point)) is None:
+                    raise
+                found = self._at(order, inside)
             self._last[order] = key, found
         return self._last[order][1]
 
@@ -74,6 +78,21 @@ class Probe:
                 f"own slope is {found[k, axis, result]:.6g}. A row belongs to a result, and a column to an argument."
             )
             raise FailedAt(points[k], complaint)
+
+    def _at(self, order: int, point: Array) -> Array:
+        self._refused = None
+        found = self._derivatives(order, point).ravel()
+        if self._refused and not np.isfinite(found).all():
+            raise self._refused
+        return found
+
+    def _just_inside(self, point: Array) -> Array | None:
+        """For a point that rounding has put beyond the function's range, as where a path ends on its rim."""
+        accepted = self._visited or ([] if self.calibration is None else list(self.calibration.points))
+        if not accepted or np.isfinite(self._quiet_values(point)).all():
+            return None
+        nudged = (point + share * (np.mean(accepted, axis=0) - point) for share in _ROUNDINGS)
+        return next((inside for inside in nudged if np.isfinite(self._quiet_values(inside)).all()), None)
 
     def _derivatives(self, order: int, point: Array) -> Array:
         site = self._site

@@ -32,6 +32,9 @@ def dispatch(_: object, function: Any, types: object, arguments: tuple[Any, ...]
         if len(arguments) != 3:
             raise refusals.as_mask()
         return apply("where", *arguments)
+    # SciPy asks this first, and so it is the last chance to refuse some of its functions by name.
+    if key == "result_type" and refusals.caller_has_way_round():
+        raise refusals.no_rule(name)
     if key in _RULES:
         with refusals.naming(name):
             return as_result(_by_rule(name, _RULES[key], arguments, options))

@@ -104,7 +104,12 @@ def elementwise(function: Callable[..., Expression], *operands: Any) -> Any:
         shapes = " and ".join(str(array.shape) for array in arrays)
         raise ProblemError(f"Expressions of shapes {shapes} cannot be combined.") from None
     entries = np.fromiter((function(*map(to_sx, items)) for items in together), object, together.size)
-    return entries.reshape(together.shape).view(ExpressionArray) if together.shape else entries[0]
+    if not together.shape:
+        return entries[0]
+    # Like NumPy, keep a transposed layout: it decides whether a later reshape is a view.
+    layouts = [array.flags.fnc for array in arrays if sum(length > 1 for length in array.shape) > 1]
+    order: Any = "F" if layouts and all(layouts) else "C"
+    return np.asarray(entries.reshape(together.shape), order=order).view(ExpressionArray)
 
 
 def plain(value: Any) -> np.ndarray[Any, Any]:

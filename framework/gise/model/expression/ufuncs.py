@@ -27,12 +27,16 @@ from gise.model.numpy_rules import conditions, refusals
 _KEYWORDS = {"__call__": {"where"}, "reduce": {"axis", "keepdims", "initial", "where"}, "accumulate": {"axis"}}
 # These choose a class, a layout in memory or a check, and never a value.
 _HARMLESS = {"subok", "order", "casting"}
+# What `@=` passes, for a matrix and for a vector.
+_AXES_IN_PLACE = ([(-2, -1)] * 3, [(-1,), (-2, -1), (-1,)])
 _UNSET = np._NoValue
 
 
 def dispatch(_: object, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
     references = in_place.count(options) if "out" in options else 0
     name = f"np.{ufunc.__name__}" + ("" if method == "__call__" else f".{method}")
+    if name == "np.matmul" and options.get("axes") in _AXES_IN_PLACE:
+        del options["axes"]
     kept = _honoured(name, ufunc, method, options)
     (target,) = options.get("out", (None,))
     if options.get("dtype") is not None and np.dtype(options["dtype"]) == float:

@@ -23,7 +23,7 @@ AS_WRITTEN = frozenset(
     all amax amin angle any append apply_along_axis around array2string array_repr array_split array_str atleast_1d
     atleast_2d atleast_3d average block broadcast_arrays broadcast_to clip column_stack compress concatenate convolve
     copy copyto correlate cross cumprod cumsum cumulative_prod cumulative_sum delete diag diag_indices_from diagflat
-    diagonal dot dsplit dstack ediff1d einsum expand_dims extract fill_diagonal fix flip fliplr flipud
+    diagonal dot dsplit dstack ediff1d einsum einsum_path expand_dims extract fill_diagonal fix flip fliplr flipud
     hsplit hstack imag inner insert iscomplex iscomplexobj isreal isrealobj kron logspace
     matrix_transpose max may_share_memory mean meshgrid min moveaxis nan_to_num ndim outer pad poly polyadd
     polyder polyint polysub polyval prod ptp put ravel real real_if_close repeat reshape resize roll rollaxis rot90
@@ -31,7 +31,7 @@ AS_WRITTEN = frozenset(
     transpose trapezoid trapz tril tril_indices_from triu triu_indices_from unstack vander var vdot vsplit vstack
     linalg.cross linalg.diagonal linalg.matmul linalg.matrix_norm linalg.matrix_power linalg.matrix_transpose
     linalg.multi_dot linalg.outer linalg.tensordot linalg.trace linalg.vecdot linalg.vector_norm
-    fft.fftshift fft.ifftshift
+    result_type fft.fftshift fft.ifftshift
     lib.stride_tricks.sliding_window_view polynomial.polynomial.polygrid2d polynomial.polynomial.polyval2d
     """.split()  # noqa: SIM905
 )

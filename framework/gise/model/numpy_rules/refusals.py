@@ -62,6 +62,10 @@ def no_rule(name: str) -> ProblemError:
     return ProblemError(f"{name} cannot take symbols. {_INSTEAD.get(name, _BLACKBOX)}")
 
 
+def caller_has_way_round() -> bool:
+    return _caller()[1] in _INSTEAD
+
+
 def no_keyword(name: str, keyword: str, value: object) -> ProblemError:
     return ProblemError(f"{name} cannot take {keyword}={value!r:.40} together with symbols. Leave that keyword out.")
 
