@@ -77,3 +77,18 @@ def test_a_nodal_rule_that_does_not_end_at_one_is_refused():
 
     with pytest.raises(gise.PluginError, match="end at 1"):
         gise.solve(regulator(), quadrature=Inner())
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_two_bounds_that_share_their_rows_keep_their_own_sensitivities(side):
+    problem = gise.Problem("between walls", t0=0, tf=1)
+    floor, ceiling = problem.input("floor", -0.1), problem.input("ceiling", 0.1)
+    problem.state("x", initial=0, final=0, lower=floor, upper=ceiling)
+    v, u = problem.state("v", initial=side, final=-side), problem.control("u")
+    problem.dynamics(x=v, v=u)
+    problem.minimize(problem.integral(u**2 / 2))
+    solution = attempt(problem, quadrature="radau", refinement="none", mesh={"elements": 10, "nodes": 2})
+    # The cost is 4 / (9 distance) for the wall that is touched.
+    touched, other = ("ceiling", "floor")[::side]
+    assert solution.sensitivity(touched) == pytest.approx(-side * 4 / (9 * 0.1**2), rel=1e-4)
+    assert solution.sensitivity(other) == pytest.approx(0, abs=1e-6)

@@ -40,7 +40,8 @@ def sensitivities(transcription: Transcription, point: Unscaled) -> Array:
             weights.append((limit.bound, np.where(pinned, slopes[held], pushes[limit.sign][held]).sum()))
             # Rows from the limit's own function have the input in them. Those on the polynomial have it as a bound.
             rows = [guard.indices for guard in limits.guards if guard.limit == index and guard.on_rows]
-            weights += [(limit.bound, -point.multipliers[indices].sum()) for indices in rows]
+            masses = (np.maximum(limit.sign * point.multipliers[indices], 0).sum() for indices in rows)
+            weights += [(limit.bound, -limit.sign * mass) for mass in masses]
     return model.sign * model.inputs.slopes(weights)
 
 

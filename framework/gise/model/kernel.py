@@ -12,16 +12,14 @@ import numpy as np
 from gise.arrays import Array
 from gise.model import calls
 from gise.model.evaluation.columnwise import Columnwise, Program
-from gise.model.evaluation.pointwise import Batch, Pointwise
+from gise.model.evaluation.pointwise import Mapped, Pointwise
 from gise.model.evaluation.tape import Tape
 from gise.model.slopes import Slopes
 from gise.model.table import Lookup
 
-# Setting up a small batch costs more than running it.
-_LARGEST_KEPT = 2000
 # NumPy takes as long to start an operation as CasADi takes to do it at the first number of points. A function that
 # runs only once must also repay its recording, and one with tables pays at once, as CasADi reads them slowly.
-_MANY_POINTS, _MANY_POINTS_ONCE, _MANY_WITH_TABLES = 150, 1500, 8
+_MANY_POINTS, _MANY_POINTS_ONCE, _MANY_WITH_TABLES = 150, 1500, 12
 
 VALUE, JACOBIAN, HESSIAN = range(3)
 Evaluator = Columnwise | Pointwise
@@ -35,7 +33,7 @@ class Kernel:
         self._unknowns = inputs if unknowns is None else inputs[:unknowns]
         self.size: int = outputs.numel()
         self.width: int = inputs.numel()
-        self._batches: dict[tuple[int, int], Batch | Columnwise] = {}
+        self._maps: dict[int, Mapped] = {}
         self._recorded: dict[int, list[int]] = {}
         self._programs: dict[object, Program] = {}
 
@@ -102,7 +100,7 @@ class Kernel:
         `held` has a bit for each input that seldom changes.
         """
         if not self._in_numpy(count, _MANY_POINTS):
-            stages = [(self._function(stage), wanted) for stage, wanted in enumerate(chosen)]
+            stages = [(self._mapped(stage), wanted) for stage, wanted in enumerate(chosen)]
             return Pointwise(stages, (self.width, self.size), count)
         key = (held, *(wanted.tobytes() for wanted in chosen))
         if key not in self._programs:
@@ -144,26 +142,24 @@ class Kernel:
         """A function at points whose coordinates run along the last axis."""
         shape = inputs[0].shape[:-1]
         count = math.prod(shape)
-        batch = self._batches.get((stage, count)) or self._batch(stage, count)
-        if count <= _LARGEST_KEPT:
-            self._batches[stage, count] = batch
         arrays = [array.reshape(count, array.shape[-1]) for array in inputs]
-        if isinstance(batch, Batch):
-            values = batch(*arrays)
-        else:
-            for first, array in zip((0, self.width), arrays, strict=False):
-                batch.inputs[first : first + array.shape[1]] = array.T
-            batch.hold()
-            batch.run(0)
-            values = batch.outputs[0].T
-        return values.copy().reshape(*shape, values.shape[1])
+        in_numpy = self._in_numpy(count, _MANY_POINTS_ONCE)
+        values = self._by_columns(stage, arrays) if in_numpy else self._mapped(stage)(*arrays)
+        return values.reshape(*shape, values.shape[1])
 
-    def _batch(self, stage: int, count: int) -> Batch | Columnwise:
-        if not self._in_numpy(count, _MANY_POINTS_ONCE):
-            return Batch(self._function(stage), count)
+    def _mapped(self, stage: int) -> Mapped:
+        if stage not in self._maps:
+            self._maps[stage] = Mapped(self._function(stage))
+        return self._maps[stage]
+
+    def _by_columns(self, stage: int, arrays: Sequence[Array]) -> Array:
         if stage not in self._programs:
             self._programs[stage] = Program(self._tape, [self._nodes(stage)], 0)
-        return Columnwise(self._programs[stage], count)
+        evaluator = Columnwise(self._programs[stage], len(arrays[0]))
+        for first, array in zip((0, self.width), arrays, strict=False):
+            evaluator.inputs[first : first + array.shape[1]] = array.T
+        evaluator.run(0)
+        return evaluator.outputs[0].T.copy()
 
 
 def _nonzeros(matrix: ca.SX) -> ca.SX:

@@ -12,6 +12,7 @@ from gise.errors import SettingsError
 from gise.mesh import polynomials
 from gise.mesh.mesh import Condition
 from gise.transcription.layout import Block, Layout
+from gise.transcription.operators import Shape
 from gise.transcription.terms import NO_ROW, Term
 
 # How far from zero rounding alone can put a limit, relative to its size.
@@ -54,6 +55,7 @@ class PathLimits:
         self._leeway, self._sizes = max(leeway, _ROUNDING), dict[tuple[int, int], float]()
         self._layout, self._draft, self._phase = layout, layout.draft, layout.phase
         self._strict, self._sampled = layout.method.strict, sampled
+        self._bound_rows: dict[tuple[int, Shape], Array] = {}
         self.guards: list[Guard] = []
         self.densities: list[Density] = []
         self.point_rows: list[PointRow] = []
@@ -116,9 +118,16 @@ class PathLimits:
             indices = np.where(wanted, unknowns, NO_ROW)
             draft.unknowns.restrict(unknowns[wanted], *ends)
         else:
-            indices = draft.rows.add_where(wanted, self._layout.sizes[limit.variable], *ends)
+            # A variable's two bounds share their rows.
+            nowhere = np.full((len(self._layout.elements), len(sites)), NO_ROW)
+            rows = self._bound_rows.setdefault((limit.variable, shape), nowhere)
+            missing = wanted & (rows[block.elements] == NO_ROW)
+            added = draft.rows.add_where(missing, self._layout.sizes[limit.variable], -np.inf, np.inf)
+            rows[block.elements] = np.maximum(rows[block.elements], added)
             matrix = checks @ shape.legendre(is_state)
-            draft.add_linear(indices[..., None], unknowns[:, None], np.where(np.abs(matrix) > 1e-14, matrix, 0))
+            draft.add_linear(added[..., None], unknowns[:, None], np.where(np.abs(matrix) > 1e-14, matrix, 0))
+            indices = np.where(wanted, rows[block.elements], NO_ROW)
+            draft.rows.restrict(indices[wanted], *ends)
         self.guards.append(Guard(index, block.elements, sites, indices, not direct))
 
     def _guard_steps(self, index: int) -> None:

@@ -44,7 +44,7 @@ class _Function(ca.Callback):  # type: ignore[misc]
 
 def _sparsity(pattern: tuple[gise.Array, gise.Array], height: int, width: int) -> ca.Sparsity:
     starts = np.searchsorted(pattern[1], np.arange(width + 1))
-    return ca.Sparsity(height, width, starts.tolist(), pattern[0].tolist())
+    return ca.Sparsity.compressed(np.concatenate([[height, width], starts, pattern[0]]).tolist())
 
 
 class Bridge:

@@ -14,7 +14,7 @@ import casadi as ca
 import numpy as np
 
 from gise.arrays import Array
-from gise.model.evaluation.pointwise import Batch
+from gise.model.evaluation.pointwise import Mapped
 from gise.model.evaluation.tape import COEFFICIENT, LOOKUP, Tape
 
 # With more points at a time, intermediate results would fall out of the cache.
@@ -32,7 +32,8 @@ def _in_casadi(operation: int, *arrays: Array) -> None:
     *operands, out = arrays
     symbols = [ca.SX.sym("operand") for _ in operands]
     result = (ca.SX.unary if len(symbols) == 1 else ca.SX.binary)(operation, *symbols)
-    out[...] = Batch(ca.Function("operation", symbols, [result]), len(out))(*(a[..., None] for a in operands))[:, 0]
+    columns = (np.broadcast_to(operand, out.shape)[:, None] for operand in operands)
+    out[...] = Mapped(ca.Function("operation", symbols, [result]))(*columns)[:, 0]
 
 
 _SAME_NAME = "exp log sqrt sin cos tan sinh cosh tanh floor ceil fmod fabs sign copysign fmin fmax log1p expm1 hypot"

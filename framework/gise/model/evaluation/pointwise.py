@@ -9,36 +9,53 @@ import numpy as np
 
 from gise.arrays import Array
 
+# Preparing a batch costs more than running it, so one of this size serves any larger number of points.
+_BATCH = 48
 
-class Batch:
+
+class _Batch:
     """Evaluates a function at a fixed number of points through reused buffers, one point to a row."""
 
     def __init__(self, function: ca.Function, count: int) -> None:
         self.inputs = [np.zeros((count, function.nnz_in(i))) for i in range(function.n_in())]
         self.output = np.zeros((count, function.nnz_out(0)))
-        if self.output.size:
-            self._mapped = function.map(count)
-            self._buffer, self._run = self._mapped.buffer()
-            for index, array in enumerate(self.inputs):
-                self._buffer.set_arg(index, array.reshape(-1).data)
-            self._buffer.set_res(0, self.output.reshape(-1).data)
+        self._mapped = function.map(count)
+        self._buffer, self.run = self._mapped.buffer()
+        for index, array in enumerate(self.inputs):
+            self._buffer.set_arg(index, array.reshape(-1).data)
+        self._buffer.set_res(0, self.output.reshape(-1).data)
+
+
+class Mapped:
+    """A function of one point, for any number of points, one to a row. Spare arguments are ignored."""
+
+    def __init__(self, function: ca.Function) -> None:
+        self._function, self._size = function, function.nnz_out(0)
+        self._batches: dict[int, _Batch] = {}
 
     def __call__(self, *inputs: Array) -> Array:
-        if self.output.size:
-            for target, source in zip(self.inputs, inputs, strict=False):
-                target[...] = source
-            self._run()
-        return self.output
+        count = len(inputs[0])
+        results, size = np.empty((count, self._size)), min(count, _BATCH)
+        if not results.size:
+            return results
+        batch = self._batches.get(size) or self._batches.setdefault(size, _Batch(self._function, size))
+        # The last batch overlaps the one before it.
+        for first in (*range(0, count - size, size), count - size):
+            for target, source in zip(batch.inputs, inputs, strict=False):
+                target[...] = source[first : first + size]
+            batch.run()
+            results[first : first + size] = batch.output
+        return results
 
 
 class Pointwise:
     """The same interface as `Columnwise`. Stage k gives the chosen results of function k."""
 
-    def __init__(self, stages: Sequence[tuple[ca.Function, Array]], widths: Sequence[int], count: int) -> None:
+    def __init__(self, stages: Sequence[tuple[Mapped, Array]], widths: Sequence[int], count: int) -> None:
         self.inputs = np.zeros((sum(widths), count))
         self.outputs = [np.zeros((len(chosen), count)) for _, chosen in stages]
         self._arguments = self.inputs[: widths[0]].T, self.inputs[widths[0] :].T
-        self._stages = [(Batch(function, count) if len(chosen) else None, chosen) for function, chosen in stages]
+        self._stages = stages
 
     def hold(self) -> None:
         pass
@@ -47,6 +64,6 @@ class Pointwise:
         pass
 
     def run(self, stage: int) -> None:
-        batch, chosen = self._stages[stage]
-        if batch is not None:
-            self.outputs[stage][...] = batch(*self._arguments).T[chosen]
+        function, chosen = self._stages[stage]
+        if len(chosen):
+            self.outputs[stage][...] = function(*self._arguments).T[chosen]
