@@ -31,7 +31,6 @@ def test_outputs_are_accurate_through_kinks_and_jumps_after_loading(tmp_path):
 
 
 def everything():
-    """Its saved solution is the fixture of format 2."""
     p = gise.Problem("everything")
     cost = 0
     for name, after, initial, final in (

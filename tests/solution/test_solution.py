@@ -58,6 +58,7 @@ class Bomb:
         (lambda path: np.savez(path, x=[1, 2]), "not a gise solution"),
         (lambda path: np.savez(path, header=np.array([Bomb()])), "not a gise solution"),
         (lambda path: rewritten(path, version=99), "newer gise"),
+        (lambda path: rewritten(path, cost=None), "damaged"),
         (lambda path: rewritten(path, mesh=None), "damaged"),
     ],
 )

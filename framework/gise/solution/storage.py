@@ -102,8 +102,9 @@ def _read(archive: Any, path: object) -> Solution:
         for row in header["history"]
     )
     return Solution(
-        **{key: header[key] for key in ("name", "status", "message", "cost", "tol", "seconds")},
-        errors=Errors(**header["errors"]),
+        **{key: header[key] for key in ("name", "status", "message")},
+        **{key: float(header[key]) for key in ("cost", "tol", "seconds")},
+        errors=Errors(**{key: float(error) for key, error in dict(header["errors"]).items()}),
         parameters=_as_arrays(header["parameters"]),
         inputs=_as_arrays(header["inputs"] if version > 1 else {}),
         _sensitivities=_as_arrays(header["sensitivities"] if version > 1 else {}),
@@ -123,7 +124,10 @@ def _as_lists(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _as_arrays(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: np.array(value) if isinstance(value, list) else value for name, value in dict(values).items()}
+    return {
+        name: np.array(value, float) if isinstance(value, list) else float(value)
+        for name, value in dict(values).items()
+    }
 
 
 def _from_version_1(number: int, phase: dict[str, Any]) -> dict[str, Any]:
