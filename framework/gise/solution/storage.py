@@ -103,7 +103,9 @@ def _read(archive: Any, path: object) -> Solution:
     )
     return Solution(
         **{key: header[key] for key in ("name", "status", "message")},
-        **{key: float(header[key]) for key in ("cost", "tol", "seconds")},
+        cost=float(header["cost"]),
+        tol=float(header["tol"]),
+        seconds=float(header["seconds"]),
         errors=Errors(**{key: float(error) for key, error in dict(header["errors"]).items()}),
         parameters=_as_arrays(header["parameters"]),
         inputs=_as_arrays(header["inputs"] if version > 1 else {}),

@@ -61,8 +61,8 @@ class Mixture:
         others = stated & np.array([limit.order == 0 and not own >= set(limit.controls) for limit in limits], bool)
         self._decided = stated & ~others
         broken = self.breaches(excess) > _MARGIN
-        allowed = ~(broken & ~broken.all(axis=1, keepdims=True)).any(axis=2)
-        self.allowed = allowed | ~allowed.any(axis=1, keepdims=True)
+        allowed = np.asarray(~(broken & ~broken.all(axis=1, keepdims=True)).any(axis=2))
+        self.allowed: Array = allowed | ~allowed.any(axis=1, keepdims=True)
         # Where the mixture leans on a mode that breaks a constraint, the minimum principle picks among the others.
         costate = Piecewise(reading.shares, reading.fit(assessed.costate))(shares)
         prices = np.column_stack([costate, np.tile(reading.integrand_weights, (len(shares), 1))])
