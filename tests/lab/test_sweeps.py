@@ -67,7 +67,7 @@ def test_each_problem_file_has_its_own_modules_and_its_own_name(run, tmp_path):
 
 
 def test_a_setting_applies_to_the_jobs_that_have_it(run, tmp_path):
-    swept = ["problem=breakwell,mine.py", "problem.limit=0.2", "basis=gegenbauer,jacobi", "basis.beta=0,1"]
+    swept = ["problem=breakwell,mine.py", "problem.limit=0.2", "basis=glob([ge*,jac*])", "basis.beta=0,1"]
     run("-m", *swept, "hydra.sweep.dir=out", *QUICK)
     bases = [(row["basis"], row["basis.beta"]) for row in table_in(tmp_path / "out")]
     assert bases == [("gegenbauer", ""), ("jacobi", "0.0"), ("jacobi", "1.0")] * 2

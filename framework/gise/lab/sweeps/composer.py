@@ -143,7 +143,10 @@ class Composer:
         return config
 
     def _parse(self, words: Iterable[str]) -> list[Override]:
-        return [self._parsed.get(w) or self._parsed.setdefault(w, self._parser.parse_override(w)) for w in words]
+        listed = list(words)
+        new = [word for word in listed if word not in self._parsed]
+        self._parsed |= zip(new, self._parser.parse_overrides(new), strict=True)
+        return [self._parsed[word] for word in listed]
 
     def _is_choice(self, typed: Override) -> bool:
         is_group = "." not in typed.key_or_group and self.loader.repository.group_exists(typed.key_or_group)
