@@ -168,7 +168,9 @@ def _may_stay(trial: Trial, last: _Plan) -> bool:
     round_ = trial.round
     has_arcs = any(element.pinned or element.released or element.free_start for element in round_.mesh)
     near = round_.solved and (round_.errors.worst < _OTHER_ARCS or not has_arcs)
-    return round_.converged or (near and round_.unknowns < _OVERGROWN * last.fresh_unknowns)
+    # Breaks that move add their edges to a mesh, whatever its errors.
+    is_same = len(round_.mesh) == len(last.trial.round.mesh)
+    return (round_.converged and is_same) or (near and round_.unknowns < _OVERGROWN * last.fresh_unknowns)
 
 
 def _later(path: Guess, share: float, times: Array, shares: Array) -> Array:
