@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gise
-from experiments.benchmark.with_gise import spring_chain
+from experiments.benchmark.own_problems import spring_chain
 from helpers import attempt
 
 
