@@ -11,11 +11,7 @@ from helpers import attempt
 
 
 def two_delays():
-    problem = gise.Problem("two delays", t0=0, tf=3)
-    x, u = problem.state("x", initial=1), problem.control("u")
-    problem.dynamics(x=problem.delayed(x, by=1, before=1) * problem.delayed(u, by=2, before=0))
-    problem.minimize(problem.integral(x**2 + u**2))
-    return problem
+    return gise.get_problem("two_delays")
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.optimize
+from matplotlib.collections import PathCollection
 from scipy.interpolate import CubicSpline
 
 import gise
@@ -121,6 +122,25 @@ def test_a_fit_agrees_with_least_squares():
     best = scipy.optimize.least_squares(lambda p: (chain(p[:2], p[2], times) - data).ravel(), [1, 0.5, 1], **tight)
     assert solution.cost == pytest.approx(2 * best.cost, rel=1e-8)
     assert [*solution.parameters["k"], solution["c"](0.0)[0]] == pytest.approx(best.x, rel=1e-6)
+
+
+def test_the_plot_of_a_loaded_fit_shows_the_samples(tmp_path):
+    problem, x, u = mover(size=2)
+    times, data = np.array([0.2, 0.2, 0.9]), np.array([[1, 1.2, 3], [-1, -2, 0.5]])
+    total = problem.output("total", x[0] + x[1] ** 2)
+    problem.constrain(problem.at(0.5, total) == 7)
+    problem.constrain(problem.at(0.6, total) <= 99)
+    problem.minimize(np.sum(((data - problem.at(times, x)) / 0.3) ** 2) + problem.integral(u @ u))
+    gise.solve(problem).save(tmp_path / "fit.npz")
+    figure = gise.load(tmp_path / "fit.npz").plot(tmp_path / "fit.png")
+    dots = {
+        axes.get_title("right"): sorted(drawn.get_offsets().tolist())
+        for axes in figure.axes
+        for drawn in axes.collections
+        if isinstance(drawn, PathCollection)
+    }
+    expected = sorted([time, value] for row in data for time, value in zip(times, row, strict=True))
+    assert dots == {"state x": expected, "output total": [[0.5, 7]]}
 
 
 @pytest.mark.parametrize(

@@ -182,7 +182,9 @@ class PhaseModel:
         # In a list, like all that new inputs may replace.
         self.labels, self.durations = stated.labels, [stated.duration]
         self.outputs = (
-            Outputs(stated, model.places, model.in_own_time, model.origin, model.vectors) if stated.outputs else None
+            Outputs(stated, model.constants, model.places, model.in_own_time, model.origin, model.vectors)
+            if stated.outputs
+            else None
         )
         # For each variable that has end values: its place among the variables, and theirs among the constants.
         ended = {k: [model.place(end) for end in v.ends] for k, v in enumerate(stated.variables) if v.ends}
@@ -374,6 +376,7 @@ class PhaseModel:
         def timetable(times: Sequence[Moment]) -> Timetable:
             return Timetable(times, model.places, model.in_own_time, model.origin)
 
+        self.measurements = [(name, k, time - model.origin, value) for name, k, time, value in stated.measurements]
         self._ties: dict[int, Kernel] = {}
         self._steps = {v.steps: timetable(v.steps.times) for v in self.controls if v.steps and v.steps.times}
         # For each value that `at` takes from the path: its variable's place, its own among the constants, its time.

@@ -9,9 +9,12 @@ import casadi as ca
 import numpy as np
 
 from gise.arrays import Array
+from gise.errors import ProblemError
+from gise.model.breaks.schedule import Breaks
+from gise.model.breaks.switches import Freezer
 from gise.model.kernel import Kernel
 from gise.model.statement import PhaseStatement, column
-from gise.model.variables import labels
+from gise.model.variables import Constant, labels
 
 
 class Outputs:
@@ -20,6 +23,7 @@ class Outputs:
     def __init__(
         self,
         phase: PhaseStatement,
+        constants: Sequence[Constant],
         places: Mapping[int, int],
         in_own_time: Callable[[ca.SX], ca.SX],
         origin: float,
@@ -32,6 +36,10 @@ class Outputs:
         self._constants = [symbol for symbol in ca.symvar(self._values) if symbol.element_hash() in places]
         self._places = np.array([places[symbol.element_hash()] for symbol in self._constants], int)
         self._symbols = [variable.symbol for variable in phase.variables]
+        freezer = Freezer(phase.time, dict.fromkeys(places, False))
+        freezer.freeze(self._values)
+        meanings = [meaning for _, meaning in freezer.levels]
+        self._breaks = Breaks(phase, freezer.switches, meanings, None, constants, places, origin)
         # For each rate that only outputs use: the place, among the variables and then these rates, of what has it.
         self.differentiated: list[int] = []
         for symbol, slope in phase.slopes:
@@ -42,6 +50,14 @@ class Outputs:
         """Along a new last axis, from the variables and their rates along theirs."""
         given = np.broadcast_to(constants[self._places], (*times.shape, len(self._places)))
         return self._kernel.values(np.concatenate([variables, given, times[..., None] + self._origin], axis=-1))
+
+    def breaks(self, constants: Array) -> Array:
+        """The times between which samples see all that the outputs do in time alone."""
+        try:
+            return np.append(self._breaks.schedule(constants).stops[1:-1], self._breaks.knots(constants))
+        except ProblemError:
+            # Too many for an output must not cost the solution.
+            return np.zeros(0)
 
     @cached_property
     def _kernel(self) -> Kernel:

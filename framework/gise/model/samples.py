@@ -9,11 +9,11 @@ import casadi as ca
 import numpy as np
 
 from gise.errors import ProblemError
-from gise.model import graph
 from gise.model.algebraics import determining_equations
 from gise.model.delays import refuse_lag
 from gise.model.expression import Expression, flatten, vector, wrap
 from gise.model.given import combined
+from gise.model.measurements import note_measurements
 from gise.model.moments import Moment, moments
 from gise.model.statement import Constraint, PhaseStatement, Request, Sample, Statement, column
 from gise.model.variables import Variable, guess_within
@@ -49,7 +49,7 @@ def resolve_samples(statement: Statement) -> None:
     requests = [request for phase in statement.phases for request in phase.requests]
     if not requests:
         return
-    _refuse_missing_data(statement)
+    note_measurements(statement)
     values = []
     for phase in statement.phases:
         sampler = _Sampler(statement, phase)
@@ -131,14 +131,6 @@ def _span(statement: Statement, phase: PhaseStatement, times: list[Moment]) -> N
                 statement.constraints.append(
                     Constraint(f"{_label(time, '...')} within the horizon", left, right, False, None)
                 )
-
-
-def _refuse_missing_data(statement: Statement) -> None:
-    places = [("The cost", statement.cost)] if statement.cost is not None else []
-    places += [("A constraint", column([c.left - c.right for c in statement.constraints if c.phase is None]))]
-    for what, expression in places:
-        if np.isnan(graph.numbers(expression)).any():
-            raise ProblemError(f"{what} holds NaN. Drop missing samples from the data, and their times from at(...).")
 
 
 def _uses(expressions: ca.SX, symbols: ca.SX) -> bool:

@@ -85,6 +85,8 @@ class PhaseStatement:
         # What `at` was asked for, and once that is resolved, the values that it takes from the path.
         self.requests: list[Request] = []
         self.samples: list[Sample] = []
+        # The numbers that samples are compared with: a name, its component, the time and the number.
+        self.measurements: list[tuple[str, int, float, float]] = []
         self.delays: list[Delay] = []
         # Once rates are resolved: the symbols of controls, each with a rate that only outputs use.
         self.slopes: list[tuple[ca.SX, ca.SX]] = []

@@ -24,6 +24,8 @@ _STATE, _CONTROL, _DUAL, _LIMIT, _JUNCTION = "#1f5fa8", "#1b7f5c", "#7a4fa3", "#
 _COLOURS = {"state": _STATE, "control": _CONTROL, "algebraic": "#1a8a9c", "output": "#5b6575"}
 _BRANCH_STYLES = ("-", "--", "-.", ":")
 _MOST_PANELS = 48
+# More lines than this would fill a panel.
+_MOST_MARKS = 200
 _Panel = tuple[str, Callable[[Axes], None]]
 
 
@@ -68,6 +70,7 @@ def plot_solution(solution: Solution, path: str | os.PathLike[str] | None = None
     heading = f"{solution.name}: {solution.status}, cost {solution.cost:.12g}"
     figure.text(0.5, 1 - 0.25 / height, plain(heading), ha="center", fontsize=12)
     key = "over time, with edges in grey, junctions in orange and bounds in red"
+    key += "; dots are data" * any(len(phase.measurements) for phase in solution._phases)
     starts = {number: name for name, number in reversed(_branch_numbers(solution).items()) if number}
     key += "".join(f"; {_BRANCH_STYLES[k % len(_BRANCH_STYLES)]} is {plain(starts[k])}" for k in sorted(starts))
     figure.text(0.5, 1 - 0.47 / height, key, ha="center", fontsize=9, color="0.4")
@@ -125,13 +128,20 @@ def _draw_curves(solution: Solution, pieces: list[tuple[PhaseData, Piecewise]], 
             labels = [f"[{k}]" for k in range(len(lines))]
             axes.legend(lines, labels, fontsize=7, frameon=False, loc="upper right", ncols=3)
     across = axes.get_xaxis_transform()
-    axes.vlines(solution.edges[1:-1], 0, 1, "0.88", linewidth=1, transform=across, zorder=0)
-    axes.vlines(solution.junctions, 0, 1, _JUNCTION, ":", linewidth=1, transform=across, zorder=0)
+    for times, shade, style in ((solution.edges[1:-1], "0.88", "-"), (solution.junctions, _JUNCTION, ":")):
+        if len(times) <= _MOST_MARKS:
+            axes.vlines(times, 0, 1, shade, style, linewidth=1, transform=across, zorder=0)
 
 
 def _draw_variable(solution: Solution, name: str, colour: str, axes: Axes) -> None:
     parts = [(phase, part) for phase in solution._phases if (part := phase.components(name))]
     _draw_curves(solution, [(phase, piece) for phase in solution._phases if (piece := phase.piece(name))], colour, axes)
+    for phase in solution._phases:
+        components, times, values = phase.measured(name).T
+        if times.size:
+            colours = [f"C{k:.0f}" for k in components] if name in solution._vectors else colour
+            size = np.clip(600 / len(times), 2, 18)
+            axes.scatter(times + solution._origin, values, size, colours, alpha=0.5, linewidths=0, zorder=1)
     low, high = axes.get_ylim()
     for phase, part in parts:
         # A bound far away would flatten the curve.

@@ -40,6 +40,9 @@ class PhaseData:
     output_groups: list[tuple[str, int]]
     output_edges: Array
     outputs: Array
+    # The numbers that samples were compared with. Each row has a place in `groups` and then `output_groups`,
+    # a component, a time and the number.
+    measurements: Array
 
     def components(self, name: str) -> slice | None:
         """Where a variable, or one component such as `r[2]`, stands."""
@@ -51,6 +54,11 @@ class PhaseData:
             return Piecewise(self.edges, self.variables[:, part])
         part = _components(self.output_groups, self.output_labels, name)
         return Piecewise(self.output_edges, self.outputs[:, part]) if part else None
+
+    def measured(self, name: str) -> Array:
+        """The rows of component, time and number that belong to a variable or an output."""
+        places = [k for k, (group, _) in enumerate([*self.groups, *self.output_groups]) if group == name]
+        return self.measurements[self.measurements[:, 0] == (places or [-1])[0], 1:]
 
     def names(self, kind: str) -> list[str]:
         if kind == "output":

@@ -91,6 +91,7 @@ def _read(archive: Any, path: object) -> Solution:
         if (
             phase.variables.shape[:2] != (len(phase.edges) - 1, len(phase.labels))
             or phase.outputs.shape[:2] != (len(phase.output_edges) - 1, len(phase.output_labels))
+            or phase.measurements.shape[1:] != (4,)
             or phase.follows not in (range(k) or [None])
         ):
             raise ValueError("its arrays do not match its header")
@@ -142,4 +143,5 @@ def _from_version_1(number: int, phase: dict[str, Any]) -> dict[str, Any]:
         "output_groups": [],
         "output_edges": phase["edges"][[0, -1]],
         "outputs": np.zeros((1, 0, 1)),
+        "measurements": np.zeros((0, 4)),
     }

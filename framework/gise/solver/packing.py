@@ -75,6 +75,7 @@ def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
         output_groups=phase.outputs.groups if phase.outputs else [],
         output_edges=outputs.edges,
         outputs=outputs.series,
+        measurements=_measurements(phase, groups),
     )
 
 
@@ -82,6 +83,12 @@ def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
 def _least_squares(points: bytes, degree: int) -> Array:
     basis = vandermonde(np.frombuffer(points), degree)
     return np.asarray(np.linalg.solve(basis.T @ basis, basis.T))
+
+
+def _measurements(phase: PhaseModel, groups: list[str]) -> Array:
+    names = [*groups, *(name for name, _ in (phase.outputs.groups if phase.outputs else []))]
+    rows = [(names.index(name), *rest) for name, *rest in phase.measurements]
+    return np.array(rows, float).reshape(-1, 4)
 
 
 def _limit_names(phase: PhaseModel) -> list[str]:
@@ -97,7 +104,7 @@ def _outputs(reading: Reading, series: Array) -> Piecewise:
     path = Piecewise(reading.edges, series)
     return approximate(
         lambda times: outputs.values(reading.with_lags(path(times), times), reading.constants, times),
-        reading.edges,
+        np.sort(np.append(reading.edges, np.clip(outputs.breaks(reading.constants), *reading.edges[[0, -1]]))),
         reading.degree + 6,
         _OUTPUT_TOLERANCE,
     )

@@ -48,7 +48,8 @@ def limit_modes(phase: PhaseModel, elements: Sequence[Element]) -> tuple[Array, 
         named = element.pinned | element.released | {condition.limit for condition in element.conditions}
         if named and not 0 <= min(named) <= max(named) < len(phase.limits):
             raise SettingsError(f"The phase has {len(phase.limits)} limits, but the mesh names {sorted(named)}.")
-        pinned[k, list(element.pinned)] = released[k, list(element.released)] = True
+        if named:
+            pinned[k, list(element.pinned)] = released[k, list(element.released)] = True
     for k, limit in enumerate(phase.limits):
         variable = None if limit.variable is None else phase.variables[limit.variable]
         fixed = limit.is_control_bound and variable is not None and variable.lower == variable.upper
@@ -60,10 +61,8 @@ def element_shapes(phase: PhaseModel, elements: Sequence[Element], method: Discr
     _, guarded = limit_modes(phase, elements)
     controls = np.array([limit.is_control_bound for limit in phase.limits], bool)
     states = np.array([limit.kind == "bound" for limit in phase.limits], bool) & ~controls
-    return [
-        method.shape(element, bool(row[states].any()), bool(row[controls].any()))
-        for element, row in zip(elements, guarded, strict=True)
-    ]
+    flags = (np.asarray(guarded[:, chosen].any(axis=1)).tolist() for chosen in (states, controls))
+    return list(map(method.shape, elements, *flags))
 
 
 class Layout:

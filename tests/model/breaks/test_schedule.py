@@ -111,6 +111,12 @@ def test_breaks_follow_inputs_and_count_in_their_sensitivity():
         assert solution.sensitivity("opens") == pytest.approx(4 / (4 - value) ** 2, rel=1e-6)
 
 
+def test_an_output_has_breaks_of_its_own():
+    problem = driven_by(lambda t: 1)
+    problem.output("alarm", np.where(abs(problem.time - 7.3) < 1e-4, 5, 0))
+    assert gise.solve(problem)["alarm"]([7.2, 7.3, 7.4]) == pytest.approx([0, 5, 0], abs=1e-9)
+
+
 class Halving:
     """A strategy that knows nothing of breaks, and keeps no edge."""
 
@@ -126,3 +132,33 @@ def test_every_mesh_keeps_the_breaks(mesh):
     assert len(solution.history) == 3
     for record in solution.history:
         assert record.cost == pytest.approx(24.499, rel=1e-10)
+
+
+def random_signal(rng, depth):
+    """A function of time that works on numbers and on symbols."""
+    a, b = rng.uniform(0.3, 2), rng.uniform(-3, 3)
+    if not depth:
+        return [lambda t: a * t / 4 + b, lambda t: 3 * np.sin(a * t / 2 + b), lambda t: (t / 8 + b) ** 2 - a][
+            rng.integers(3)
+        ]
+    f, g = random_signal(rng, depth - 1), random_signal(rng, rng.integers(depth))
+    table = gise.Table([-1e3, b, b + a, 1e3], [a, b, 1, 0], kind=["step", "linear"][rng.integers(2)])
+    return [
+        lambda t: np.where(f(t) > b, g(t), a),
+        lambda t: abs(f(t) + b),
+        lambda t: np.maximum(f(t), g(t) + b),
+        lambda t: np.floor(f(t) / 2 + b) * a + g(t),
+        lambda t: (f(t) + b) % (2 * a),
+        lambda t: table(f(t)),
+    ][rng.integers(6)]
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_between_breaks_the_frozen_model_is_the_written_one(seed):
+    signal = random_signal(np.random.default_rng(seed), 3)
+    model, times = Model(driven_by(signal)), np.linspace(0.001, 23.999, 20_011)
+    phase, constants = model.phases[0], np.array([0.0, 24, 0, 0])
+    schedule = phase.breaks.schedule(constants)
+    levels = schedule.levels[schedule.stops.searchsorted(times) - 1]
+    frozen = phase.flow.values(phase.points(np.zeros(1), constants, times, levels))[:, 0]
+    assert frozen == pytest.approx(signal(times), abs=1e-9)
