@@ -124,6 +124,17 @@ def test_a_fit_agrees_with_least_squares():
     assert [*solution.parameters["k"], solution["c"](0.0)[0]] == pytest.approx(best.x, rel=1e-6)
 
 
+def test_a_fit_to_an_oscillation_starts_from_its_data():
+    """From the guessed frequency alone, the nearest minimum is a false one."""
+    times = np.sort(np.random.default_rng(0).uniform(0, 20, 150))
+    problem = gise.Problem("swing", t0=0, tf=20)
+    rate, x = problem.parameter("rate", guess=1), problem.state("x", size=2)
+    problem.dynamics(x=[-rate * x[1], rate * x[0]])
+    data = np.array([np.cos(2.3 * times), np.sin(2.3 * times)]) + 0.01 * (-1) ** np.arange(150)
+    problem.minimize(np.sum((problem.at(times, x) - data) ** 2))
+    assert gise.solve(problem).parameters["rate"] == pytest.approx(2.3, rel=1e-3)
+
+
 def test_the_plot_of_a_loaded_fit_shows_the_samples(tmp_path):
     problem, x, u = mover(size=2)
     times, data = np.array([0.2, 0.2, 0.9]), np.array([[1, 1.2, 3], [-1, -2, 0.5]])

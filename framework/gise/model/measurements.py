@@ -1,12 +1,15 @@
-"""Finds the numbers with which a problem compares its samples, so that plots can show them beside the path."""
+"""Finds the numbers with which a problem compares its samples, for plots to show and as a first guess."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
 
+from gise.arrays import Array
 from gise.errors import ProblemError
 from gise.model.statement import PhaseStatement, Statement, column
 
@@ -26,6 +29,31 @@ def note_measurements(statement: Statement) -> None:
             phase, name, time = sources[place]
             if are_data and name and isinstance(time, float):
                 phase.measurements.append((*name, time, value))
+
+
+def guess_from_measurements(phase: PhaseStatement) -> None:
+    """A state with no guess of its own starts through its data, which keeps a fit out of most false minima."""
+    data: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    for name, component, time, value in phase.measurements:
+        if name in phase.labels:
+            data[phase.labels[name][component]].append((time, value))
+    for group in phase.states.values():
+        for k, state in enumerate(group):
+            if state.guess is None and state.label in data:
+                ends = zip((phase.start, phase.end), state.ends, strict=True)
+                known = [(time.lower, end.lower) for time, end in ends if time.fixed and end.fixed]
+                times, values = np.array(sorted(data[state.label] + known)).T
+                # A final value at an unknown time has no place among the data.
+                if phase.end.fixed or not state.ends[1].fixed:
+                    group[k] = replace(state, guess=_Through(times, values))
+
+
+class _Through:
+    def __init__(self, times: Array, values: Array) -> None:
+        self._times, self._values = times, values
+
+    def __call__(self, times: Array, shares: Array) -> Array:
+        return np.asarray(np.interp(times, self._times, self._values))
 
 
 def _name(phase: PhaseStatement, expression: ca.SX) -> tuple[str, int] | None:

@@ -13,7 +13,7 @@ from gise.model.algebraics import determining_equations
 from gise.model.delays import refuse_lag
 from gise.model.expression import Expression, flatten, vector, wrap
 from gise.model.given import combined
-from gise.model.measurements import note_measurements
+from gise.model.measurements import guess_from_measurements, note_measurements
 from gise.model.moments import Moment, moments
 from gise.model.statement import Constraint, PhaseStatement, Request, Sample, Statement, column
 from gise.model.variables import Variable, guess_within
@@ -52,6 +52,7 @@ def resolve_samples(statement: Statement) -> None:
     note_measurements(statement)
     values = []
     for phase in statement.phases:
+        guess_from_measurements(phase)
         sampler = _Sampler(statement, phase)
         values += [sampler.values(request.times, request.expression) for request in phase.requests]
         _span(statement, phase, [time for request in phase.requests for time in request.times])
