@@ -40,6 +40,8 @@ class Case:
     # Lists of functions that must be zero, or at most zero. They are written to be of size 1.
     zero_along: Along = _none
     negative_along: Along = _none
+    # Between -1 and 1. YAPSS often fails if it gets such a range as two constraints.
+    within_one_along: Along = _none
     zero_at_ends: AtEnds = _none
     negative_at_ends: AtEnds = _none
     # Chosen by hand, as the peers' own examples do: the sizes of the states and the controls, and so on.
@@ -47,6 +49,11 @@ class Case:
     time_scale: float = 1.0
     cost_scale: float = 1.0
     parameter_scale: float = 1.0
+
+    def one_sided(self, *point: Any) -> list[Any]:
+        """All the inequalities along the path, as functions that must be at most zero."""
+        sides = [side for value in self.within_one_along(*point) for side in (value - 1, -1 - value)]
+        return [*self.negative_along(*point), *sides]
 
     def cost(self, tf: Any, last: Row, integral: Any, parameters: Row) -> Any:
         if self.maximised is not None:

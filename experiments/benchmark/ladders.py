@@ -51,6 +51,6 @@ def search(timer: Timer, peer: str, problem: str, optimum: float, goal: float) -
     if not tried:
         raise SystemExit(f"{peer} cannot run {problem} at all, so its statement needs mending.")
     best = min(tried)[-1]
-    kept = json.loads(_FILE.read_text()) | {f"{peer} {problem}": {"setting": best, "goal": goal}}
+    kept = json.loads(_FILE.read_text()) | {f"{peer} {problem}": {"setting": best, "goal": float(f"{goal:.12g}")}}
     _FILE.write_text("{\n" + ",\n".join(f'  "{key}": {json.dumps(kept[key])}' for key in sorted(kept)) + "\n}\n")
     return best

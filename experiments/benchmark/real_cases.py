@@ -169,7 +169,7 @@ REAL = {
     "dynamic_soaring": Case(
         _soaring,
         minimised_parameter=True,
-        negative_along=lambda t, x, u, m: [_wing(x[3]) * u[0] / 32.2 - 5, -2 - _wing(x[3]) * u[0] / 32.2],
+        within_one_along=lambda t, x, u, m: [(_wing(x[3]) * u[0] / 32.2 - 1.5) / 3.5],
         zero_at_ends=lambda first, last, m: [
             *((last[3] - first[3]) / 200, last[4] - first[4], last[5] - first[5] - 2 * math.pi)
         ],

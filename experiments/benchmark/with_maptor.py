@@ -57,7 +57,7 @@ def solve(case: Case, sheet: Sheet, setting: str) -> float:
     rates = zip(states, case.rates(*point), scales, strict=False)
     phase.dynamics({x: rate * (second / size) for x, rate, size in rates})
     for add, zero, negative in (
-        (phase.path_constraints, case.zero_along(*point), case.negative_along(*point)),
+        (phase.path_constraints, case.zero_along(*point), case.one_sided(*point)),
         (phase.event_constraints, case.zero_at_ends(first, last, tools), case.negative_at_ends(first, last, tools)),
     ):
         if zero or negative:

@@ -35,7 +35,8 @@ def _state_functions(problem: Any, case: Case, sheet: Sheet) -> None:
         phase.dynamics[:] = case.rates(*point)
         if case.running:
             phase.integrand[0] = case.running(*point)
-        for k, value in enumerate([*case.zero_along(*point), *case.negative_along(*point)]):
+        ranges = [(value - 1) / 2 for value in case.within_one_along(*point)]
+        for k, value in enumerate([*case.zero_along(*point), *case.negative_along(*point), *ranges]):
             phase.path[k] = value
 
     def discrete(arg: Any) -> None:
@@ -77,6 +78,7 @@ def _lower_limits(case: Case, sheet: Sheet) -> tuple[list[float], list[float]]:
     x, u, p = ([v.guess[0] for v in group] for group in (sheet.states, sheet.controls, sheet.parameters))
     point, ends = (0.0, x, u, toolbox(np, p, [])), (x, x, toolbox(np, p, []))
     along = [0.0] * len(case.zero_along(*point)) + [-np.inf] * len(case.negative_along(*point))
+    along += [-1.0] * len(case.within_one_along(*point))
     return along, [0.0] * len(case.zero_at_ends(*ends)) + [-np.inf] * len(case.negative_at_ends(*ends))
 
 

@@ -78,11 +78,11 @@ def test_the_peers_get_the_same_equations(name):
     assert statement.maximize == (case.maximised is not None)
     for along, equality, theirs in (
         (True, True, case.zero_along(*point)),
-        (True, False, case.negative_along(*point)),
+        (True, False, case.one_sided(*point)),
         (False, True, case.zero_at_ends(*ends)),
         (False, False, case.negative_at_ends(*ends)),
     ):
         own = [c.left - c.right for c in statement.constraints if (bool(c.phase), c.equality) == (along, equality)]
         # The peers' are divided by round numbers, to be of size 1.
         factors = ours(own) / theirs
-        assert factors == pytest.approx([abs(float(f"{factor:.0e}")) for factor in factors], rel=1e-6)
+        assert factors == pytest.approx([abs(float(f"{factor:.1e}")) for factor in factors], rel=1e-6)
