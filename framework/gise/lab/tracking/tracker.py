@@ -15,6 +15,7 @@ from gise.lab import passwords, record
 from gise.lab.job import INTERRUPTED
 from gise.lab.tracking import metrics
 from gise.lab.tracking.store import Store
+from gise.lab.tracking.view import VIEW
 
 # Makes logging a folder twice harmless.
 _IDENTITY = "gise.identity"
@@ -22,18 +23,6 @@ _IDENTITY = "gise.identity"
 _JOB = "gise.job"
 _COMPLETE, _PARENT = "gise.complete", "mlflow.parentRunId"
 _ANSWERS = ("converged", "inaccurate")
-_NAME = "attributes.`Run Name`"
-# The columns that the table of runs opens on, with their widths. Version 0.1 logged `cost_error` but no `error`.
-_COLUMNS = {"tags.`status`": 125, "metrics.`cost`": 130, "metrics.`error`": 90, "metrics.`seconds`": 90}
-_COLUMNS |= {"metrics.`digits`": 80, "metrics.`cost_error`": 190}
-_VIEW = {
-    "selectedColumns": list(_COLUMNS),
-    "columnOrder": [_NAME, *_COLUMNS],
-    "columnWidths": {_NAME: 250, **_COLUMNS},
-    # In the order of their starts, MLflow folds a sweep's jobs away. In this one each sweep stands above its jobs.
-    "orderByKey": "attributes.`end_time`",
-    "orderByAsc": False,
-}
 
 
 class Tracker:
@@ -108,7 +97,7 @@ class Tracker:
         from mlflow.exceptions import MlflowException
 
         try:
-            self._client.set_experiment_tag(self.experiment_id, "mlflow.sharedViewState.gise", json.dumps(_VIEW))
+            self._client.set_experiment_tag(self.experiment_id, "mlflow.sharedViewState.gise", json.dumps(VIEW))
         except MlflowException:
             # Someone who may only read still gets the table.
             return page

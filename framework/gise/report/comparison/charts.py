@@ -27,7 +27,7 @@ from gise.solution.storage import load
 
 # More cannot be told apart. Those ranked first are drawn.
 MOST_METHODS = 12
-MOST_PANELS = 60
+MOST_PANELS = 80
 _MOST_TRAJECTORIES, _MOST_VARIABLES = 40, 11
 # As many fit across a figure.
 _TITLE_LETTERS = 120
@@ -93,10 +93,11 @@ def work_precision(ranking: Ranking) -> Figure:
             axes.plot(seconds, np.clip(errors, LEAST_ERROR, 1e3), markersize=3, linewidth=1, **styles[entry.method])
         if axes.lines:
             _widen(axes)
+            _plain_log(axes.xaxis)
+            _plain_log(axes.yaxis)
         else:
+            axes.set_axis_off()
             axes.text(0.5, 0.5, "no NLP was solved", ha="center", color="0.4", transform=axes.transAxes)
-        _plain_log(axes.xaxis)
-        _plain_log(axes.yaxis)
         is_known = any(entry.has_optimum for entry in entries)
         _tidy(axes, textwrap.fill(problem if is_known else f"{problem} (estimated)", _TITLE_LETTERS // columns))
     figure.supxlabel("seconds so far", y=0.08 / height, fontsize=10)

@@ -17,7 +17,7 @@ from gise.report.plots import plain, save_figure
 Row = Mapping[str, Any]
 # Positive values that span this factor get a logarithmic axis.
 _LOG_SPAN = 50
-_MOST_LINES = 10
+_MOST_LINES, _MOST_LABELS_SIDE_BY_SIDE = 10, 30
 # A heat map with a smaller share of its cells filled shows little.
 _LEAST_FILL = 0.3
 
@@ -34,13 +34,10 @@ def plot_overview(rows: Sequence[Row], keys: Sequence[str], path: Path) -> None:
     panels = keys if is_scattered else keys[:1]
     figure = Figure(figsize=(12, 4.8 if not is_scattered else 3 * len(keys)), layout="constrained")
     titles = {"error": "log10 of the error (against the optimum, where known)", "seconds": "log10 of seconds"}
-    grid = (
-        figure.subplots(2, 1).reshape(1, 2)
-        if is_map and len(keys) > 2
-        else figure.subplots(len(panels), 2, squeeze=False)
-    )
-    if is_map and len(keys) > 2:
-        figure.set_figheight(4 + 0.35 * min(len(lines), 60))
+    is_stacked = is_map and (len(keys) > 2 or len(_levels(rows, across)) > _MOST_LABELS_SIDE_BY_SIDE)
+    grid = figure.subplots(2, 1).reshape(1, 2) if is_stacked else figure.subplots(len(panels), 2, squeeze=False)
+    if is_stacked:
+        figure.set_figheight(6 + 0.35 * min(len(lines), 60))
     for pair, key in zip(grid, panels, strict=True):
         for axes, (column, title) in zip(pair, titles.items(), strict=True):
             decades = [np.nan if row[column] is None else np.log10(max(row[column], 1e-16)) for row in rows]
@@ -76,7 +73,7 @@ def _levels(rows: Sequence[Row], key: str) -> list[str]:
 
 
 def _label_across(axes: Axes, key: str, levels: list[str]) -> None:
-    step, long = 1 + len(levels) // 60, sum(map(len, levels)) > 45
+    step, long = 1 + len(levels) // 80, sum(map(len, levels)) > 45
     axes.set_xticks(
         range(len(levels))[::step], [plain(level or "-") for level in levels[::step]], rotation=90 * long, fontsize=8
     )
