@@ -7,7 +7,7 @@ import shutil
 
 from experiments.sweeping import Lab, parser, table
 
-_SMALL = ["problem=linear_quadratic,moon_lander", "max_rounds=4"]
+_SMALL = ["problem=linear_quadratic,moon_lander", "max_rounds=4", "max_seconds=null"]
 
 
 def study(lab: Lab) -> None:

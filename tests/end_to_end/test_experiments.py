@@ -29,6 +29,17 @@ def test_a_small_version_of_each_study(study, tmp_path):
     assert len(table.splitlines()) >= 4 and "nan" not in table
 
 
+def test_a_small_study_of_methods(tmp_path):
+    refinements = ["--set", "refinement=junction,paper"]
+    launch("experiments.methods", "--small", "--out", tmp_path, "--set", "tracking=none", *refinements)
+    table = (tmp_path / "methods/table.md").read_text()
+    rows = table.splitlines()[2:]
+    assert all("of 2 | 0 |" in row for row in rows) and "2 of 2" in rows[0]
+    for choice in ("=gauss", "=radau", "alpha=0.0", "alpha=1.5", "=paper"):
+        assert table.count(choice) == 1
+    assert (tmp_path / "methods/figure.png").stat().st_size > 10_000
+
+
 def test_a_small_benchmark_without_the_peers(tmp_path):
     launch("experiments.benchmark", "standard", "tables", "size", "again", "--small", "--out", tmp_path, "--peers")
     text = "".join(file.read_text() for file in tmp_path.glob("*.md"))
