@@ -15,6 +15,8 @@ from gise.arrays import Array
 
 # Each slack is this share of the one before, which adds about one switch to a sequence of ten.
 _LADDER = 0.9
+# How often in a phase a sequence that is stuck looks for a way out.
+_LOOKS = 100
 # A stretch may miss its least length by this share, as five steps of 0.1 miss 0.5.
 _ROUNDING = 1e-7
 
@@ -100,7 +102,8 @@ def _greedy(borders: Array, wanted: Array, allowed: Array, rules: Rules, mode: i
 
     until = reach(mode)
     while True:
-        until = max(until, now + 1)
+        # Where no mode keeps its account, looking again at every cell would take long and change little.
+        until = until if until > now else min(now + 1 + count // _LOOKS, count)
         sequence[now:until], spent[mode], now = mode, spent[mode] + borders[until] - borders[now], until
         changes = rules.values != rules.values[mode]
         live = (switches < rules.most_switches) & (1 - borders[now] >= dwell) & (now < count)

@@ -131,6 +131,9 @@ def refine(runner: Runner, options: Options) -> tuple[Trial, str]:
         if not isinstance(step, Step):
             raise PluginError(f"{strategy!r} must return a Mesh, a Step, a Stop or None, not {step!r}.")
 
+        # Of a relaxation only the cost is kept, so its junctions need no polish.
+        if runner.model.is_relaxed and runner.best().round.converged:
+            return runner.best(), ""
         if len(runner.trials) >= max_rounds:
             return runner.best(), f"The budget of rounds ran out: raise max_rounds, now {max_rounds}."
         try:

@@ -19,6 +19,12 @@ _OUTCOMES: dict[str, gise.Outcome] = {
     "User_Requested_Stop": "stopped",
 }
 
+_FROM_MULTIPLIERS: dict[str, Any] = {
+    "warm_start_init_point": "yes",
+    **{f"warm_start_{kind}bound_{how}": 1e-9 for kind in ("", "slack_") for how in ("push", "frac")},
+    "warm_start_mult_bound_push": 1e-9,
+}
+
 
 @dataclass(frozen=True)
 class Ipopt:
@@ -45,7 +51,9 @@ class Ipopt:
             ),
             "hess_lag": bridge.hessian(),
         }
-        point, multipliers, stats = bridge.solve("ipopt", options)
+        if (known := getattr(nlp, "multipliers", None)) is not None:
+            options["ipopt"] = _FROM_MULTIPLIERS | dict(options["ipopt"])
+        point, multipliers, stats = bridge.solve("ipopt", options, known)
         status = stats["return_status"]
         message = "IPOPT: " + status.replace("_", " ").lower()
         return gise.NlpResult(_OUTCOMES.get(status, "failed"), point, multipliers, stats.get("iter_count", 0), message)
