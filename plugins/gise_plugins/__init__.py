@@ -10,6 +10,7 @@ from gise_plugins.bases.jacobi import Jacobi
 from gise_plugins.quadratures.gauss import Gauss
 from gise_plugins.quadratures.obgim import Obgim
 from gise_plugins.quadratures.radau import Radau
+from gise_plugins.refinement.hp import Hp
 from gise_plugins.refinement.junction import Junction
 from gise_plugins.refinement.none import NoRefinement
 from gise_plugins.refinement.paper import PaperRule
@@ -40,6 +41,7 @@ def register_backends(register: gise.Register) -> None:
 @gise.hookimpl
 def register_refinements(register: gise.Register) -> None:
     register("junction", Junction)
+    register("hp", Hp)
     register("paper", PaperRule)
     register("none", NoRefinement)
 

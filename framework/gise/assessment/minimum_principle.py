@@ -15,6 +15,8 @@ from gise.mesh.piecewise import on_elements
 
 # A limit closer than this share of its size counts as touched.
 _TOUCHING = 1e-7
+# A guard keeps a state this far from a curved limit, or from one that presses only lightly.
+_RESTING = 1e-5
 
 
 class ControlGap:
@@ -67,7 +69,8 @@ class ControlGap:
         for index, limit in enumerate(phase.limits):
             if limit.is_control_bound or limit.order is None or limit.kind == "kink":
                 continue
-            active = np.broadcast_to(reading.pinned[:, index, None], slope.shape[:2])
+            holding = reading.pinned[:, index] | (self._rests(index) if limit.order else False)
+            active = np.broadcast_to(holding[:, None], slope.shape[:2])
             if limit.order and not active.any():
                 continue
             normal = (
@@ -99,6 +102,15 @@ class ControlGap:
             kernel = phase.derivative(index, limit.order or 0)
             curvature = curvature + kernel.curvatures(reading.at_grid, multipliers[..., k, None], self._controls)
         return slope + (multipliers[..., None, :] @ normal)[..., 0, :], curvature
+
+    def _rests(self, limit: int) -> Array:
+        """The elements well inside an arc on which a guard holds a state on its limit.
+
+        More inequalities bind there than the control has coefficients, so their multipliers are arbitrary.
+        """
+        on_it = self._reading.guarded[:, limit] & (self._samples.values[..., limit].min(axis=1) > -_RESTING)
+        padded = np.pad(on_it, 1, mode="edge")
+        return np.asarray(on_it & padded[:-2] & padded[2:])
 
     def _local_gaps(self, slope: Array, curvature: Array) -> Array:
         """The decrease of a quadratic model within the room that each control has."""

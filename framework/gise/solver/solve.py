@@ -33,7 +33,7 @@ from gise.transcription.sparse_nlp import Effort
 from gise.transcription.transcribe import chosen_unknowns, size_objection, with_breaks
 
 TOL = 1e-8
-MAX_ROUNDS = 40
+MAX_ROUNDS = 100
 MAX_UNKNOWNS = 50_000
 # The share of max_seconds after which a relaxation is rounded, however rough it still is.
 _FOR_RELAXATION = 0.3

@@ -16,7 +16,7 @@ from gise_plugins.refinement.junction.structure import Structure
 READABLE = 3e-3
 # Errors this small may be rounding.
 ROUNDING = 1e-11
-_NOISE = 2e-14
+NOISE = 2e-14
 # Aim this far below the tolerance, because one more round costs more than a few more unknowns.
 _MARGIN = 0.1
 # Costates and junctions are only as good as the control, whose error is the root of its gap.
@@ -31,7 +31,7 @@ def is_singular(phase: gise.PhaseResult, element: gise.Element) -> bool:
     return any(phase.is_linear(k) for k in range(len(phase.continuous)) if k not in held)
 
 
-def _with_nodes(element: gise.Element, nodes: int) -> gise.Element:
+def with_nodes(element: gise.Element, nodes: int) -> gise.Element:
     return element.raised(nodes - element.nodes)
 
 
@@ -73,7 +73,7 @@ def _graded(phase: gise.PhaseResult, index: int, levels: int) -> list[float]:
     return shares if left > right else [1 - share for share in shares]
 
 
-def _improved(phase: gise.PhaseResult, index: int, excess: float, error: float, max_nodes: int) -> list[gise.Element]:
+def improved(phase: gise.PhaseResult, index: int, excess: float, error: float, max_nodes: int) -> list[gise.Element]:
     """An element, or its children, with an error smaller by `excess`."""
     element, decay = phase.elements[index], _decay(phase, index)
     if _is_held_back_by_control(phase, index):
@@ -81,23 +81,23 @@ def _improved(phase: gise.PhaseResult, index: int, excess: float, error: float, 
         max_nodes = min(max_nodes, _USUAL_NODES + 2)
     needed = element.nodes + 2 * math.ceil(math.log(excess) / math.log(1 / decay) / 2)
     if needed <= max_nodes and decay < 0.6:
-        return [_with_nodes(element, needed)]
+        return [with_nodes(element, needed)]
     nodes = max(element.nodes, min(_USUAL_NODES + 2, max_nodes))
     if decay > 0.45 and (shares := _graded(phase, index, 4 if error > 1e-3 else 2)):
-        return _with_nodes(element, nodes).split(*shares)
+        return with_nodes(element, nodes).split(*shares)
     left = excess * decay ** (nodes - element.nodes)
     parts = int(np.clip(math.ceil(left ** (1 / (0.6 * (nodes + 3)))), 2, 4))
-    return _with_nodes(element, nodes).split(*np.arange(1, parts) / parts)
+    return with_nodes(element, nodes).split(*np.arange(1, parts) / parts)
 
 
-def _local_errors(phase: gise.PhaseResult) -> gise.Array:
+def local_errors(phase: gise.PhaseResult) -> gise.Array:
     return np.minimum(np.maximum(phase.errors.dynamics, phase.errors.simulation), 1.0)
 
 
 def refined(phase: gise.PhaseResult, round: gise.Round, max_nodes: int, misplaced: bool = False) -> list[gise.Element]:
     """The next elements of a phase. While junctions are `misplaced`, only the states' errors mean anything."""
-    tol, count = max(round.tol, _NOISE), len(round.mesh)
-    local = np.maximum(_local_errors(phase), np.minimum(phase.errors.constraints, 1) * (not misplaced))
+    tol, count = max(round.tol, NOISE), len(round.mesh)
+    local = np.maximum(local_errors(phase), np.minimum(phase.errors.constraints, 1) * (not misplaced))
     # Errors elsewhere make the costates wrong, and with them the gap of a perfectly good element.
     blur = np.inf if misplaced else round.errors.dynamics if round.errors.dynamics > tol else 0.0
     costs = np.minimum(phase.errors.cost, 1) * (round.errors.cost > tol) * (phase.errors.cost > blur)
@@ -109,7 +109,7 @@ def refined(phase: gise.PhaseResult, round: gise.Round, max_nodes: int, misplace
         if is_singular(phase, element):
             elements += _singular(phase, index, local[index] / tol, cost_excess, max_nodes)
             continue
-        state_excess = (local[index] if local[index] < 1e3 * _local_errors(phase)[index] + 1e-3 else 0) / tol
+        state_excess = (local[index] if local[index] < 1e3 * local_errors(phase)[index] + 1e-3 else 0) / tol
         smooth = (
             not any(phase.is_linear(k) for k in range(len(phase.continuous))) and (phase.curvature[index] > 0).any()
         )
@@ -117,7 +117,7 @@ def refined(phase: gise.PhaseResult, round: gise.Round, max_nodes: int, misplace
         control_excess = math.sqrt(gap / (max(_CONTROL_GAP * tol, 1e-15) * max(element.width, 0.05)))
         excess = max(state_excess, math.sqrt(cost_excess) if smooth else cost_excess, control_excess)
         elements += (
-            _improved(phase, index, excess / _MARGIN, local[index], max_nodes) if excess > threshold else [element]
+            improved(phase, index, excess / _MARGIN, local[index], max_nodes) if excess > threshold else [element]
         )
     return elements
 
@@ -132,14 +132,14 @@ def _singular(
     degree = element.control_degree + 2 * (cost_excess > max(1, state_excess))
     if degree > 9:
         return replace(element, control_degree=7).split(0.5)
-    children = _improved(phase, index, state_excess / _MARGIN, 0.0, max_nodes) if state_excess > 1 else [element]
+    children = improved(phase, index, state_excess / _MARGIN, 0.0, max_nodes) if state_excess > 1 else [element]
     degree = degree if len(children) == 1 else element.control_degree
-    return [replace(_with_nodes(child, max(child.nodes, degree + 3)), control_degree=degree) for child in children]
+    return [replace(with_nodes(child, max(child.nodes, degree + 3)), control_degree=degree) for child in children]
 
 
 def from_scout(phase: gise.PhaseResult, structure: Structure, tol: float, max_nodes: int) -> list[gise.Element]:
     """Elements of high degree that share out the difficulty which the scout met."""
-    errors, widths = _local_errors(phase), np.diff(phase.shares)
+    errors, widths = local_errors(phase), np.diff(phase.shares)
     nodes = min(_USUAL_NODES if tol < 1e-6 else _USUAL_NODES - 2, max_nodes)
     scouted = np.array([element.nodes for element in phase.elements])
     if scouted.min() >= nodes:
@@ -163,7 +163,7 @@ def from_scout(phase: gise.PhaseResult, structure: Structure, tol: float, max_no
     layers = {
         k: shares for k in np.flatnonzero((errors > READABLE) & ~disturbed).tolist() if (shares := _graded(phase, k, 5))
     }
-    load = np.append(0, np.cumsum(density * widths)) / (1.5 * max(_MARGIN * tol, _NOISE) ** (1 / (nodes + 3)))
+    load = np.append(0, np.cumsum(density * widths)) / (1.5 * max(_MARGIN * tol, NOISE) ** (1 / (nodes + 3)))
     for start, end in pairwise(structure.edges):
         ends = np.interp([start, end], phase.shares, load)
         count = max(math.ceil(ends[1] - ends[0]), math.ceil(2 * (end - start)))
@@ -180,7 +180,7 @@ def sharper_scout(round: gise.Round) -> gise.Mesh:
     """A scout cut where the dynamics were unresolved."""
     elements = []
     for phase in round.phases:
-        for index, (element, error) in enumerate(zip(phase.elements, _local_errors(phase), strict=True)):
+        for index, (element, error) in enumerate(zip(phase.elements, local_errors(phase), strict=True)):
             unresolved = error > READABLE / 10
             elements += element.split(*(_graded(phase, index, 3) or (1 / 3, 2 / 3))) if unresolved else [element]
     return gise.Mesh(elements)
@@ -205,10 +205,10 @@ def finer_scout(round: gise.Round) -> gise.Mesh:
 
 def plain(round: gise.Round, max_nodes: int) -> gise.Mesh:
     """Ordinary hp refinement, with every limit guarded."""
-    tol, elements = max(round.tol, _NOISE), []
+    tol, elements = max(round.tol, NOISE), []
     worst_cost = max(float(np.minimum(phase.errors.cost, 1).max()) for phase in round.phases)
     for phase in round.phases:
-        local = np.maximum(_local_errors(phase), np.minimum(phase.errors.constraints, 1))
+        local = np.maximum(local_errors(phase), np.minimum(phase.errors.constraints, 1))
         for index, is_transition in enumerate(_transitions(phase)):
             element, cost = phase.elements[index], min(phase.errors.cost[index], 1)
             counts = round.errors.cost > tol and cost > max(tol / len(round.mesh), 1e-3 * worst_cost)
@@ -218,5 +218,5 @@ def plain(round: gise.Round, max_nodes: int) -> gise.Mesh:
             elif is_transition or (element.nodes < _USUAL_NODES and _decay(phase, index) > 0.45):
                 elements += element.split(0.25, 0.5, 0.75)
             else:
-                elements += _improved(phase, index, excess / _MARGIN, local[index], min(max_nodes, _USUAL_NODES))
+                elements += improved(phase, index, excess / _MARGIN, local[index], min(max_nodes, _USUAL_NODES))
     return gise.Mesh(map(_unpinned, elements))

@@ -1,0 +1,79 @@
+"""The spine: hp refinement that keeps every limit, and zooms in on the ends of arcs."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import replace
+
+import numpy as np
+
+import gise
+from gise_plugins.refinement.junction import resolution
+from gise_plugins.refinement.junction.scouting import read_scout
+
+K = eval(os.environ.get("K", "{}"))
+_STRIDE = K.get("stride", 1e-3)
+_WINDOW = K.get("window", 0.1)
+_MAX_NODES = K.get("maxn", 6)
+_WINDOW_NODES = K.get("wn", 2)
+_NARROWEST = 1e-9
+
+
+def zoomed(round: gise.Round, max_nodes: int) -> gise.Mesh:
+    aim = max(round.tol, _STRIDE * min(round.errors.worst, 1), resolution.NOISE)
+    costs = np.sort(np.concatenate([np.minimum(phase.errors.cost, 1) for phase in round.phases]))
+    # The elements with the least errors are left alone, as long as together they stay well within the aim.
+    cost_bar = np.append(costs, np.inf)[np.searchsorted(np.cumsum(costs), 0.3 * aim)]
+    if round.errors.cost <= aim:
+        cost_bar = np.inf
+    elements = []
+    for phase in round.phases:
+        elements += _phase_elements(phase, aim, cost_bar, len(round.mesh), min(max_nodes, _MAX_NODES))
+    return gise.Mesh(map(_guarded, elements))
+
+
+def _guarded(element: gise.Element) -> gise.Element:
+    nothing = frozenset[int]()
+    return replace(element, free_start=False, pinned=nothing, released=nothing, conditions=())
+
+
+def _phase_elements(
+    phase: gise.PhaseResult, aim: float, cost_bar: float, count: int, max_nodes: int
+) -> list[gise.Element]:
+    local = np.maximum(resolution.local_errors(phase), np.minimum(phase.errors.constraints, 1))
+    costs = np.minimum(phase.errors.cost, 1)
+    junctions = np.array(read_scout(phase).edges[1:-1])
+    blurred = np.array([share for s in phase.spans if s.blur for share in (s.start, s.end) if 0 < share < 1])
+    elements = []
+    for index, element in enumerate(phase.elements):
+        if element.width == 0:
+            continue
+        if (local[index] <= aim / 2 and costs[index] < cost_bar) or element.width < _NARROWEST:
+            elements.append(element)
+            continue
+        near = (junctions - element.start) / element.width
+        near = near[(near > -0.02) & (near < 1.02)]
+        ends = (blurred - element.start) / element.width
+        if near.size:
+            elements += _around(element, near)
+        elif ((ends > -0.02) & (ends < 1.02)).any():
+            elements += resolution.with_nodes(element, min(element.nodes, 3)).split(0.25, 0.5, 0.75)
+        else:
+            excess = max(local[index] / aim, math.sqrt(costs[index] * count / aim) * (costs[index] >= cost_bar))
+            elements += resolution.improved(phase, index, max(excess, 1) * 4, local[index], max_nodes)
+    return elements
+
+
+def _around(element: gise.Element, junctions: gise.Array) -> list[gise.Element]:
+    """Children with a narrow window on each side of each junction."""
+    cuts = [0.0]
+    for cut in np.sort((junctions[:, None] + _WINDOW * np.array(K.get("cuts", [-1, 0, 1]))).ravel()).tolist():
+        if cuts[-1] + _WINDOW / 3 < cut < 1 - _WINDOW / 3:
+            cuts.append(cut)
+    return [
+        resolution.with_nodes(child, min(child.nodes, _WINDOW_NODES))
+        if child.width < 2.1 * _WINDOW * element.width
+        else resolution.with_nodes(child, max(child.nodes, K.get("side", 3)))
+        for child in element.split(*cuts[1:])
+    ]
