@@ -54,12 +54,17 @@ class ControlGap:
         self._reach = np.where(resting, 1e4, 2) * np.fmax(reading.first_sizes[self._controls] / self._sizes, 1)
         self._down, self._up = np.minimum(rooms, self._reach)
         self._coupled = np.zeros(values.shape, bool)
+        # Where a guard holds a state on its limit, more inequalities bind than the control has coefficients.
+        # Their multipliers are then arbitrary, so the limit counts as pinned.
+        of_states = np.array([bool(limit.order) for limit in phase.limits], bool)
+        self._resting = reading.guarded & of_states & (samples.values.min(axis=1) > -_RESTING)
         slope, curvature = self._add_path_limits(slope * self._sizes, curvature)
         curvature = curvature * self._sizes * self._sizes[:, None]
         self.bends = np.diagonal(curvature, axis1=2, axis2=3)
 
         gaps = np.maximum(self._local_gaps(slope, curvature), self._jump_to_bounds(slope))
         self.by_element = (gaps @ reading.grid_weights + self._hidden_dips()) * reading.lengths / 2
+        self.by_element += self._misplaced_ends()
 
     def _add_path_limits(self, slope: Array, curvature: Array) -> tuple[Array, Array]:
         """Take out of the slope what the active path constraints' multipliers balance."""
@@ -69,7 +74,7 @@ class ControlGap:
         for index, limit in enumerate(phase.limits):
             if limit.is_control_bound or limit.order is None or limit.kind == "kink":
                 continue
-            holding = reading.pinned[:, index] | (self._rests(index) if limit.order else False)
+            holding = reading.pinned[:, index] | self._resting[:, index]
             active = np.broadcast_to(holding[:, None], slope.shape[:2])
             if limit.order and not active.any():
                 continue
@@ -103,14 +108,22 @@ class ControlGap:
             curvature = curvature + kernel.curvatures(reading.at_grid, multipliers[..., k, None], self._controls)
         return slope + (multipliers[..., None, :] @ normal)[..., 0, :], curvature
 
-    def _rests(self, limit: int) -> Array:
-        """The elements well inside an arc on which a guard holds a state on its limit.
+    def _misplaced_ends(self) -> Array:
+        """What moving the end of a resting arc off its edge, into the arc's first cell, might gain.
 
-        More inequalities bind there than the control has coefficients, so their multipliers are arbitrary.
+        The Hamiltonian is continuous at a true junction. It is taken with the costate of the free side.
         """
-        on_it = self._reading.guarded[:, limit] & (self._samples.values[..., limit].min(axis=1) > -_RESTING)
-        padded = np.pad(on_it, 1, mode="edge")
-        return np.asarray(on_it & padded[:-2] & padded[2:])
+        reading, gaps = self._reading, np.zeros(len(self._resting))
+        edges = np.flatnonzero((self._resting[:-1] != self._resting[1:]).any(axis=1))
+        if edges.size:
+            before, after = reading.at_grid[edges, -1], reading.at_grid[edges + 1, 0]
+            jumps = reading.phase.flow.values(after) - reading.phase.flow.values(before)
+            enters = (self._resting[edges + 1] & ~self._resting[edges]).any(axis=1)
+            weights = np.where(enters[:, None], self._weights[edges, -1], self._weights[edges + 1, 0])
+            inside = edges + enters
+            cells = reading.lengths[inside] / [reading.elements[k].state_degree + 1 for k in inside]
+            np.add.at(gaps, inside, np.abs((jumps * weights).sum(axis=1)) * cells / 2)
+        return gaps
 
     def _local_gaps(self, slope: Array, curvature: Array) -> Array:
         """The decrease of a quadratic model within the room that each control has."""

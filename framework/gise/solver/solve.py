@@ -119,9 +119,6 @@ def refine(runner: Runner, options: Options) -> tuple[Trial, str]:
         return runner.trials[0], ""
     while not runner.budget.is_spent():
         last = runner.trials[-1]
-        if last.round.solved and diagnosis.outside_table(last.assessment, 100 * last.round.errors.dynamics + 1e-6):
-            return last, ""
-
         step = strategy.refine(last.round) or Stop()
         if isinstance(step, Stop):
             kept = runner.trial_of(step.keep)

@@ -103,7 +103,7 @@ class Ipopt:
             return options
         # Where inequalities change, Mehrotra's steps from well inside take half the iterations.
         mehrotra = {"mu_strategy": "adaptive", "mu_oracle": "probing", "corrector_type": "affine"}
-        return options | mehrotra | {"mu_init": min(1e-2 * nlp.gain, 1e-4)}
+        return options | mehrotra | {"mu_init": min(1e-2 * nlp.gain, 1e-4), "max_iter": self.max_iterations}
 
 
 def _inequalities(nlp: gise.Nlp) -> int:

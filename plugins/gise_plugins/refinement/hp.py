@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import gise
-from gise_plugins.refinement.junction import spine
+from gise_plugins.refinement.junction import resolution
+from gise_plugins.refinement.junction.spine import Spine
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,5 @@ class Hp:
     starting_mesh = gise.StartingMesh(elements=16, nodes=2)
 
     def refine(self, round: gise.Round) -> gise.Step | gise.Stop:
-        if round.converged or not round.solved:
-            return gise.Stop()
-        return gise.Step(spine.zoomed(round, self.max_nodes), note="zoom", gain=min(round.errors.cost, 1))
+        spine = (round.memory or Spine(round)).after(round)
+        return spine.step(resolution.usable_nodes(round, self.max_nodes), spine)

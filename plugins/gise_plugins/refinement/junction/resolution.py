@@ -32,12 +32,13 @@ def is_singular(phase: gise.PhaseResult, element: gise.Element) -> bool:
 
 
 def with_nodes(element: gise.Element, nodes: int) -> gise.Element:
-    return element.raised(nodes - element.nodes)
+    raised = element.raised(nodes - element.nodes)
+    return replace(raised, control_degree=max(raised.control_degree, min(element.control_degree, nodes)))
 
 
-def _unpinned(element: gise.Element) -> gise.Element:
-    nothing = frozenset[int]()
-    return replace(element, free_start=False, pinned=nothing, released=nothing, conditions=())
+def usable_nodes(round: gise.Round, max_nodes: int) -> int:
+    """A fixed quadrature.order caps the degrees."""
+    return max_nodes if round.order is None else min(max_nodes, max(round.order - 2, 4))
 
 
 def _is_held_back_by_control(phase: gise.PhaseResult, index: int) -> bool:
@@ -174,49 +175,3 @@ def from_scout(phase: gise.PhaseResult, structure: Structure, tol: float, max_no
         edges += [child.end for child in element.split(*shares)[:-1]]
     number = phase.elements[0].phase
     return [gise.Element(a, b, nodes, nodes + 2, nodes, number) for a, b in pairwise(sorted(set(edges)))]
-
-
-def sharper_scout(round: gise.Round) -> gise.Mesh:
-    """A scout cut where the dynamics were unresolved."""
-    elements = []
-    for phase in round.phases:
-        for index, (element, error) in enumerate(zip(phase.elements, local_errors(phase), strict=True)):
-            unresolved = error > READABLE / 10
-            elements += element.split(*(_graded(phase, index, 3) or (1 / 3, 2 / 3))) if unresolved else [element]
-    return gise.Mesh(elements)
-
-
-def _transitions(phase: gise.PhaseResult) -> gise.Array:
-    """The elements in which some guard's activity begins or ends."""
-    shares = np.array([share for s in phase.spans if s.blur for share in (s.start, s.end) if 0 < share < 1])
-    return np.array([(np.abs(shares - (e.start + e.end) / 2) < 0.7 * e.width).any() for e in phase.elements])
-
-
-def finer_scout(round: gise.Round) -> gise.Mesh:
-    """A low-order mesh, finer everywhere and most of all around the junctions."""
-    elements = []
-    for phase in round.phases:
-        for element, is_transition in zip(phase.elements, _transitions(phase), strict=True):
-            parts = max(4 if is_transition else 2, math.ceil(24 * element.width))
-            low = gise.Element(element.start, element.end, 2, 4, 2, element.phase)
-            elements += low.split(*np.arange(1, parts) / parts) if element.width > 1e-9 else [low]
-    return gise.Mesh(elements)
-
-
-def plain(round: gise.Round, max_nodes: int) -> gise.Mesh:
-    """Ordinary hp refinement, with every limit guarded."""
-    tol, elements = max(round.tol, NOISE), []
-    worst_cost = max(float(np.minimum(phase.errors.cost, 1).max()) for phase in round.phases)
-    for phase in round.phases:
-        local = np.maximum(local_errors(phase), np.minimum(phase.errors.constraints, 1))
-        for index, is_transition in enumerate(_transitions(phase)):
-            element, cost = phase.elements[index], min(phase.errors.cost[index], 1)
-            counts = round.errors.cost > tol and cost > max(tol / len(round.mesh), 1e-3 * worst_cost)
-            excess = max(local[index] / tol, math.sqrt(cost * len(round.mesh) / tol) * counts)
-            if excess <= 1 or element.width < 1e-10:
-                elements.append(element)
-            elif is_transition or (element.nodes < _USUAL_NODES and _decay(phase, index) > 0.45):
-                elements += element.split(0.25, 0.5, 0.75)
-            else:
-                elements += improved(phase, index, excess / _MARGIN, local[index], min(max_nodes, _USUAL_NODES))
-    return gise.Mesh(map(_unpinned, elements))

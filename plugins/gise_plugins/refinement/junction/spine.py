@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,43 @@ _WINDOW = K.get("window", 0.1)
 _MAX_NODES = K.get("maxn", 6)
 _WINDOW_NODES = K.get("wn", 2)
 _NARROWEST = 1e-9
+
+
+_PATIENCE = 6
+
+
+@dataclass(frozen=True)
+class Spine:
+    # The round to go on from.
+    round: gise.Round
+    # The least error so far, and the rounds since it last halved.
+    record: float = math.inf
+    stalls: int = 0
+    # The NLPs that have failed since `round`.
+    failures: int = 0
+
+    def after(self, round: gise.Round) -> Spine:
+        """With one of its own rounds."""
+        if not round.solved:
+            return replace(self, failures=self.failures + 1)
+        if round.errors.worst < self.record / 2:
+            return Spine(round, round.errors.worst)
+        return Spine(round, self.record, self.stalls + 1)
+
+    def or_better(self, round: gise.Round) -> Spine:
+        """With a round from elsewhere, if that is at least as accurate."""
+        better = round.errors.worst <= max(self.round.errors.worst, round.tol)
+        return replace(self, round=round) if better else self
+
+    def step(self, max_nodes: int, memory: object) -> gise.Step | gise.Stop:
+        round = self.round
+        if round.converged:
+            return gise.Stop(keep=round)
+        mesh = zoomed(round, max_nodes)
+        if self.stalls >= _PATIENCE or self.failures > 1 or (mesh == round.mesh and not round.scout):
+            return gise.Stop("Refinement no longer lowers the error.")
+        # After a failure, a start from deeper inside the bounds is slower, and surer.
+        return gise.Step(mesh, round, memory, scout=self.failures > 0, note="zoom", gain=min(round.errors.cost, 1))
 
 
 def zoomed(round: gise.Round, max_nodes: int) -> gise.Mesh:
