@@ -33,6 +33,10 @@ from gise.transcription.start import Start
 from gise.transcription.transcribe import Transcription
 
 _SCOUT_TOLERANCE = 1e-7
+# A finer mesh leaves more than this share of what it may gain, so its NLP need not be solved any better.
+_SHARE_OF_GAIN = 3e-4
+# Beyond this, multipliers no longer tell which limits are active.
+_LOOSEST = 3e-6
 
 
 class Runner:
@@ -55,7 +59,8 @@ class Runner:
 
     def run(self, step: Step, start: Start, first: Start, effort: Effort) -> Trial:
         """Transcribe, solve and measure. The step decides the effort's tolerance."""
-        tolerance = _SCOUT_TOLERANCE if step.scout else max(min(1e-3 * self.tol, 1e-10), 1e-13)
+        finest = _SCOUT_TOLERANCE if step.scout else max(min(1e-3 * self.tol, 1e-10), 1e-13)
+        tolerance = max(min(_SHARE_OF_GAIN * step.gain, _LOOSEST), finest)
         effort = replace(effort, tolerance=tolerance, warm=effort.warm and not step.scout, gain=step.gain)
         effort = replace(effort, leeway=max(self.tol, effort.leeway))
 

@@ -91,8 +91,6 @@ class Ipopt:
             return options | {"mu_strategy": "adaptive", "mu_init": 2 / barriers, "mu_max": 10 / barriers}
         push = float(np.clip(30 * nlp.gain, 1e-6, 1e-2))
         options |= {
-            "max_iter": min(self.max_iterations, 150),
-            "mu_init": 1e-8,
             # Newton steps that have stalled at the rounding level need not be repeated.
             "acceptable_iter": 2,
             "acceptable_compl_inf_tol": nlp.tolerance,
@@ -100,10 +98,22 @@ class Ipopt:
             **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), push),
         }
         if not nlp.gain:
-            return options
-        # Where inequalities change, Mehrotra's steps from well inside take half the iterations.
-        mehrotra = {"mu_strategy": "adaptive", "mu_oracle": "probing", "corrector_type": "affine"}
-        return options | mehrotra | {"mu_init": min(1e-2 * nlp.gain, 1e-4), "max_iter": self.max_iterations}
+            return options | {"mu_init": 1e-8, "max_iter": min(self.max_iterations, 150)}
+        # The barrier starts at what is to be gained and ends at what is asked. A lower one jams the steps.
+        barrier = nlp.tolerance / barriers
+        return options | {
+            "mu_strategy": "adaptive",
+            "adaptive_mu_globalization": "kkt-error",
+            "mu_init": nlp.gain / barriers,
+            "mu_min": barrier / 3,
+            "compl_inf_tol": 3 * barrier,
+            "acceptable_compl_inf_tol": 10 * barrier,
+            # The objective's error is of second order in the gradient's.
+            "tol": nlp.tolerance**0.75,
+            "acceptable_tol": 100 * nlp.tolerance**0.75,
+            "constr_viol_tol": nlp.tolerance,
+            "acceptable_constr_viol_tol": 10 * nlp.tolerance,
+        }
 
 
 def _inequalities(nlp: gise.Nlp) -> int:

@@ -77,6 +77,7 @@ def begun(spine: gise.Round, max_nodes: int) -> Attempt | None:
     pairs = list(zip(spine.phases, structures, strict=True))
     if not all(structure.is_possible(phase) for phase, structure in pairs):
         return None
+    if K.get("dbg"): print("    J",sum(len(s.edges)-2 for s in structures),"el",len(spine.mesh),"crowd",sum(int((np.histogram(s.edges[1:-1],p.shares)[0]>1).sum()) for p,s in pairs))
     bases = [resolution.from_scout(phase, structure, spine.tol, max_nodes) for phase, structure in pairs]
     return Attempt(_CREDIT * _work(spine), Plan(spine, structures, bases, "arcs"))
 
