@@ -99,6 +99,7 @@ def continued(attempt: Attempt, round: gise.Round, spine: gise.Round, max_nodes:
 
     steps = [newton_steps(phase, round.tol) for phase in round.phases]
     longest = max((abs(step) for each in steps for step in each.values()), default=0.0)
+    if K.get("dbg")==2: print("      ",*(f"{a:.4f}:{s:.0e}" for e in steps for a,s in e.items()))
     distance = round.errors.worst + longest
     attempt = replace(attempt, record=distance) if distance < attempt.record / 2 else charged
     if attempt.credit <= 0:
