@@ -21,7 +21,6 @@ from gise.model.black_boxes.watch import watching
 from gise.model.problem import Problem
 from gise.model.reuse import borrowed_model
 from gise.solution.solution import RoundRecord, Solution
-from gise.solver import diagnosis
 from gise.solver.budget import Budget
 from gise.solver.choosing import with_pure_choices
 from gise.solver.first_round import first_round

@@ -18,6 +18,8 @@ _OUTCOMES: dict[str, gise.Outcome] = {
     "Diverging_Iterates": "unbounded",
     "User_Requested_Stop": "stopped",
 }
+# Up to this many, IPOPT's own first barrier does well.
+_FEW_INEQUALITIES = 150
 
 _FROM_MULTIPLIERS: dict[str, Any] = {
     "warm_start_init_point": "yes",
@@ -79,7 +81,8 @@ class Ipopt:
             "mumps_permuting_scaling": 0,
             "mumps_pivot_order": 6,
             "mumps_mem_percent": 100,
-            "bound_mult_init_method": "mu-based",
+            "mu_strategy": "adaptive",
+            "adaptive_mu_globalization": "kkt-error",
             # Each inequality leaves its share of the barrier in the objective.
             "compl_inf_tol": complementarity,
             "mu_min": complementarity / 30,
@@ -87,10 +90,13 @@ class Ipopt:
             "theta_max_fact": 2 if nlp.warm else 10,
         }
         if not nlp.warm:
-            # A barrier that outweighs the objective drives free times and states to absurd values.
-            return options | {"mu_strategy": "adaptive", "mu_init": 2 / barriers, "mu_max": 10 / barriers}
-        push = float(np.clip(30 * nlp.gain, 1e-6, 1e-2))
+            # A high barrier steers clear of poor optima. Over many inequalities, though, it outweighs the objective
+            # and drives free times and states to absurd values.
+            height = min(1, (_FEW_INEQUALITIES / barriers) ** 2)
+            return options | {"bound_mult_init_val": height, "mu_init": 0.1 * height, "mu_max": 100 * height}
+        push = float(np.clip(30 * nlp.gain, 1e-4, 1e-2))
         options |= {
+            "bound_mult_init_method": "mu-based",
             # Newton steps that have stalled at the rounding level need not be repeated.
             "acceptable_iter": 2,
             "acceptable_compl_inf_tol": nlp.tolerance,
@@ -98,12 +104,10 @@ class Ipopt:
             **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), push),
         }
         if not nlp.gain:
-            return options | {"mu_init": 1e-8, "max_iter": min(self.max_iterations, 150)}
+            return options | {"mu_init": 1e-7, "max_iter": min(self.max_iterations, 150)}
         # The barrier starts at what is to be gained and ends at what is asked. A lower one jams the steps.
         barrier = nlp.tolerance / barriers
         return options | {
-            "mu_strategy": "adaptive",
-            "adaptive_mu_globalization": "kkt-error",
             "mu_init": nlp.gain / barriers,
             "mu_min": barrier / 3,
             "compl_inf_tol": 3 * barrier,

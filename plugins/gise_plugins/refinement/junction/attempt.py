@@ -13,21 +13,25 @@ from gise_plugins.refinement.junction.meshing import Daring, arc_mesh
 from gise_plugins.refinement.junction.placing import accuracy, is_close, newton_steps, relocated
 from gise_plugins.refinement.junction.repairs import repaired, without_collapsed
 from gise_plugins.refinement.junction.scouting import read_scout
-from gise_plugins.refinement.junction.spine import K
 from gise_plugins.refinement.junction.structure import Structure, current_structure
 
 # Rounds that bring an attempt no nearer may cost this many times the spine's round, which is what it stands to save.
-_CREDIT = K.get("credit", 6)
+_CREDIT = 12
 # Building and measuring a round takes as long as this many iterations.
 _OVERHEAD = 10
 # On the right arcs an NLP takes a few Newton steps. One that needs more than this is on wrong ones.
-_ITERATIONS = K.get("its", 50)
+_ITERATIONS = 40
 # A released limit that is broken by this share of its size has let the NLP run away.
 _ESCAPE = 0.1
 # Dynamics that are broken by this much show that the optimiser is exploiting the mesh.
 _EXPLOITED = 0.01
 # A cost is higher or lower than another only beyond this many times their errors, and beyond the floor.
 _DOUBT, _DOUBT_FLOOR = 10, 1e-5
+_NO_RECORDS = (math.inf,) * 3
+# An NLP on wrong arcs is charged this many times over, since the next guess at them is seldom better.
+_FINE = 4
+# An NLP may always take this much work, which is a fraction of a second.
+_SMALL_WORK = 20_000
 
 
 @dataclass(frozen=True)
@@ -48,18 +52,26 @@ class Attempt:
     # The next step, unless it only refines `mesh`.
     plan: Plan | None = None
     mesh: gise.Mesh | None = None
-    # The least distance from the goal so far.
-    record: float = math.inf
+    # The least so far of the worst error, the cost's error and the longest step of a junction.
+    records: tuple[float, ...] = _NO_RECORDS
     # Whether an NLP has run away through a released limit.
     cautious: bool = False
 
-    def step(self, memory: object) -> gise.Step:
-        plan = self.plan
-        if plan is None:
-            assert self.mesh is not None
-            return gise.Step(self.mesh, memory=memory, note="refine", max_iterations=_ITERATIONS)
-        mesh = arc_mesh(plan.source, plan.structures, plan.bases, "cautious" if self.cautious else plan.daring)
-        return gise.Step(mesh, plan.source, memory, note=plan.note, max_iterations=_ITERATIONS)
+    def step(self, spine: gise.Round, memory: object) -> gise.Step:
+        plan, mesh = self.plan, self.mesh
+        if plan is not None:
+            mesh = arc_mesh(plan.source, plan.structures, plan.bases, "cautious" if self.cautious else plan.daring)
+        assert mesh is not None
+        # No NLP may cost much more than the spine's did.
+        unknowns = spine.unknowns * _bulk(mesh) / _bulk(spine.mesh)
+        most = int(np.clip((_SMALL_WORK + 2 * _work(spine)) / unknowns, _OVERHEAD, _ITERATIONS))
+        source, note = (None, "refine") if plan is None else (plan.source, plan.note)
+        return gise.Step(mesh, source, memory, note=note, max_iterations=most)
+
+
+def _bulk(mesh: gise.Mesh) -> float:
+    """An iteration's time grows faster than the degrees, because an element's block is dense."""
+    return float(sum(element.state_degree**1.5 for element in mesh))
 
 
 def _work(round: gise.Round) -> float:
@@ -77,9 +89,26 @@ def begun(spine: gise.Round, max_nodes: int) -> Attempt | None:
     pairs = list(zip(spine.phases, structures, strict=True))
     if not all(structure.is_possible(phase) for phase, structure in pairs):
         return None
-    if K.get("dbg"): print("    J",sum(len(s.edges)-2 for s in structures),"el",len(spine.mesh),"crowd",sum(int((np.histogram(s.edges[1:-1],p.shares)[0]>1).sum()) for p,s in pairs))
+    if _is_resolved(spine) and all(_lies_on_breaks(phase, structure, spine.tol) for phase, structure in pairs):
+        return None
     bases = [resolution.from_scout(phase, structure, spine.tol, max_nodes) for phase, structure in pairs]
     return Attempt(_CREDIT * _work(spine), Plan(spine, structures, bases, "arcs"))
+
+
+def _is_resolved(round: gise.Round) -> bool:
+    """Whether the mesh leaves nothing to gain, though the NLP may have been solved loosely."""
+    return all(
+        max(phase.errors.worst, phase.control_gap.sum()) <= 100 * round.tol
+        and resolution.local_errors(phase).max() <= round.tol
+        for phase in round.phases
+    )
+
+
+def _lies_on_breaks(phase: gise.PhaseResult, structure: Structure, tol: float) -> bool:
+    """Whether no junction needs placing. A control that is constant on each element can switch only at its edges."""
+    if not any(element.control_degree for element in phase.elements):
+        return True
+    return bool(np.isin(structure.edges[1:-1], phase.breaks).all()) and phase.control_gap.sum() <= 1e-4 * tol
 
 
 def is_believed(round: gise.Round, spine: gise.Round) -> bool:
@@ -95,27 +124,28 @@ def continued(attempt: Attempt, round: gise.Round, spine: gise.Round, max_nodes:
     if plan is not None and plan.daring == "free" and _slid(round, plan):
         return replace(charged, plan=replace(plan, daring="usual"))
     if not is_believed(round, spine):
-        return _after_wrong_arcs(charged, round, spine) if charged.credit > 0 else None
+        fined = replace(attempt, credit=attempt.credit - _FINE * _work(round))
+        return _after_wrong_arcs(fined, round, spine) if fined.credit > 0 else None
 
     steps = [newton_steps(phase, round.tol) for phase in round.phases]
     longest = max((abs(step) for each in steps for step in each.values()), default=0.0)
-    if K.get("dbg")==2: print("      ",*(f"{a:.4f}:{s:.0e}" for e in steps for a,s in e.items()))
-    distance = round.errors.worst + longest
-    attempt = replace(attempt, record=distance) if distance < attempt.record / 2 else charged
+    distances = (round.errors.worst, round.errors.cost, longest or math.inf)
+    nearer = any(new < old / 2 for new, old in zip(distances, attempt.records, strict=True))
+    attempt = replace(attempt if nearer else charged, records=tuple(map(min, distances, attempt.records)))
     if attempt.credit <= 0:
         return None
-    misplaced = longest > accuracy(round.tol)
-    bases = [resolution.refined(phase, round, max_nodes, misplaced) for phase in round.phases]
-    if longest:
-        moved = list(map(relocated, round.phases, steps))
-        close = all(map(is_close, round.phases, steps)) and attempt is not charged
-        return replace(attempt, plan=Plan(round, moved, bases, "place", "free" if close else "usual"))
-    structures = [repaired(phase, round) for phase in round.phases]
-    if _changes(structures, round):
-        return replace(attempt, plan=Plan(round, structures, bases, "repair"), record=attempt.record * K.get("rep", 1))
+    bases = [resolution.refined(phase, round, max_nodes, longest) for phase in round.phases]
+    structures = [repaired(phase, round, own) for phase, own in zip(round.phases, steps, strict=True)]
+    changed = _changes(structures, round)
+    if changed or longest:
+        moved = list(map(relocated, round.phases, structures, steps))
+        close = nearer and not changed and all(map(is_close, round.phases, steps))
+        plan = Plan(round, moved, bases, "repair" if changed else "place", "free" if close else "usual")
+        # New arcs start a new race, at the price of this round.
+        return replace(charged, plan=plan, records=_NO_RECORDS) if changed else replace(attempt, plan=plan)
     mesh = gise.Mesh(element for elements in bases for element in elements)
-    polished = plan is None and spine.converged and attempt.record > round.tol
-    if mesh == round.mesh or (round.converged and (polished or attempt is charged or K.get("nopolish"))):
+    # One polish of the controls is cheap beside a first round on arcs, but not worth it after several.
+    if mesh == round.mesh or (round.converged and not (plan is not None and plan.note == "arcs")):
         return None
     return replace(attempt, plan=None, mesh=mesh)
 

@@ -14,12 +14,8 @@ import numpy as np
 
 import gise
 from gise_plugins.refinement.junction.meshing import smooth_junction
-from gise_plugins.refinement.junction.structure import Structure, current_structure, resting_gaps
-
-
-def accuracy(tol: float) -> float:
-    """The share of a phase to which junctions are placed. Its cube is the error of the cost."""
-    return float(np.clip(2e-2 * np.sqrt(tol), 1e-7, 1e-4))
+from gise_plugins.refinement.junction.resolution import accuracy
+from gise_plugins.refinement.junction.structure import Structure
 
 
 def newton_steps(phase: gise.PhaseResult, tol: float) -> dict[float, float]:
@@ -31,16 +27,10 @@ def newton_steps(phase: gise.PhaseResult, tol: float) -> dict[float, float]:
     }
 
 
-def relocated(phase: gise.PhaseResult, steps: dict[float, float]) -> Structure:
+def relocated(phase: gise.PhaseResult, structure: Structure, steps: dict[float, float]) -> Structure:
     """The same arcs after those steps. Arcs whose ends cross are gone, or have become touch points."""
     spans = []
-    gaps = resting_gaps(phase)
-    apart = [
-        s
-        for s in current_structure(phase).spans
-        if not any(g.limit == s.limit and g.start <= s.start <= g.end for g in gaps)
-    ]
-    for span in apart + gaps:
+    for span in structure.spans:
         start, end = (float(np.clip(share + steps.get(share, 0), 0, 1)) for share in (span.start, span.end))
         if span.limit >= 0 and (start <= end or (phase.limits[span.limit].order or 0) > 1):
             middle = (start + end) / 2

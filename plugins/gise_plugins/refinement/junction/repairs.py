@@ -9,6 +9,7 @@ import numpy as np
 import gise
 from gise_plugins.refinement.junction.scouting import cleaned
 from gise_plugins.refinement.junction.structure import (
+    Region,
     Structure,
     current_structure,
     hidden_regions,
@@ -23,21 +24,35 @@ from gise_plugins.refinement.junction.structure import (
 _SQUEEZED = 1e-5
 
 
-def repaired(phase: gise.PhaseResult, round: gise.Round) -> Structure:
-    """Free what is pinned against its multiplier, and pin what is broken."""
+def repaired(phase: gise.PhaseResult, round: gise.Round, steps: dict[float, float]) -> Structure:
+    """Free what is pinned against its multiplier, and pin what is broken.
+
+    Beside a junction that `steps` is about to move, both are to be expected, and are left to that step.
+    """
     # Signals below the discretisation's own error mean nothing yet.
     noise = 10 * max(round.errors.dynamics, min(round.errors.simulation, 10 * round.errors.dynamics))
     held = (np.abs(profile.value[phase.pinned[:, k]]).max(initial=0) for k, profile in enumerate(phase.profiles))
-    noise = max(noise, 3 * max(held, default=0.0))
+    noise = max(noise, 3 * max(held, default=0.0), max(map(abs, steps.values()), default=0.0))
     floor = max(min(0.3 * round.tol, 1e-9), 1e-12)
     spans = cleaned(phase, phase.spans, max(10 * noise, 1e-6)) + resting_gaps(phase)
-    for index, limit in enumerate(phase.limits):
-        if limit.is_inequality and not is_fixed(phase, index):
-            spans = _freed(phase, spans, index, max(noise, 10 * floor), 0.1 * round.tol)
-    for index, limit in enumerate(phase.limits):
-        if limit.is_inequality and not is_fixed(phase, index):
-            spans = _pinned(phase, spans, index, max(noise, floor))
+    loose = [k for k, limit in enumerate(phase.limits) if limit.is_inequality and not is_fixed(phase, k)]
+    moving = {k: _moving(phase, k, steps) for k in loose}
+    for index in loose:
+        spans = _freed(phase, spans, index, max(noise, 10 * floor), 0.1 * round.tol, moving[index])
+    for index in loose:
+        spans = _pinned(phase, spans, index, max(noise, floor), moving[index])
     return Structure.tidy(spans + _kinks_in_place(phase), phase)
+
+
+def _moving(phase: gise.PhaseResult, index: int, steps: dict[float, float]) -> list[tuple[float, float]]:
+    """The stretches that a limit's junctions are about to cross, with a margin."""
+    own = {share for span in phase.spans if span.limit == index for share in (span.start, span.end)}
+    reach = 3 * max(map(abs, steps.values()), default=0.0)
+    return [(share - reach, share + reach) for share in own & steps.keys() if reach]
+
+
+def _apart(found: list[Region], stretches: list[tuple[float, float]]) -> list[Region]:
+    return [(a, top, b) for a, top, b in found if not any(a <= end and start <= b for start, end in stretches)]
 
 
 def without_collapsed(phase: gise.PhaseResult) -> Structure:
@@ -77,7 +92,12 @@ def _shrunk(start: float, centre: float, end: float, share: float) -> tuple[floa
 
 
 def _freed(
-    phase: gise.PhaseResult, spans: list[gise.Span], index: int, threshold: float, gain: float
+    phase: gise.PhaseResult,
+    spans: list[gise.Span],
+    index: int,
+    threshold: float,
+    gain: float,
+    moving: list[tuple[float, float]],
 ) -> list[gise.Span]:
     limit, profile, other = phase.limits[index], phase.profiles[index], opposite(phase, index)
     pinned = phase.pinned[:, index, None]
@@ -93,7 +113,7 @@ def _freed(
         signal = np.maximum(signal, phase.profiles[other].advantage)
         for start, _, end in hidden_regions(phase.grid, pinned * phase.profiles[other].advantage, threshold):
             spans = [*_without(spans, index, start, end), gise.Span(start, end, other)]
-    for start, worst, end in regions(phase.grid, np.where(pinned, signal, 0), threshold):
+    for start, worst, end in _apart(regions(phase.grid, np.where(pinned, signal, 0), threshold), moving):
         if limit.order:
             own = {share for span in spans if span.limit == index for share in (span.start, span.end)}
             ends = sorted(share for share in own if start - 1e-8 <= share <= end + 1e-8)
@@ -123,10 +143,12 @@ def _freed(
     return spans
 
 
-def _pinned(phase: gise.PhaseResult, spans: list[gise.Span], index: int, threshold: float) -> list[gise.Span]:
+def _pinned(
+    phase: gise.PhaseResult, spans: list[gise.Span], index: int, threshold: float, moving: list[tuple[float, float]]
+) -> list[gise.Span]:
     limit, profile = phase.limits[index], phase.profiles[index]
     released = np.array([index in element.released for element in phase.elements])
-    broken = regions(phase.grid, np.where(released[:, None], profile.value, 0), threshold)
+    broken = _apart(regions(phase.grid, np.where(released[:, None], profile.value, 0), threshold), moving)
     if limit.order == 0 or limit.order == 1:
         for start, worst, end in broken:
             start, end = _shrunk(start, worst, end, 0.8)

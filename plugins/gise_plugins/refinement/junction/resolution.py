@@ -22,6 +22,13 @@ _MARGIN = 0.1
 # Costates and junctions are only as good as the control, whose error is the root of its gap.
 _CONTROL_GAP = 1e-4
 _USUAL_NODES = 8
+# A step of a junction leaves about its square, so the states need be only this much better than that.
+_WHILE_MOVING = 1e-2
+
+
+def accuracy(tol: float) -> float:
+    """The share of a phase to which junctions are placed. Its cube is the error of the cost."""
+    return float(np.clip(2e-2 * np.sqrt(tol), 1e-7, 1e-4))
 
 
 def is_singular(phase: gise.PhaseResult, element: gise.Element) -> bool:
@@ -95,9 +102,10 @@ def local_errors(phase: gise.PhaseResult) -> gise.Array:
     return np.minimum(np.maximum(phase.errors.dynamics, phase.errors.simulation), 1.0)
 
 
-def refined(phase: gise.PhaseResult, round: gise.Round, max_nodes: int, misplaced: bool = False) -> list[gise.Element]:
-    """The next elements of a phase. While junctions are `misplaced`, only the states' errors mean anything."""
-    tol, count = max(round.tol, NOISE), len(round.mesh)
+def refined(phase: gise.PhaseResult, round: gise.Round, max_nodes: int, step: float) -> list[gise.Element]:
+    """The next elements of a phase. While junctions take a long `step`, only the states' errors mean anything."""
+    misplaced = step > accuracy(round.tol)
+    tol, count = max(round.tol, NOISE, _WHILE_MOVING * step**2), len(round.mesh)
     local = np.maximum(local_errors(phase), np.minimum(phase.errors.constraints, 1) * (not misplaced))
     # Errors elsewhere make the costates wrong, and with them the gap of a perfectly good element.
     blur = np.inf if misplaced else round.errors.dynamics if round.errors.dynamics > tol else 0.0

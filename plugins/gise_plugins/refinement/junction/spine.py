@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,14 +11,15 @@ import gise
 from gise_plugins.refinement.junction import resolution
 from gise_plugins.refinement.junction.scouting import read_scout
 
-K = eval(os.environ.get("K", "{}"))
-_STRIDE = K.get("stride", 1e-3)
-_WINDOW = K.get("window", 0.1)
-_MAX_NODES = K.get("maxn", 6)
-_WINDOW_NODES = K.get("wn", 2)
+# A round aims this far below the last one's error. Zooming gains no more, so a finer mesh would be wasted.
+_STRIDE = 1e-3
+# A junction's place is known to about this share of its element, so a window that wide is cut on each side.
+_WINDOW = 0.1
+# An iteration's time grows with the square of the degree, so windows stay low, and what lies beside them modest.
+_WINDOW_NODES, _SIDE_NODES, _MAX_NODES = 2, 3, 6
+# Shorter elements than this share of a phase are lost in rounding.
 _NARROWEST = 1e-9
-
-
+# The rounds within which the error must halve.
 _PATIENCE = 6
 
 
@@ -105,12 +105,12 @@ def _phase_elements(
 def _around(element: gise.Element, junctions: gise.Array) -> list[gise.Element]:
     """Children with a narrow window on each side of each junction."""
     cuts = [0.0]
-    for cut in np.sort((junctions[:, None] + _WINDOW * np.array(K.get("cuts", [-1, 0, 1]))).ravel()).tolist():
+    for cut in np.sort((junctions[:, None] + _WINDOW * np.array([-1, 0, 1])).ravel()).tolist():
         if cuts[-1] + _WINDOW / 3 < cut < 1 - _WINDOW / 3:
             cuts.append(cut)
     return [
         resolution.with_nodes(child, min(child.nodes, _WINDOW_NODES))
         if child.width < 2.1 * _WINDOW * element.width
-        else resolution.with_nodes(child, max(child.nodes, K.get("side", 3)))
+        else resolution.with_nodes(child, max(child.nodes, _SIDE_NODES))
         for child in element.split(*cuts[1:])
     ]

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import gise
 from gise_plugins.refinement.junction import attempt, resolution
 from gise_plugins.refinement.junction.attempt import Attempt
-from gise_plugins.refinement.junction.spine import Spine, K
+from gise_plugins.refinement.junction.spine import Spine
+
+# After a failed attempt, the spine must lower the cost's error by this factor before the next.
+_CLEARER = 3
 
 
 @dataclass(frozen=True)
 class _Memory:
     spine: Spine
     attempt: Attempt | None = None
+    # The attempts that have ended, and the spine's error after the last.
     failures: int = 0
+    failed_at: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -25,7 +31,7 @@ class Junction:
     """
 
     max_nodes: int = 12
-    retries: int = K.get("retries", 2)
+    retries: int = 4
 
     starting_mesh = gise.StartingMesh(elements=16, nodes=2)
     scouts = True
@@ -44,12 +50,14 @@ class Junction:
             trying = attempt.continued(memory.attempt, round, memory.spine.round, max_nodes)
             if attempt.is_believed(round, memory.spine.round):
                 memory = replace(memory, spine=memory.spine.or_better(round))
-            memory = replace(memory, failures=memory.failures + (trying is None))
+            if trying is None:
+                memory = replace(memory, failures=memory.failures + 1, failed_at=memory.spine.round.errors.cost)
         memory = replace(memory, attempt=trying)
-        return memory.spine.step(max_nodes, memory) if trying is None else trying.step(memory)
+        return memory.spine.step(max_nodes, memory) if trying is None else trying.step(memory.spine.round, memory)
 
     def _may_attempt(self, round: gise.Round, memory: _Memory) -> bool:
         if not round.solved or round.transcription != "strict" or not round.has_cost:
             return False
         readable = round.errors.dynamics <= resolution.READABLE or not any(phase.spans for phase in round.phases)
-        return readable and memory.failures <= self.retries
+        clearer = round.errors.cost < memory.failed_at / _CLEARER or round.converged
+        return readable and clearer and memory.failures <= self.retries

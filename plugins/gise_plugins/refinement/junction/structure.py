@@ -13,6 +13,9 @@ import gise
 # Junctions closer than this share of the phase are one.
 SAME = 3e-8
 
+# The start, the highest point and the end of a stretch, as shares.
+Region = tuple[float, float, float]
+
 
 @dataclass(frozen=True)
 class Structure:
@@ -110,7 +113,7 @@ def resting_gaps(phase: gise.PhaseResult) -> list[gise.Span]:
     return gaps
 
 
-def regions(shares: gise.Array, signal: gise.Array, threshold: float) -> list[tuple[float, float, float]]:
+def regions(shares: gise.Array, signal: gise.Array, threshold: float) -> list[Region]:
     """The start, the highest point and the end of each stretch where a signal is positive and passes a threshold."""
     shares, signal = shares.ravel(), np.nan_to_num(signal.ravel())
     if signal.max() <= threshold:
@@ -129,7 +132,7 @@ def regions(shares: gise.Array, signal: gise.Array, threshold: float) -> list[tu
     ]
 
 
-def hidden_regions(shares: gise.Array, signal: gise.Array, threshold: float) -> list[tuple[float, float, float]]:
+def hidden_regions(shares: gise.Array, signal: gise.Array, threshold: float) -> list[Region]:
     """Like `regions`, for stretches that fall between two samples, as parabolas through them show."""
     found = []
     middle = signal[:, 1:-1]
