@@ -3,7 +3,7 @@ import pytest
 
 import gise
 import unseen
-from experiments.benchmark.with_gise import spring_chain
+from experiments.benchmark.own_problems import spring_chain
 from helpers import assert_junctions, attempt, relative_error
 
 # These end `inaccurate`, or take long. docs/method.md says why.
