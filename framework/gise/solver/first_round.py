@@ -31,6 +31,8 @@ _TELLING = ("solved", "unbounded", "infeasible", "failed", "stopped")
 _REFUSALS = 5
 # A horizon that keeps this share of its length is not vanishing.
 _STAYS = 0.03
+# The iterations within which the violation must halve, in the search for a feasible point and in a hasty try.
+_PROJECTING, _HASTY = 25, 80
 _COARSE_ELEMENTS = 16
 _COARSE = StartingMesh(elements=_COARSE_ELEMENTS, nodes=2)
 _ADVICE = "Give a guess, or bounds, that keep the variables where the model is defined."
@@ -94,22 +96,22 @@ def _first_trial(
 
 
 def _search(runner: Runner, openings: Iterator[tuple[Step, Start]], from_coarse: bool) -> Iterator[Trial]:
-    """Each start gets a hasty try. Only then are those that were cut short followed to their end, the nearest first."""
+    """Each start gets hasty tries. Only then are those that were cut short followed to their end, the nearest first."""
     unfinished = []
     for count, (step, start) in enumerate(openings):
-        trial = _from_coarse(runner, step, start) if from_coarse and not count else None
-        trial = trial or _cold(runner, step, start, hasty=True)
-        yield trial
+        if from_coarse and not count and (trial := _from_coarse(runner, step, start)):
+            yield trial
+        if trial := _through_feasibility(runner, step, start):
+            yield trial
+        yield (trial := _cold(runner, step, start, _HASTY))
         if trial.round.outcome == "stopped":
             unfinished.append((trial.assessment.point.infeasibility, count, step, start))
-        elif runner.model.has_cost and (second := _through_feasibility(runner, step, start)):
-            yield second
     for *_, step, start in sorted(unfinished):
-        yield _cold(runner, step, start, hasty=False)
+        yield _cold(runner, step, start, None)
 
 
-def _cold(runner: Runner, step: Step, start: Start, hasty: bool) -> Trial:
-    trial = runner.run(step, start, start, Effort(hasty=hasty))
+def _cold(runner: Runner, step: Step, start: Start, patience: int | None) -> Trial:
+    trial = runner.run(step, start, start, Effort(patience=patience))
     if trial.round.solved and trial.assessment.has_vanished and not has_outgrown(trial):
         return _at_own_scale(runner, step, trial)
     return within_boxes(runner, step, start) if has_outgrown(trial) and not runner.budget.is_spent() else trial
@@ -122,7 +124,7 @@ def _at_own_scale(runner: Runner, step: Step, trial: Trial) -> Trial:
     if not horizon > 0:
         return trial
     start.constant_sizes[runner.model.time_places] = horizon
-    closer = runner.run(step, start, start, Effort(hasty=True))
+    closer = runner.run(step, start, start, Effort(patience=_HASTY))
     stays = np.ptp(closer.assessment.constants[runner.model.time_places]) > _STAYS * horizon
     return closer if closer.round.solved and stays else trial
 
@@ -166,7 +168,7 @@ def _from_coarse(runner: Runner, step: Step, start: Start) -> Trial | None:
     if len(step.mesh) <= 2 * _COARSE_ELEMENTS * len(runner.model.phases):
         return None
     coarse = _COARSE.build(_COARSE, runner.model.phase_times(start.constants), runner.method.transcription)
-    rough = runner.run(Step(coarse, scout=True), start, start, Effort(hasty=True))
+    rough = runner.run(Step(coarse, scout=True), start, start, Effort(patience=_HASTY))
     if not rough.round.solved or rough.round.errors.dynamics > 0.1:
         return None
     # Where limits are active, a start right on them is slower than one from inside.
@@ -177,10 +179,10 @@ def _from_coarse(runner: Runner, step: Step, start: Start) -> Trial | None:
 
 def _through_feasibility(runner: Runner, step: Step, start: Start) -> Trial | None:
     """The cost can drag a poor guess away from feasibility, as when a free time collapses to nothing."""
-    feasible = runner.run(step, start, start, Effort(feasibility=True, hasty=True))
+    feasible = runner.run(step, start, start, Effort(feasibility=True, patience=_PROJECTING))
     if not feasible.round.solved:
         return None
-    trial = _cold(runner, step, replace(feasible.assessment.as_start(), cost=None), hasty=True)
+    trial = _cold(runner, step, replace(feasible.assessment.as_start(), cost=None), _HASTY)
     return trial.with_outcome("failed") if trial.round.outcome == "infeasible" else trial
 
 

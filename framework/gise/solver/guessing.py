@@ -6,7 +6,7 @@ Every value made here is in proportion to something the user stated, so none dep
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from gise.mesh import polynomials
 from gise.model.compiled import Model, PhaseModel
 from gise.model.variables import Constant, Guess, Variable
 from gise.solver.simulating import simulated
-from gise.solver.sizing import inferred_sizes
+from gise.solver.sizing import inferred_sizes, outrun, time_shortfall
 from gise.solver.timetable import guessed_times
 from gise.transcription.start import Start
 
@@ -59,6 +59,10 @@ class Hints:
 
 def guessed_start(model: Model, hints: Hints, attempt: Attempt = ATTEMPTS[0]) -> Start:
     start = _Guesser(model, hints, attempt).start()
+    if not hints.constants and not all(model.constants[place].fixed for place in model.time_places):
+        shortfall = max(time_shortfall(phase, start) for phase in model.phases)
+        if shortfall > 1:
+            start = _Guesser(model, hints, replace(attempt, stretch=attempt.stretch * 2 * shortfall)).start()
     return simulated(model, start) if attempt.simulate else start
 
 
@@ -143,6 +147,10 @@ class _Guesser:
         # The sizes shape the guess, and the model's slopes at the guess tell the sizes.
         least = np.abs([2 * np.clip(0, variable.lower, variable.upper) for variable in variables])
         sizes = np.where(stated > 0, stated, np.where(spans > 0, spans, np.maximum(least, 1.0)))
+        self._set_ends(phase, path_for(sizes), sizes)
+        points = phase.points(path_for(sizes)(self._shares), self._constants, times)
+        negligible = outrun(phase, points, stated, last - first)
+        least, stated = np.where(negligible, stated, least), np.where(negligible, 0, stated)
         for _ in range(0 if stated.all() else 3):
             self._set_ends(phase, path_for(sizes), sizes)
             points = phase.points(path_for(sizes)(self._shares), self._constants, times)

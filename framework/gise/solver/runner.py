@@ -26,6 +26,7 @@ from gise.solver.packing import parameter_values, phase_data
 from gise.solver.passing import across_breaks
 from gise.solver.patience import Patience
 from gise.solver.relinearising import relinearised
+from gise.solver.projection import Projection
 from gise.solver.trial import Trial
 from gise.transcription.operators import Discretisation
 from gise.transcription.sparse_nlp import Effort, Unscaled
@@ -72,7 +73,7 @@ class Runner:
 
     def run_on(self, transcription: Transcription, step: Step, first: Start, effort: Effort) -> Trial:
         """Solve and measure an NLP that is there already."""
-        result = self._solve(transcription, step.max_iterations, effort.hasty)
+        result = self._solve(transcription, effort, step.max_iterations)
         assessment = Assessment(transcription, result, first)
         phases = tuple(phase.result(self.method.basis, self.model.origin) for phase in assessment.phases)
         round_ = Round(
@@ -177,13 +178,13 @@ class Runner:
             self._on_iteration(self._asked)
         return self.budget.is_spent() or patience.is_over()
 
-    def _solve(self, transcription: Transcription, most: int | None = None, hasty: bool = False) -> NlpResult:
+    def _solve(self, transcription: Transcription, effort: Effort, most: int | None = None) -> NlpResult:
         nlp = transcription.nlp
-        nlp.should_stop = partial(self._should_stop, Patience(nlp.violation, most, hasty))
+        nlp.should_stop = partial(self._should_stop, Patience(nlp.violation, most, effort.patience))
         if not nlp.start.size:
             raise ProblemError("Every variable of the problem is fixed, so there is nothing to solve for.")
         nlp.tolerance = max(nlp.tolerance, current_watch().calibrate())
-        result = self._backend.solve(nlp)
+        result = self._backend.solve(Projection(nlp) if effort.feasibility else nlp)
         current_watch().raise_fatal()
         self._iterations += result.iterations
         point, multipliers = (np.asarray(a, float).ravel() for a in (result.point, result.multipliers))
@@ -212,7 +213,7 @@ class Runner:
             for child in (element.split(1 / 3, 2 / 3) if share > 0.01 else [element.raised(2)])
         )
         relaxed = Transcription(self.model, richer, self.method, assessment.as_start(), effort, sampled=True)
-        result = self._solve(relaxed)
+        result = self._solve(relaxed, effort)
         if result.outcome != "solved":
             return round_
         change = abs(Unscaled(relaxed.nlp, result.point, result.multipliers).rows[0] - assessment.cost)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from gise.arrays import Array
 from gise.model.compiled import PhaseModel
+from gise.transcription.start import Start
 
 # The dynamics are probed at about one radian for the whole phase. Off both axes, no usual mode resonates.
 _FREQUENCY = np.exp(1j)
@@ -13,6 +16,28 @@ _FREQUENCY = np.exp(1j)
 _LARGEST_INVERSE = 300
 # Bounds this much wider than the dynamics suggest were not meant as a size.
 _ABSURD = 1e3
+# A value this far below what the dynamics add to it only keeps a state off zero.
+_NEGLIGIBLE = 1e-6
+_SHARES = (np.arange(12) + 0.5) / 12
+
+
+def outrun(phase: PhaseModel, points: Array, stated: Array, duration: float) -> Array:
+    """The states whose stated values say nothing of their size."""
+    travel = np.zeros(len(stated))
+    travel[phase.state_slice] = duration * np.abs(_finite(phase.flow.values(points))[:, phase.state_slice].mean(axis=0))
+    return np.asarray((stated > 0) & (stated < _NEGLIGIBLE * travel))
+
+
+def time_shortfall(phase: PhaseModel, start: Start) -> float:
+    """How many times longer a phase must be for every state to get between its fixed ends, at its greatest rate."""
+    first, last = start.constants[phase.time_places]
+    points = phase.points(start.paths[phase.index](_SHARES), start.constants, first + (last - first) * _SHARES)
+    sizes, states = start.sizes[phase.index], phase.state_slice
+    slopes = phase.flow.slopes(points, slice(len(sizes))).of_rows(states)
+    swings = replace(slopes, values=np.abs(_finite(slopes.values))).times(np.tile(sizes, (len(points), 1)))
+    reach = (last - first) * (np.abs(_finite(phase.flow.values(points)[:, states])) + swings).mean(axis=0)
+    gaps = np.array([max(b.lower - a.upper, a.lower - b.upper, 0) for a, b in (state.ends for state in phase.states)])
+    return float((gaps[reach > 0] / reach[reach > 0]).max(initial=0))
 
 
 def inferred_sizes(

@@ -24,12 +24,12 @@ class Effort:
     tolerance: float = 1e-10
     warm: bool = False
     gain: float = 0.0
-    # Look for any feasible trajectory: all but ignore the cost, and let no phase shrink.
+    # Look for any feasible trajectory: ignore the cost, and let no phase shrink.
     feasibility: bool = False
     # Keep every unknown within this many times its size.
     reach: float = np.inf
-    # Give up as soon as feasibility comes no nearer.
-    hasty: bool = False
+    # Give up after this many iterations that bring feasibility no nearer.
+    patience: int | None = None
     # What fixed values alone break by less than this is left to the error measures.
     leeway: float = 1e-12
 
@@ -61,7 +61,6 @@ class SparseNlp(Nlp):
 
         # A row without unknowns would make the Jacobian singular, so it stays only if it is broken.
         row_sizes = self._row_sizes(draft, cost)
-        row_sizes[COST] *= 1e3 if effort.feasibility else 1
         self._row_limits = rows.lower, rows.upper, effort.leeway * row_sizes
         self._wanted = wanted = self._wanted_rows()
         self._kept = np.flatnonzero(wanted)
