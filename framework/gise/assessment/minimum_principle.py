@@ -115,6 +115,8 @@ class ControlGap:
         """
         reading, gaps = self._reading, np.zeros(len(self._resting))
         edges = np.flatnonzero((self._resting[:-1] != self._resting[1:]).any(axis=1))
+        # At a break the model itself jumps.
+        edges = edges[~np.isin(edges + 1, reading.stops)]
         if edges.size:
             before, after = reading.at_grid[edges, -1], reading.at_grid[edges + 1, 0]
             jumps = reading.phase.flow.values(after) - reading.phase.flow.values(before)

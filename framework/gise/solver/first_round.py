@@ -31,8 +31,8 @@ _TELLING = ("solved", "unbounded", "infeasible", "failed", "stopped")
 _REFUSALS = 5
 # A horizon that keeps this share of its length is not vanishing.
 _STAYS = 0.03
-# The iterations within which the violation must halve, in the search for a feasible point and in a hasty try.
-_PROJECTING, _HASTY = 25, 80
+# A hasty try starts from a feasible point if it can, and must halve the violation within so many iterations.
+_HASTY, _PATIENT = Effort(patience=80, projects=True), Effort()
 _COARSE_ELEMENTS = 16
 _COARSE = StartingMesh(elements=_COARSE_ELEMENTS, nodes=2)
 _ADVICE = "Give a guess, or bounds, that keep the variables where the model is defined."
@@ -101,17 +101,15 @@ def _search(runner: Runner, openings: Iterator[tuple[Step, Start]], from_coarse:
     for count, (step, start) in enumerate(openings):
         if from_coarse and not count and (trial := _from_coarse(runner, step, start)):
             yield trial
-        if trial := _through_feasibility(runner, step, start):
-            yield trial
         yield (trial := _cold(runner, step, start, _HASTY))
         if trial.round.outcome == "stopped":
             unfinished.append((trial.assessment.point.infeasibility, count, step, start))
     for *_, step, start in sorted(unfinished):
-        yield _cold(runner, step, start, None)
+        yield _cold(runner, step, start, _PATIENT)
 
 
-def _cold(runner: Runner, step: Step, start: Start, patience: int | None) -> Trial:
-    trial = runner.run(step, start, start, Effort(patience=patience))
+def _cold(runner: Runner, step: Step, start: Start, effort: Effort) -> Trial:
+    trial = runner.run(step, start, start, effort)
     if trial.round.solved and trial.assessment.has_vanished and not has_outgrown(trial):
         return _at_own_scale(runner, step, trial)
     return within_boxes(runner, step, start) if has_outgrown(trial) and not runner.budget.is_spent() else trial
@@ -124,7 +122,7 @@ def _at_own_scale(runner: Runner, step: Step, trial: Trial) -> Trial:
     if not horizon > 0:
         return trial
     start.constant_sizes[runner.model.time_places] = horizon
-    closer = runner.run(step, start, start, Effort(patience=_HASTY))
+    closer = runner.run(step, start, start, _HASTY)
     stays = np.ptp(closer.assessment.constants[runner.model.time_places]) > _STAYS * horizon
     return closer if closer.round.solved and stays else trial
 
@@ -133,7 +131,7 @@ def _usable_starts(model: Model, hints: Hints) -> Iterator[Start]:
     """Those at which the model and its derivatives are finite. Raises if there is none."""
     objections, any_usable = [], False
     for attempt in ATTEMPTS:
-        if (attempt.blind or attempt.simulate) and not any_usable:
+        if (attempt.blind or attempt.simulate == "all") and not any_usable:
             # These would leave the user's guess, and hide a fault in it.
             continue
         start = guessed_start(model, hints, attempt)
@@ -168,22 +166,13 @@ def _from_coarse(runner: Runner, step: Step, start: Start) -> Trial | None:
     if len(step.mesh) <= 2 * _COARSE_ELEMENTS * len(runner.model.phases):
         return None
     coarse = _COARSE.build(_COARSE, runner.model.phase_times(start.constants), runner.method.transcription)
-    rough = runner.run(Step(coarse, scout=True), start, start, Effort(patience=_HASTY))
+    rough = runner.run(Step(coarse, scout=True), start, start, _HASTY)
     if not rough.round.solved or rough.round.errors.dynamics > 0.1:
         return None
     # Where limits are active, a start right on them is slower than one from inside.
     warm = not any(phase.spans for phase in rough.round.phases)
     trial = runner.run(step, rough.assessment.as_start(), start, Effort(warm=warm))
     return trial if trial.round.solved else None
-
-
-def _through_feasibility(runner: Runner, step: Step, start: Start) -> Trial | None:
-    """The cost can drag a poor guess away from feasibility, as when a free time collapses to nothing."""
-    feasible = runner.run(step, start, start, Effort(feasibility=True, patience=_PROJECTING))
-    if not feasible.round.solved:
-        return None
-    trial = _cold(runner, step, replace(feasible.assessment.as_start(), cost=None), _HASTY)
-    return trial.with_outcome("failed") if trial.round.outcome == "infeasible" else trial
 
 
 def _is_fully_guessed(model: Model) -> bool:

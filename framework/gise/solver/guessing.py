@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from gise.arrays import Array
 from gise.mesh import polynomials
 from gise.model.compiled import Model, PhaseModel
 from gise.model.variables import Constant, Guess, Variable
-from gise.solver.simulating import simulated
+from gise.solver.simulating import is_worth_simulating, simulated
 from gise.solver.sizing import inferred_sizes, outrun, time_shortfall
 from gise.solver.timetable import guessed_times
 from gise.transcription.start import Start
@@ -32,18 +33,18 @@ class Attempt:
     wobble: float = 0.0
     # Whether the guesses of paths are set aside, since they may be what misleads.
     blind: bool = False
-    # Whether the states are then made to follow from the controls.
-    simulate: bool = False
+    # Which states are then made to follow from the controls. Of an open one, only the initial value is known.
+    simulate: Literal["none", "open", "all"] = "none"
 
 
 ATTEMPTS = (
-    Attempt(0.1),
-    Attempt(0.1, simulate=True),
-    Attempt(0.3, wobble=0.02, blind=True, simulate=True),
+    Attempt(0.1, simulate="open"),
+    Attempt(0.1, simulate="all"),
+    Attempt(0.3, wobble=0.02, blind=True, simulate="all"),
     Attempt(0.8, wobble=0.02),
     Attempt(0.3, stretch=10, wobble=0.2, blind=True),
     Attempt(-0.3, wobble=0.05),
-    Attempt(3.0, stretch=0.1, wobble=0.05, blind=True, simulate=True),
+    Attempt(3.0, stretch=0.1, wobble=0.05, blind=True, simulate="all"),
     Attempt(0.01, stretch=300),
     Attempt(30.0, stretch=0.01),
 )
@@ -63,7 +64,15 @@ def guessed_start(model: Model, hints: Hints, attempt: Attempt = ATTEMPTS[0]) ->
         shortfall = max(time_shortfall(phase, start) for phase in model.phases)
         if shortfall > 1:
             start = _Guesser(model, hints, replace(attempt, stretch=attempt.stretch * 2 * shortfall)).start()
-    return simulated(model, start) if attempt.simulate else start
+    worthwhile = {phase.index for phase in model.phases if is_worth_simulating(phase, start)}
+
+    def follows(phase: PhaseModel, state: Variable) -> bool:
+        is_guessed = state.guess or (phase.index, state.label) in hints.paths
+        is_open = state.ends[0].fixed and not (is_guessed or state.ends[1].fixed)
+        return attempt.simulate == "all" or (attempt.simulate == "open" and is_open and phase.index in worthwhile)
+
+    chosen = [np.array([follows(phase, state) for state in phase.states], bool) for phase in model.phases]
+    return simulated(model, start, chosen) if any(map(np.any, chosen)) else start
 
 
 def _between(lower: float, upper: float) -> float | None:

@@ -10,7 +10,7 @@ _FEASIBLE = 1e-4
 
 
 class Patience:
-    """Called once in each iteration. It ends after `most` of them, or after `window` that do not halve the violation."""
+    """Asked in each iteration. It ends after `most` of them, or after `window` that do not halve the violation."""
 
     def __init__(self, violation: Callable[[], float], most: int | None, window: int | None) -> None:
         self._violation, self._most, self._window = violation, most, window

@@ -8,18 +8,31 @@ from gise.arrays import Array
 from gise.extension.backend import Nlp
 
 # The point is only a start, so this is feasible enough.
-_TOLERANCE = 1e-5
+_TOLERANCE = 1e-3
+# Without a cost, the easiest way to meet the dynamics is to let no time pass. So a duration keeps this share.
+_KEPT = 0.9
+# States should rather follow the guessed controls than those swing about to suit a guessed state.
+_CONTROL_WEIGHT = 30.0
+
+
+def has_curved_constraints(nlp: Nlp) -> bool:
+    """If not, the backend's first step is a projection already."""
+    # Unequal weights, so that no two curvatures cancel.
+    weights = np.sin(np.arange(1, len(nlp.constraint_lower) + 1))
+    return bool(nlp.hessian(nlp.start, 0.0, weights).any())
 
 
 class Projection(Nlp):
-    """It has no cost, and the identity for a Hessian, so each step is the shortest that meets the linearised rows.
+    """It has no cost, and a diagonal Hessian, so each step is the shortest that meets the linearised rows.
 
     The true curvature is weighted by multipliers, which far from feasible are huge and mean nothing.
     """
 
-    def __init__(self, nlp: Nlp) -> None:
+    def __init__(self, nlp: Nlp, durations: Array, controls: Array) -> None:
         self._nlp, self.should_stop = nlp, nlp.should_stop
-        self.start, self.lower, self.upper = nlp.start, nlp.lower, nlp.upper
+        self._weights = np.where(controls, _CONTROL_WEIGHT, 1.0)
+        self.start, self.upper = nlp.start, nlp.upper
+        self.lower = np.where(durations, np.maximum(nlp.lower, _KEPT * nlp.start), nlp.lower)
         self.constraint_lower, self.constraint_upper = nlp.constraint_lower, nlp.constraint_upper
         self.jacobian_pattern, self.hessian_pattern = nlp.jacobian_pattern, (np.arange(len(nlp.start)),) * 2
         self.tolerance, self.warm, self.gain = _TOLERANCE, False, 0.0
@@ -37,7 +50,7 @@ class Projection(Nlp):
         return self._nlp.jacobian(w)
 
     def hessian(self, w: Array, objective_factor: float, multipliers: Array) -> Array:
-        return np.ones(len(w))
+        return self._weights
 
     def lagrangian_gradient(self, w: Array, multipliers: Array) -> Array:
         return self._nlp.lagrangian_gradient(w, multipliers) - self._nlp.gradient(w)

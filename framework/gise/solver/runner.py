@@ -12,7 +12,7 @@ from gise.assessment.assessment import Assessment
 from gise.assessment.contacts import junction_times
 from gise.assessment.reading import Reading
 from gise.errors import ProblemError
-from gise.extension.backend import Backend, NlpResult
+from gise.extension.backend import Backend, Nlp, NlpResult
 from gise.extension.refinement import Step
 from gise.extension.round import Round
 from gise.mesh.mesh import MAX_DEGREE, MAX_ELEMENTS, Mesh
@@ -25,8 +25,8 @@ from gise.solver.budget import Budget
 from gise.solver.packing import parameter_values, phase_data
 from gise.solver.passing import across_breaks
 from gise.solver.patience import Patience
+from gise.solver.projection import Projection, has_curved_constraints
 from gise.solver.relinearising import relinearised
-from gise.solver.projection import Projection
 from gise.solver.trial import Trial
 from gise.transcription.operators import Discretisation
 from gise.transcription.sparse_nlp import Effort, Unscaled
@@ -38,6 +38,8 @@ _SCOUT_TOLERANCE = 1e-7
 _SHARE_OF_GAIN = 3e-4
 # Beyond this, multipliers no longer tell which limits are active.
 _LOOSEST = 3e-6
+# The iterations for a projection, and those within which it must halve the violation.
+_MOST_PROJECTING, _PROJECTING = 60, 40
 
 
 class Runner:
@@ -95,7 +97,7 @@ class Runner:
             iterations=result.iterations,
             unknowns=len(result.point),
         )
-        if round_.solved and not step.scout and not effort.feasibility:
+        if round_.solved and not step.scout:
             round_ = self._second_opinion(round_, assessment, effort)
         return Trial(round_, assessment, None if round_.solved else self._trouble(transcription, assessment))
 
@@ -180,18 +182,38 @@ class Runner:
 
     def _solve(self, transcription: Transcription, effort: Effort, most: int | None = None) -> NlpResult:
         nlp = transcription.nlp
-        nlp.should_stop = partial(self._should_stop, Patience(nlp.violation, most, effort.patience))
         if not nlp.start.size:
             raise ProblemError("Every variable of the problem is fixed, so there is nothing to solve for.")
         nlp.tolerance = max(nlp.tolerance, current_watch().calibrate())
-        result = self._backend.solve(Projection(nlp) if effort.feasibility else nlp)
-        current_watch().raise_fatal()
-        self._iterations += result.iterations
+        is_feasible = effort.projects and has_curved_constraints(nlp) and self._project(transcription)
+        result = self._call(nlp, Patience(nlp.violation, most, effort.patience))
+        if is_feasible and result.outcome == "infeasible":
+            result = replace(result, outcome="failed")
         point, multipliers = (np.asarray(a, float).ravel() for a in (result.point, result.multipliers))
         if not (np.isfinite(point).all() and np.isfinite(multipliers).all()):
             point, multipliers = np.where(np.isfinite(point), point, nlp.start), np.zeros(len(multipliers))
             result = replace(result, outcome="failed") if result.outcome == "solved" else result
         return replace(result, point=point, multipliers=multipliers)
+
+    def _project(self, transcription: Transcription) -> bool:
+        """Move the NLP's start to a feasible point, if one is found quickly."""
+        nlp = transcription.nlp
+        durations = nlp.among(np.concatenate([layout.timing.lengths for layout in transcription.layouts]))
+        controls = [block.controls.ravel() for layout in transcription.layouts for block in layout.blocks]
+        result = self._call(
+            Projection(nlp, durations, nlp.among(np.concatenate(controls))),
+            Patience(nlp.violation, _MOST_PROJECTING, _PROJECTING),
+        )
+        if result.outcome == "solved":
+            nlp.start = np.asarray(result.point, float).ravel()
+        return result.outcome == "solved"
+
+    def _call(self, nlp: Nlp, patience: Patience) -> NlpResult:
+        nlp.should_stop = partial(self._should_stop, patience)
+        result = self._backend.solve(nlp)
+        current_watch().raise_fatal()
+        self._iterations += result.iterations
+        return result
 
     def _second_opinion(self, round_: Round, assessment: Assessment, effort: Effort) -> Round:
         """Where a guard binds a state, the cost's estimate is pessimistic. If only that stands in the way,

@@ -24,8 +24,8 @@ class Effort:
     tolerance: float = 1e-10
     warm: bool = False
     gain: float = 0.0
-    # Look for any feasible trajectory: ignore the cost, and let no phase shrink.
-    feasibility: bool = False
+    # First move the start to a feasible point nearby.
+    projects: bool = False
     # Keep every unknown within this many times its size.
     reach: float = np.inf
     # Give up after this many iterations that bring feasibility no nearer.
@@ -107,6 +107,10 @@ class SparseNlp(Nlp):
         """The worst of the constraints at the point that was evaluated last."""
         values = self.constraints(np.frombuffer(self._at))
         return float(np.maximum(self.constraint_lower - values, values - self.constraint_upper).max(initial=0))
+
+    def among(self, unknowns: Array) -> Array:
+        """Which of the backend's unknowns are among those of the draft."""
+        return np.isin(self._free, unknowns)
 
     def restart(self, z: Array) -> bool:
         """Take a new start, and new values for the fixed unknowns. False if the NLP would then need other rows."""

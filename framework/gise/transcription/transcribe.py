@@ -84,9 +84,6 @@ class Transcription:
         self.layouts = [Layout(draft, phase, mesh.of_phase(phase.index), method, start) for phase in model.phases]
         for layout in self.layouts:
             layout.timing.keep_apart(start.least_gap)
-        for layout in self.layouts if effort.feasibility else []:
-            lengths = layout.timing.lengths
-            draft.unknowns.lower[lengths] = np.fmax(draft.unknowns.lower, 0.9 * draft.unknowns.start)[lengths]
         self.links = [links_of(layout, self.layouts, start.trust) for layout in self.layouts]
         self.limits = [PathLimits(layout, sampled, effort.leeway) for layout in self.layouts]
 

@@ -12,7 +12,7 @@ from gise_plugins.refinement.junction import resolution
 from gise_plugins.refinement.junction.meshing import Daring, arc_mesh
 from gise_plugins.refinement.junction.placing import accuracy, is_close, newton_steps, relocated
 from gise_plugins.refinement.junction.repairs import repaired, without_collapsed
-from gise_plugins.refinement.junction.scouting import read_scout
+from gise_plugins.refinement.junction.scouting import is_legible, read_scout
 from gise_plugins.refinement.junction.structure import Structure, current_structure
 
 # Rounds that bring an attempt no nearer may cost this many times the spine's round, which is what it stands to save.
@@ -27,6 +27,8 @@ _ESCAPE = 0.1
 _EXPLOITED = 0.01
 # A cost is higher or lower than another only beyond this many times their errors, and beyond the floor.
 _DOUBT, _DOUBT_FLOOR = 10, 1e-5
+# A scout's barrier leaves this many times the tolerance in each error.
+_BARRIER = 100
 _NO_RECORDS = (math.inf,) * 3
 # An NLP on wrong arcs is charged this many times over, since the next guess at them is seldom better.
 _FINE = 4
@@ -85,6 +87,8 @@ def resumed(round: gise.Round) -> Attempt:
 
 def begun(spine: gise.Round, max_nodes: int) -> Attempt | None:
     """From the arcs that a round of the spine shows, unless they cannot be pinned."""
+    if not all(map(is_legible, spine.phases)):
+        return None
     structures = [read_scout(phase) for phase in spine.phases]
     pairs = list(zip(spine.phases, structures, strict=True))
     if not all(structure.is_possible(phase) for phase, structure in pairs):
@@ -97,11 +101,8 @@ def begun(spine: gise.Round, max_nodes: int) -> Attempt | None:
 
 def _is_resolved(round: gise.Round) -> bool:
     """Whether the mesh leaves nothing to gain, though the NLP may have been solved loosely."""
-    return all(
-        max(phase.errors.worst, phase.control_gap.sum()) <= 100 * round.tol
-        and resolution.local_errors(phase).max() <= round.tol
-        for phase in round.phases
-    )
+    rest = replace(round.errors, cost=sum(float(phase.errors.cost.sum()) for phase in round.phases))
+    return rest.worst <= round.tol or (rest.worst <= _BARRIER * round.tol and rest.dynamics <= round.tol)
 
 
 def _lies_on_breaks(phase: gise.PhaseResult, structure: Structure, tol: float) -> bool:

@@ -12,6 +12,12 @@ from gise_plugins.refinement.junction.structure import Structure, is_fixed, kink
 
 # A switch leaves at most this many of the control's coefficients between its bounds.
 _SWITCH_CELLS = 2
+# Among more arcs than this one is sure to be misread, and reading them takes time that grows with their square.
+_MOST_SPANS = 120
+
+
+def is_legible(phase: gise.PhaseResult) -> bool:
+    return len(phase.spans) <= _MOST_SPANS
 
 
 def read_scout(phase: gise.PhaseResult) -> Structure:

@@ -9,7 +9,7 @@ import numpy as np
 
 import gise
 from gise_plugins.refinement.junction import resolution
-from gise_plugins.refinement.junction.scouting import read_scout
+from gise_plugins.refinement.junction.scouting import is_legible, read_scout
 
 # A round aims this far below the last one's error. Zooming gains no more, so a finer mesh would be wasted.
 _STRIDE = 1e-3
@@ -32,6 +32,12 @@ class Spine:
     stalls: int = 0
     # The NLPs that have failed since `round`.
     failures: int = 0
+    # A bound on the error of the round's cost, if its own estimate is spoilt by the multipliers of pins.
+    doubt: float | None = None
+
+    @property
+    def error(self) -> float:
+        return min(self.round.errors.cost, 1) if self.doubt is None else self.doubt
 
     def after(self, round: gise.Round) -> Spine:
         """With one of its own rounds."""
@@ -42,19 +48,32 @@ class Spine:
         return Spine(round, self.record, self.stalls + 1)
 
     def or_better(self, round: gise.Round) -> Spine:
-        """With a round from elsewhere, if that is at least as accurate."""
-        better = round.errors.worst <= max(self.round.errors.worst, round.tol)
-        return replace(self, round=round) if better else self
+        """With a round on arcs, if that is at least as accurate, or feasible and clearly cheaper."""
+        if round.errors.worst <= max(self.round.errors.worst, round.tol):
+            return replace(self, round=round, doubt=None)
+        gain = (self.round.objective - round.objective) / round.cost_size
+        broken = replace(round.errors, cost=0.0).worst
+        return (
+            replace(self, round=round, doubt=self.error) if gain > max(broken / _STRIDE, _STRIDE * self.error) else self
+        )
 
     def step(self, max_nodes: int, memory: object) -> gise.Step | gise.Stop:
         round = self.round
         if round.converged:
             return gise.Stop(keep=round)
-        mesh = zoomed(round, max_nodes)
+        as_it_is = self.doubt is not None or may_be_exact(round)
+        mesh = gise.Mesh(map(_guarded, round.mesh)) if as_it_is else zoomed(round, max_nodes)
         if self.stalls >= _PATIENCE or self.failures > 1 or (mesh == round.mesh and not round.scout):
             return gise.Stop("Refinement no longer lowers the error.")
+        gain = _STRIDE**2 * self.error if as_it_is else self.error
         # After a failure, a start from deeper inside the bounds is slower, and surer.
-        return gise.Step(mesh, round, memory, scout=self.failures > 0, note="zoom", gain=min(round.errors.cost, 1))
+        return gise.Step(mesh, round, memory, scout=self.failures > 0, note="zoom", gain=gain)
+
+
+def may_be_exact(round: gise.Round) -> bool:
+    """Whether only a scout's loose barrier may be in the way, as with a constant control between each two breaks."""
+    is_resolved = max(round.errors.dynamics, round.errors.simulation) <= round.tol
+    return round.scout and is_resolved and not any(element.control_degree for element in round.mesh)
 
 
 def zoomed(round: gise.Round, max_nodes: int) -> gise.Mesh:
@@ -80,7 +99,7 @@ def _phase_elements(
 ) -> list[gise.Element]:
     local = np.maximum(resolution.local_errors(phase), np.minimum(phase.errors.constraints, 1))
     costs = np.minimum(phase.errors.cost, 1)
-    junctions = np.array(read_scout(phase).edges[1:-1])
+    junctions = np.array(read_scout(phase).edges[1:-1] if is_legible(phase) else [])
     blurred = np.array([share for s in phase.spans if s.blur for share in (s.start, s.end) if 0 < share < 1])
     elements = []
     for index, element in enumerate(phase.elements):

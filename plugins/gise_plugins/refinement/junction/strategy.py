@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import gise
 from gise_plugins.refinement.junction import attempt, resolution
 from gise_plugins.refinement.junction.attempt import Attempt
-from gise_plugins.refinement.junction.spine import Spine
+from gise_plugins.refinement.junction.spine import Spine, may_be_exact
 
 # After a failed attempt, the spine must lower the cost's error by this factor before the next.
 _CLEARER = 3
@@ -51,12 +51,12 @@ class Junction:
             if attempt.is_believed(round, memory.spine.round):
                 memory = replace(memory, spine=memory.spine.or_better(round))
             if trying is None:
-                memory = replace(memory, failures=memory.failures + 1, failed_at=memory.spine.round.errors.cost)
+                memory = replace(memory, failures=memory.failures + 1, failed_at=memory.spine.error)
         memory = replace(memory, attempt=trying)
         return memory.spine.step(max_nodes, memory) if trying is None else trying.step(memory.spine.round, memory)
 
     def _may_attempt(self, round: gise.Round, memory: _Memory) -> bool:
-        if not round.solved or round.transcription != "strict" or not round.has_cost:
+        if not round.solved or round.transcription != "strict" or not round.has_cost or may_be_exact(round):
             return False
         readable = round.errors.dynamics <= resolution.READABLE or not any(phase.spans for phase in round.phases)
         clearer = round.errors.cost < memory.failed_at / _CLEARER or round.converged
