@@ -57,6 +57,8 @@ class PhaseAssessment:
         self.costate = costates.direct_costate(reading, indirect)
         self.gap = ControlGap(reading, self.samples, reading.fit(indirect))
         self.multipliers = self.gap.multipliers.copy()
+        # Where a state is on its limit the multipliers need not be unique, and then the cost's error is overrated.
+        self.overrated = self.rough | self.samples.resting.any(axis=1)
         self.impulses = np.zeros((len(phase.limits), len(reading.edges)))
         structure = self._wrong_multipliers()
 
@@ -202,11 +204,6 @@ class Assessment:
             max(float(errors.simulation.max()) for errors in local),
             float(_defined(np.asarray(cost))) if self.model.has_cost else 0.0,
         )
-
-    @property
-    def guarded_cost_error(self) -> float:
-        """The part of the cost's error that comes from elements with a binding guard on a state."""
-        return float(sum(phase.errors.cost[phase.rough].sum() for phase in self.phases))
 
     def as_start(self) -> Start:
         readings = [phase.reading for phase in self.phases]

@@ -15,8 +15,6 @@ from gise.mesh.piecewise import on_elements
 
 # A limit closer than this share of its size counts as touched.
 _TOUCHING = 1e-7
-# A guard keeps a state this far from a curved limit, or from one that presses only lightly.
-_RESTING = 1e-5
 
 
 class ControlGap:
@@ -56,8 +54,7 @@ class ControlGap:
         self._coupled = np.zeros(values.shape, bool)
         # Where a guard holds a state on its limit, more inequalities bind than the control has coefficients.
         # Their multipliers are then arbitrary, so the limit counts as pinned.
-        of_states = np.array([bool(limit.order) for limit in phase.limits], bool)
-        self._resting = reading.guarded & of_states & (samples.values.min(axis=1) > -_RESTING)
+        self._resting = reading.guarded & samples.resting
         slope, curvature = self._add_path_limits(slope * self._sizes, curvature)
         curvature = curvature * self._sizes * self._sizes[:, None]
         self.bends = np.diagonal(curvature, axis1=2, axis2=3)

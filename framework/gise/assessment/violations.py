@@ -10,6 +10,9 @@ from gise.assessment.reading import Reading
 # A limit's size is at most this many times that of its terms in the element where it comes nearest to breaking.
 _LOCAL_SIZES = 10
 
+# A guard keeps a state this far from a curved limit, or from one that presses only lightly.
+_RESTING = 1e-5
+
 
 def parabolas(grid: Array, values: Array) -> tuple[Array, Array, Array]:
     """Through each inner sample and its neighbours along the last axis: vertex, height and curvature."""
@@ -59,6 +62,9 @@ class LimitSamples:
         self.values = np.where((reading.lapsed & ~equalities)[:, None] & (values <= 0), -1, values / self.sizes)
         self.checked = np.array([limit.kind != "kink" for limit in phase.limits], bool)
         self._find_peaks(reading, equalities)
+        of_states = np.array([limit.is_inequality and bool(limit.order) for limit in phase.limits], bool)
+        # Whether a state lies on a limit all through an element.
+        self.resting = of_states & (self.values.min(axis=1) > -_RESTING)
         # Shaped (elements, limits).
         self.violations = np.where(self.checked, np.maximum(self.peaks, 0), 0)
 

@@ -15,13 +15,14 @@ from gise.errors import ProblemError
 from gise.extension.backend import Backend, Nlp, NlpResult
 from gise.extension.refinement import Step
 from gise.extension.round import Round
-from gise.mesh.mesh import MAX_DEGREE, MAX_ELEMENTS, Mesh
+from gise.mesh.mesh import Mesh
 from gise.mesh.piecewise import Piecewise
 from gise.model.black_boxes.watch import current_watch
 from gise.model.compiled import Model
 from gise.solution.solution import RoundRecord, Solution, Status
 from gise.solver import diagnosis
 from gise.solver.budget import Budget
+from gise.solver.doubt import Doubt
 from gise.solver.packing import parameter_values, phase_data
 from gise.solver.passing import across_breaks
 from gise.solver.patience import Patience
@@ -38,6 +39,8 @@ _SCOUT_TOLERANCE = 1e-7
 _SHARE_OF_GAIN = 3e-4
 # Beyond this, multipliers no longer tell which limits are active.
 _LOOSEST = 3e-6
+# A check that needs more iterations than this has found something to gain.
+_MOST_CHECKING = 40
 # The iterations for a projection, and those within which it must halve the violation.
 _MOST_PROJECTING, _PROJECTING = 60, 40
 
@@ -216,32 +219,16 @@ class Runner:
         return result
 
     def _second_opinion(self, round_: Round, assessment: Assessment, effort: Effort) -> Round:
-        """Where a guard binds a state, the cost's estimate is pessimistic. If only that stands in the way,
-        bracket the optimum from below: solve on a richer mesh, with the state bounded at points only.
-        """
-        doubtful = assessment.guarded_cost_error
-        rest = replace(round_.errors, cost=round_.errors.cost - doubtful)
-        too_high = (
-            any(element.nodes + 2 > MAX_DEGREE for element in round_.mesh) or len(round_.mesh) > MAX_ELEMENTS // 10
-        )
-        fixed_order = self.method.order or any(e.order for e in round_.mesh)
-        if round_.converged or not doubtful or not rest.worst <= self.tol or too_high or fixed_order:
+        """If only an overrated part of the cost's error stands in the way, bracket the optimum from below."""
+        doubt = Doubt(round_, assessment)
+        if not doubt.is_all_that_is_left:
             return round_
-        # Higher degrees alone gain too little where an element holds a switch.
-        shares = np.concatenate([phase.errors.cost * phase.rough for phase in assessment.phases]) / doubtful
-        richer = Mesh(
-            child
-            for element, share in zip(round_.mesh, shares * len(shares), strict=True)
-            for child in (element.split(1 / 3, 2 / 3) if share > 0.01 else [element.raised(2)])
-        )
-        relaxed = Transcription(self.model, richer, self.method, assessment.as_start(), effort, sampled=True)
-        result = self._solve(relaxed, effort)
+        effort = replace(effort, warm=True, gain=self.tol, tolerance=min(effort.tolerance, 0.01 * self.tol))
+        relaxed = Transcription(self.model, doubt.richer_mesh(), self.method, assessment.as_start(), effort, True)
+        result = self._solve(relaxed, effort, _MOST_CHECKING)
         if result.outcome != "solved":
             return round_
-        change = abs(Unscaled(relaxed.nlp, result.point, result.multipliers).rows[0] - assessment.cost)
-        return replace(
-            round_, errors=replace(rest, cost=rest.cost + float(min(doubtful, 3 * change / assessment.cost_size)))
-        )
+        return doubt.settled_by(Unscaled(relaxed.nlp, result.point, result.multipliers).rows[0])
 
     def _trouble(self, transcription: Transcription, assessment: Assessment) -> str | None:
         point = assessment.point

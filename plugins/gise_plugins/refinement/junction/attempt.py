@@ -29,6 +29,8 @@ _EXPLOITED = 0.01
 _DOUBT, _DOUBT_FLOOR = 10, 1e-5
 # A scout's barrier leaves this many times the tolerance in each error.
 _BARRIER = 100
+# Newton's method does far better than this factor in a round. Anything slower is left to the spine.
+_PROGRESS = 3
 _NO_RECORDS = (math.inf,) * 3
 # An NLP on wrong arcs is charged this many times over, since the next guess at them is seldom better.
 _FINE = 4
@@ -85,7 +87,7 @@ def resumed(round: gise.Round) -> Attempt:
     return Attempt(_CREDIT * _work(round))
 
 
-def begun(spine: gise.Round, max_nodes: int) -> Attempt | None:
+def begun(spine: gise.Round, max_nodes: int, cautious: bool) -> Attempt | None:
     """From the arcs that a round of the spine shows, unless they cannot be pinned."""
     if not all(map(is_legible, spine.phases)):
         return None
@@ -96,7 +98,7 @@ def begun(spine: gise.Round, max_nodes: int) -> Attempt | None:
     if _is_resolved(spine) and all(_lies_on_breaks(phase, structure, spine.tol) for phase, structure in pairs):
         return None
     bases = [resolution.from_scout(phase, structure, spine.tol, max_nodes) for phase, structure in pairs]
-    return Attempt(_CREDIT * _work(spine), Plan(spine, structures, bases, "arcs"))
+    return Attempt(_CREDIT * _work(spine), Plan(spine, structures, bases, "arcs"), cautious=cautious)
 
 
 def _is_resolved(round: gise.Round) -> bool:
@@ -131,9 +133,10 @@ def continued(attempt: Attempt, round: gise.Round, spine: gise.Round, max_nodes:
     steps = [newton_steps(phase, round.tol) for phase in round.phases]
     longest = max((abs(step) for each in steps for step in each.values()), default=0.0)
     distances = (round.errors.worst, round.errors.cost, longest or math.inf)
-    nearer = any(new < old / 2 for new, old in zip(distances, attempt.records, strict=True))
+    nearer = any(new < old / _PROGRESS for new, old in zip(distances, attempt.records, strict=True))
     attempt = replace(attempt if nearer else charged, records=tuple(map(min, distances, attempt.records)))
-    if attempt.credit <= 0:
+    # Once an answer is in hand, only a quick way to better junctions is worth following.
+    if attempt.credit <= 0 or (spine.converged and plan is not None and plan.note != "arcs" and not nearer):
         return None
     bases = [resolution.refined(phase, round, max_nodes, longest) for phase in round.phases]
     structures = [repaired(phase, round, own) for phase, own in zip(round.phases, steps, strict=True)]

@@ -11,7 +11,7 @@ from gise_plugins.refinement.junction.attempt import Attempt
 from gise_plugins.refinement.junction.spine import Spine, may_be_exact
 
 # After a failed attempt, the spine must lower the cost's error by this factor before the next.
-_CLEARER = 3
+_CLEARER = 10
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,8 @@ class _Memory:
     # The attempts that have ended, and the spine's error after the last.
     failures: int = 0
     failed_at: float = math.inf
+    # Whether one of them ran away through a released limit.
+    cautious: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,12 +47,13 @@ class Junction:
         memory = round.memory or _Memory(Spine(round), None if round.scout else attempt.resumed(round))
         if memory.attempt is None:
             memory = replace(memory, spine=memory.spine.after(round))
-            trying = attempt.begun(round, max_nodes) if self._may_attempt(round, memory) else None
+            trying = attempt.begun(round, max_nodes, memory.cautious) if self._may_attempt(round, memory) else None
         else:
             trying = attempt.continued(memory.attempt, round, memory.spine.round, max_nodes)
             if attempt.is_believed(round, memory.spine.round):
                 memory = replace(memory, spine=memory.spine.or_better(round))
             if trying is None:
+                memory = replace(memory, cautious=memory.attempt is not None and memory.attempt.cautious)
                 memory = replace(memory, failures=memory.failures + 1, failed_at=memory.spine.error)
         memory = replace(memory, attempt=trying)
         return memory.spine.step(max_nodes, memory) if trying is None else trying.step(memory.spine.round, memory)

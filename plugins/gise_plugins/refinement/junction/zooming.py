@@ -1,0 +1,114 @@
+"""The spine's next mesh: narrow windows around the ends of arcs, and hp refinement elsewhere."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+import gise
+from gise_plugins.refinement.junction import resolution
+from gise_plugins.refinement.junction.coarsening import Coarsener
+from gise_plugins.refinement.junction.scouting import is_legible, read_scout
+from gise_plugins.refinement.junction.structure import opposite
+
+# A round aims this far below the last one's error. Zooming gains no more, so a finer mesh would be wasted.
+STRIDE = 1e-3
+# The elements that are left alone may together use this share of the aim.
+_LEFT_ALONE = 0.3
+# A loose NLP leaves each element a like error. What counts is well above the median, or near the largest.
+_ABOVE_BARRIER, _ALWAYS_DEAR = 20, 0.01
+# Those that are refined aim this much lower, and those that are coarsened must stay lower still.
+_MARGIN, _SPARE = 0.25, 0.01
+# A junction's place is known to about this share of its element, so a window that wide is cut on each side.
+_WINDOW = 0.1
+# A junction this share of an element beyond its edge may still lie in it.
+_REACH = 0.02
+# An iteration's time grows with the square of the degree, so windows stay low, and what lies beside them modest.
+_WINDOW_NODES, _SIDE_NODES, _MAX_NODES = 2, 4, 6
+# Shorter elements than this share of a phase are lost in rounding.
+_NARROWEST = 1e-9
+
+
+def guarded(element: gise.Element) -> gise.Element:
+    nothing = frozenset[int]()
+    return replace(element, free_start=False, pinned=nothing, released=nothing, conditions=())
+
+
+def zoomed(round: gise.Round, max_nodes: int) -> gise.Mesh:
+    aim = max(round.tol, STRIDE * min(round.errors.worst, 1), resolution.NOISE)
+    costs = np.sort(np.concatenate([np.minimum(phase.errors.cost, 1) for phase in round.phases]))
+    bar = np.append(costs, np.inf)[np.searchsorted(np.cumsum(costs), _LEFT_ALONE * aim)]
+    bar = max(bar, min(_ABOVE_BARRIER * np.median(costs), _ALWAYS_DEAR * costs[-1]))
+    bar = bar if round.errors.cost > aim else np.inf
+    elements = []
+    for phase in round.phases:
+        elements += _phase_elements(phase, round, aim, bar, min(max_nodes, _MAX_NODES))
+    return gise.Mesh(guarded(element) for element in elements if element.width)
+
+
+def _phase_elements(
+    phase: gise.PhaseResult, round: gise.Round, aim: float, cost_bar: float, max_nodes: int
+) -> list[gise.Element]:
+    local = np.maximum(resolution.local_errors(phase), np.minimum(phase.errors.constraints, 1))
+    costs, widths = np.minimum(phase.errors.cost, 1), np.diff(phase.shares)
+    is_dear = costs >= cost_bar
+    blurred = np.array([share for s in phase.spans if s.blur for share in (s.start, s.end) if 0 < share < 1])
+    junctions = np.array(read_scout(phase).edges[1:-1]) if is_legible(phase) else blurred
+
+    def refined(index: int) -> list[gise.Element]:
+        element = phase.elements[index]
+        if near := _within(element, junctions) or (_switches(phase, index) if is_dear[index] else []):
+            return _around(element, near)
+        if _within(element, blurred):
+            return resolution.with_nodes(element, _WINDOW_NODES).split(0.25, 0.5, 0.75)
+        excess = max(local[index] / aim, math.sqrt(costs[index] * len(round.mesh) / aim) * is_dear[index], 1)
+        return resolution.improved(phase, index, excess / _MARGIN, local[index], max_nodes)
+
+    wants_more = ((local > aim / 2) | is_dear) & (widths > _NARROWEST)
+    spare = _SPARE * max(round.tol, _SPARE * aim)
+    has_spare = (local < spare) & ~wants_more & (round.transcription == "strict")
+    has_spare &= [not _within(element, np.append(junctions, blurred)) for element in phase.elements]
+    coarsener, elements = Coarsener(phase, spare), []
+    for is_spare, group in groupby(range(len(widths)), has_spare.__getitem__):
+        run = list(group)
+        if is_spare:
+            elements += coarsener.joined(run[0], run[-1] + 1)
+        else:
+            elements += [child for k in run for child in (refined(k) if wants_more[k] else [phase.elements[k]])]
+    return elements
+
+
+def _within(element: gise.Element, shares: gise.Array) -> list[float]:
+    """Those of the phase's shares that may lie in an element, as shares of it."""
+    own = (shares - element.start) / (element.width or 1.0)
+    return list(own[np.abs(own - 0.5) < 0.5 + _REACH])
+
+
+def _switches(phase: gise.PhaseResult, index: int) -> list[float]:
+    """Where the Hamiltonian asks for a switch that the control does not yet make."""
+    found = []
+    for k, limit in enumerate(phase.limits):
+        if opposite(phase, k) == k + 1 and phase.is_linear(limit.controls[0]):
+            preference = phase.profiles[k].advantage[index] - phase.profiles[k + 1].advantage[index]
+            changes = np.flatnonzero(preference[1:] * preference[:-1] < 0)
+            # Several changes are the noise of a singular arc.
+            if len(changes) == 1:
+                found += _within(phase.elements[index], phase.grid[index, changes])
+    return found
+
+
+def _around(element: gise.Element, junctions: list[float]) -> list[gise.Element]:
+    """Children with a narrow window on each side of each junction."""
+    cuts = [0.0]
+    for cut in sorted(junction + side * _WINDOW for junction in junctions for side in (-1, 0, 1)):
+        if cuts[-1] + _WINDOW / 3 < cut < 1 - _WINDOW / 3:
+            cuts.append(cut)
+    return [
+        resolution.with_nodes(child, _WINDOW_NODES)
+        if child.width < 2.1 * _WINDOW * element.width
+        else resolution.with_nodes(child, max(child.nodes, _SIDE_NODES) if child.width > 0.003 else child.nodes)
+        for child in element.split(*cuts[1:])
+    ]
