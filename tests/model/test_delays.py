@@ -16,7 +16,13 @@ def two_delays():
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"refinement": "paper"}, {"basis": "jacobi", "quadrature": "gauss"}, {"backend": "uno"}, {"backend": "scipy"}],
+    [
+        {},
+        {"refinement": "paper"},
+        {"basis": "jacobi", "quadrature": "gauss"},
+        {"backend": "uno"},
+        {"backend": "scipy", "mesh": {"elements": 3, "nodes": 8}},
+    ],
 )
 def test_a_delayed_state_and_control(settings):
     assert gise.solve(two_delays(), **settings).cost == pytest.approx(2 + np.tanh(1), rel=1e-8)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from gise.arrays import Array
 from gise.assessment import costates
 from gise.assessment.cells import CellReading, by_cells
 from gise.assessment.contacts import gather_cells
-from gise.assessment.echoes import set_echoes
+from gise.assessment.echoes import mirrored_gaps, set_echoes
 from gise.assessment.integration import integral_residuals, simulation_gaps
 from gise.assessment.jumps import Jumps
 from gise.assessment.minimum_principle import ControlGap
@@ -190,6 +191,10 @@ class Assessment:
         for _ in range(2 if strays else 1):
             set_echoes(readings, point.multipliers, [phase.costate for phase in self.phases])
             self.phases = [PhaseAssessment(*pair, self.constant_sizes, self.cost_size) for pair in pairs]
+        if strays:
+            gaps = [np.nan_to_num(phase.gap.by_element / self.cost_size) for phase in self.phases]
+            for phase, change in zip(self.phases, mirrored_gaps(readings, gaps), strict=True):
+                phase.errors = replace(phase.errors, cost=np.maximum(phase.errors.cost + change, 0))
         self.broken_ends = self._broken_ends([cells or reading for reading, cells in pairs])
         # On a horizon of no length every rate and every integral is met, to within the floors of the sizes.
         horizon = np.ptp(self.constants[self.model.time_places])

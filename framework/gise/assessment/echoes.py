@@ -35,3 +35,22 @@ def set_echoes(readings: Sequence[Reading], multipliers: Array, costates: Sequen
             echo = Piecewise(reading.edges - link.delay(reading.constants), series[:, None])
             for source, place in link.sources:
                 readings[source.phase.index].echoes.append((place, echo))
+
+
+def mirrored_gaps(readings: Sequence[Reading], gaps: Sequence[Array]) -> list[Array]:
+    """What to add to each element's error so that half of a delayed control's gap counts where the control acts.
+
+    The NLP can use no more detail of it than the elements there can hold, so they must be refined too.
+    """
+    changes = [np.zeros(len(gap)) for gap in gaps]
+    for number, reading in enumerate(readings):
+        links = [link for link in reading.links if link.sources[-1][1] >= len(reading.phase.states)]
+        for link in links:
+            earlier = reading.edges - link.delay(reading.constants)
+            for layout, _ in link.sources:
+                source = layout.phase.index
+                edges, share = readings[source].edges, 0.5 / len(readings[source].echoes)
+                sums = share * np.append(0, np.cumsum(gaps[source]))
+                changes[number] += np.diff(np.interp(earlier, edges, sums))
+                changes[source] -= np.diff(np.interp(np.clip(edges, *earlier[[0, -1]]), edges, sums))
+    return changes

@@ -49,7 +49,8 @@ class Jumps:
         stated = [limit.stated for limit in phase.limits]
         in_limits = np.abs(phase.limit_values.values(after) - phase.limit_values.values(before)) / self._samples.sizes
         relative = np.column_stack([jumps / sizes, np.minimum(in_limits[:, stated], 1)]).max(axis=1)
-        np.maximum.at(self.unfollowed, elements[0], np.where(relative > _LEAST_JUMP, relative, 0))
+        if phase.is_steered(index):
+            np.maximum.at(self.unfollowed, elements[0], np.where(relative > _LEAST_JUMP, relative, 0))
         # Between an edge and the first node no quadrature sees the jump.
         times = before[:, phase.time_input]
         slivers = np.abs(np.array([reading.edges[elements[0]], reading.edges[elements[0] + 1]]) - times).min(axis=0)

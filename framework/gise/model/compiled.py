@@ -337,6 +337,25 @@ class PhaseModel:
             np.sort(self._steps[steps](constants)) if steps.times else np.linspace(first, last, steps.count + 1)[1:-1]
         )
 
+    def is_steered(self, limit: int) -> bool:
+        """Whether anything that is optimised, or an input, can move the times at which a limit's function is zero."""
+        constants = self._model.constants
+        if any(self.ends_move) or any(constants[place].moves for place in self.breaks.places):
+            return True
+        rates = {x.symbol.element_hash(): (x, self._flow[k]) for k, x in enumerate(self.states)}
+        moving = {
+            *self._control_hashes,
+            *(constants[k].symbol.element_hash() for k in self.constant_places if constants[k].moves),
+        }
+        pending = [self._expression(limit, 0)]
+        for expression in pending:
+            for key in map(ca.SX.element_hash, ca.symvar(expression)):
+                if key in moving or (key in rates and rates[key][0].ends[0].moves):
+                    return True
+                if key in rates:
+                    pending.append(rates.pop(key)[1])
+        return False
+
     def is_settled(self, limit: int, order: int, side: int) -> bool:
         """Whether fixed end values alone determine that derivative at the start (0) or the end (1)."""
         model = self._model
