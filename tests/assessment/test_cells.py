@@ -63,6 +63,6 @@ def test_a_spike_in_a_fine_table(monotone):
 
 def test_a_rough_table_is_followed_as_far_as_tol_asks():
     values = np.random.default_rng(0).normal(size=len(GRID))
-    solution = gise.solve(mover(gise.Table(GRID, 1 + 0.02 * values), final=2)[0], tol=3e-3)
-    assert solution.cost == pytest.approx((1 - 0.02 * CubicSpline(GRID, values).integrate(0, 1)) ** 2, rel=1e-2)
-    assert len(solution.mesh) < 1000
+    solution = gise.solve(mover(gise.Table(GRID, 1 + 0.02 * values), final=2)[0], tol=1e-5)
+    assert solution.cost == pytest.approx((1 - 0.02 * CubicSpline(GRID, values).integrate(0, 1)) ** 2, rel=1e-5)
+    assert len(solution.mesh) < len(GRID)
