@@ -101,6 +101,17 @@ def test_held_vectors_obey_path_constraints_beside_a_free_control():
     assert solution["trim"](1.2) == pytest.approx(0.3, abs=1e-6)
 
 
+def test_a_limit_on_a_held_control_that_steps_at_other_times():
+    problem = gise.Problem("curfew", t0=0, tf=3)
+    problem.state("x", initial=0)
+    u = problem.control("u", steps=3, upper=np.where(problem.time < 1.5, np.inf, 1))
+    problem.dynamics(x=u)
+    problem.minimize(problem.integral((u - 3) ** 2))
+    solution = gise.solve(problem)
+    assert solution["u"]([0.5, 1.2, 2.5]) == pytest.approx([3, 1, 1], abs=1e-6)
+    assert solution.multiplier("u.upper")([0.5, 1.2, 1.7, 2.5]) == pytest.approx([0, 0, 8, 4], abs=1e-5)
+
+
 def test_a_state_limit_holds_between_the_steps():
     problem = gise.Problem("bounce", t0=0, tf=1)
     problem.state("x", initial=0, final=0, upper=0.2)

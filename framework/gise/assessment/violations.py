@@ -42,7 +42,11 @@ class LimitSamples:
         values = phase.limit_values.values(reading.at_grid)
         self.sizes = np.ones(len(phase.limits))
         self.input_sizes = np.concatenate([reading.sizes, constant_sizes[phase.constant_places], [0, 0]])
-        general = [k for k, limit in enumerate(phase.limits) if limit.kind not in ("bound", "step", "table", "overlap")]
+        general = [
+            k
+            for k, limit in enumerate(phase.limits)
+            if limit.variable is None and limit.kind not in ("table", "overlap")
+        ]
         sides = phase.limit_sides.values(reading.at_nodes) if general else values
         for k in general:
             self.sizes[k] = self._size(reading, k, sides[..., k], values[..., k])
@@ -80,7 +84,7 @@ class LimitSamples:
         if reading.phase.limits[limit].kind == "kink":
             return float(size)
         local = np.maximum(terms, 0.1 * spreads).max(axis=1)
-        excess = on_grid[applies] if reading.phase.limits[limit].is_inequality else np.abs(on_grid[applies])
+        excess = np.abs(on_grid[applies]) if reading.phase.limits[limit].kind == "equality" else on_grid[applies]
         nearest = np.where(local > 0, excess.max(axis=1) / local, -np.inf).argmax()
         return float(np.fmin(size, _LOCAL_SIZES * local[nearest] or size))
 

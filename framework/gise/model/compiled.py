@@ -259,7 +259,8 @@ class PhaseModel:
             written.append(function := left - right)
             if finite is not None and not constraint.equality:
                 function, right = unless_huge(function, function, -1), unless_huge(function, right, 0)
-            self._add_limit(constraint.name, "equality" if constraint.equality else "inequality", function, right)
+            kind = "equality" if constraint.equality else "step" if self._is_held(function) else "inequality"
+            self._add_limit(constraint.name, kind, function, right)
         for name, kind, function in hidden_limits(self._inputs, stacked):
             self._add_limit(name, kind, function, 0)
         for table in freezer.tables:
@@ -269,9 +270,12 @@ class PhaseModel:
         written += [ca.SX(0)] * (len(self.limits) - len(written))
         equalities = np.array([limit.kind == "equality" for limit in self.limits], bool)
         self.lapses = Lapses(written, equalities, self._inputs, self._inputs[: self.time_input], levels)
-        held = column([control.symbol for control in self.controls if not control.is_pointwise])
-        # The limits that may jump with a held or a delayed control.
-        self.stepping = np.array([bool(held.numel()) and ca.depends_on(each, held) for each in written], bool)
+        # For each held or delayed control, by its number: the limits that may jump with it.
+        self.stepping = {
+            number: np.array([ca.depends_on(function, control.symbol) for function in written], bool)
+            for number, control in enumerate(self.controls)
+            if not control.is_pointwise
+        }
 
     @property
     def states(self) -> list[Variable]:
@@ -388,6 +392,12 @@ class PhaseModel:
 
     def _kernel(self, outputs: ca.SX) -> Kernel:
         return Kernel(self._inputs, outputs, self.time_input + 2)
+
+    def _is_held(self, function: ca.SX) -> bool:
+        """Whether it has a held control, and nothing else that varies between two breaks."""
+        used = set(map(ca.SX.element_hash, ca.symvar(function)))
+        varying = [variable for variable in self.variables if variable.symbol.element_hash() in used]
+        return bool(varying) and all(v.steps for v in varying) and self._start.element_hash() not in used
 
     def _add_moments(self, stated: PhaseStatement) -> None:
         model, labels = self._model, [variable.label for variable in stated.variables]

@@ -21,8 +21,8 @@ class Limit:
     """A scalar function c of a phase's variables. The problem asks for c <= 0, or c == 0.
 
     A kink asks for nothing: the model is not smooth where its c changes sign. The rim of a table,
-    and the overlap of a control that was split at a kink, are checked but never imposed. The bound
-    of a control that is held in steps has the kind "step": it bounds those unknowns, whatever the mesh says.
+    and the overlap of a control that was split at a kink, are checked but never imposed. A bound or
+    an inequality on held controls alone has the kind "step": it is imposed once in each step, whatever the mesh says.
     """
 
     name: str

@@ -128,9 +128,11 @@ def _draw_curves(solution: Solution, pieces: list[tuple[PhaseData, Piecewise]], 
             labels = [f"[{k}]" for k in range(len(lines))]
             axes.legend(lines, labels, fontsize=7, frameon=False, loc="upper right", ncols=3)
     across = axes.get_xaxis_transform()
-    for times, shade, style in ((solution.edges[1:-1], "0.88", "-"), (solution.junctions, _JUNCTION, ":")):
-        if len(times) <= _MOST_MARKS:
-            axes.vlines(times, 0, 1, shade, style, linewidth=1, transform=across, zorder=0)
+    edges, junctions = (
+        times if len(times) <= _MOST_MARKS else [] for times in (solution.edges[1:-1], solution.junctions)
+    )
+    axes.vlines(edges, 0, 1, "0.88", linewidth=1, transform=across, zorder=0)
+    axes.vlines(junctions, 0, 1, _JUNCTION, ":", linewidth=1, transform=across, zorder=0)
 
 
 def _draw_variable(solution: Solution, name: str, colour: str, axes: Axes) -> None:

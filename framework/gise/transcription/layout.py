@@ -75,9 +75,9 @@ class Layout:
         self.sizes = start.sizes[phase.index]
         self._start, self.timing = start, Timing(draft, phase, elements, start.constants)
         self.shares = self.timing.shares
+        self.held = self._add_steps()
         self.lapsed, self.jumps = self._find_lapses()
         self.pinned, self.guarded = (mode & ~self.lapsed for mode in limit_modes(phase, elements))
-        self.held = self._add_steps()
 
         by_shape = defaultdict(list)
         for k, shape in enumerate(element_shapes(phase, elements, method)):
@@ -130,7 +130,9 @@ class Layout:
         """Where limits do not apply, shaped (elements, limits), and where they jump, shaped (edges, limits)."""
         lapses, stops, levels = self.phase.lapses, self.timing.stops, self.timing.schedule.levels
         jumps = np.zeros((len(self.shares), len(self.phase.limits)), bool)
-        jumps[stops[1:-1]] = self.phase.stepping
+        for number, limits in self.phase.stepping.items():
+            edges = np.flatnonzero(np.diff(self.held[number])) + 1 if number in self.held else stops[1:-1]
+            jumps[edges] |= limits
         if not lapses.has_levels.any():
             return np.zeros_like(jumps[1:]), jumps
         after = self.start_points(stops[:-1], levels)

@@ -131,9 +131,18 @@ class PathLimits:
         self.guards.append(Guard(index, block.elements, sites, indices, not direct))
 
     def _guard_steps(self, index: int) -> None:
-        """The layout has bounded those unknowns already. The guard is there for their multipliers."""
-        variable, elements = self._phase.limits[index].variable, np.arange(len(self._layout.elements))
-        self.guards.append(Guard(index, elements, np.ones(1), self._layout.ends[:, 1, variable, None], False))
+        """One inequality for each step, which its elements share. The layout has set those that are bounds."""
+        layout, variable = self._layout, self._phase.limits[index].variable
+        elements = np.arange(len(layout.elements))
+        if variable is None:
+            is_first = layout.jumps[:-1, index] | (elements == 0)
+            firsts = np.flatnonzero(is_first)
+            rows = self._draft.rows.add_where(~layout.lapsed[firsts, index], np.nan, -np.inf, 0)
+            layout.point_term(self._phase.derivative(index, 0), firsts, 0 * firsts, rows)
+            indices = rows[np.cumsum(is_first) - 1]
+        else:
+            indices = layout.ends[:, 1, variable]
+        self.guards.append(Guard(index, elements, np.ones(1), indices[:, None], variable is None))
 
     def _guard_path(self, index: int, block: Block) -> None:
         """A path inequality is bounded through its interpolant."""
@@ -249,7 +258,7 @@ class PathLimits:
                 continue
             edges = stops[special[:, index]]
             sides = (edges == len(layout.elements)).astype(int)
-            rows = self._draft.rows.add(edges.shape, np.nan, -np.inf if limit.is_inequality else 0, 0)
+            rows = self._draft.rows.add(edges.shape, np.nan, 0 if limit.kind == "equality" else -np.inf, 0)
             layout.point_term(
                 phase.derivative(index, 0), edges - sides, sides, rows, schedule.instants[special[:, index]]
             )
