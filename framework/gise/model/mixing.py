@@ -36,8 +36,10 @@ def mix_choices(statement: Statement) -> None:
 def _mix(statement: Statement, phase: PhaseStatement, controls: list[Variable]) -> None:
     values = _possible_modes(statement, phase, controls)
     names = [", ".join(f"{c.label} = {value:g}" for c, value in zip(controls, row, strict=True)) for row in values]
+    # Among several weights their sum is the bound. One on each as well would leave the multipliers open.
+    most = 1.0 if len(values) <= 2 else math.inf
     weights = [
-        Variable(label, ca.SX.sym(label), 0.0, 1.0, partial(_guess, controls, values, mode), steps=controls[0].steps)
+        Variable(label, ca.SX.sym(label), 0.0, most, partial(_guess, controls, values, mode), steps=controls[0].steps)
         for mode, label in enumerate(f"the share of {name}" for name in names)
     ][1:]
     tied, equations = _tied_algebraics(statement, phase, controls)
