@@ -1,5 +1,7 @@
 """Evaluation in NumPy, against CasADi's own."""
 
+import gc
+
 import casadi as ca
 import numpy as np
 import pytest
@@ -71,3 +73,14 @@ def test_held_inputs_repeated_results_and_more_points_than_fit_the_cache():
     check(JACOBIAN, VALUE, HESSIAN)
     points = evaluator.inputs[:3].T
     np.testing.assert_allclose(kernel.gradients(points)[:9], kernel.gradients(points[:9]), rtol=1e-13)
+
+
+def test_casadi_holds_no_copy_of_a_tables_data():
+    def serialised(points):
+        x, grid = ca.SX.sym("x"), np.linspace(0, 1, points)
+        kernel = Kernel(x, gise.Table(grid, grid**2)(Expression(x)).sx)
+        gc.collect()
+        assert kernel.gradients(np.array([0.3])).item() == pytest.approx(0.6)
+        return len(kernel.jacobian.serialize())
+
+    assert serialised(10_000) < 1.1 * serialised(10)

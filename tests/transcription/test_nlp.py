@@ -56,6 +56,15 @@ def mixed_mesh(surplus):
     )
 
 
+def test_a_constant_slope_gives_a_banded_block():
+    def nonzeros(nodes):
+        problem = gise.Problem("decay", t0=0, tf=1)
+        problem.dynamics(x=problem.control("u") - problem.state("x", initial=1))
+        return len(nlp_of(problem, mesh={"elements": 1, "nodes": nodes}).jacobian_pattern[0])
+
+    assert nonzeros(40) < 2.2 * nonzeros(20)
+
+
 def differences(function, w, step=1e-3):
     """Of fourth order."""
     weights = {-2: 1, -1: -8, 1: 8, 2: -1}

@@ -11,7 +11,7 @@ from gise_plugins.quadratures.lagrange import integrated_lagrange
 
 @dataclass(frozen=True)
 class Radau:
-    """The sparsest choice: the model is evaluated once for each equation, at the points of the Radau IIA method."""
+    """The model is evaluated once for each equation, at the points of the Radau IIA method."""
 
     nodal: ClassVar[bool] = True
 
