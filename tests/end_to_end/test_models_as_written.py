@@ -106,7 +106,9 @@ def by_where(prices, time):
     return price
 
 
-@pytest.mark.parametrize(("hours", "tariff", "efficiency"), [(24, by_where, 1), (24, by_table, 1)])
+@pytest.mark.parametrize(
+    ("hours", "tariff", "efficiency"), [(24, by_where, 1), (168, by_table, 0.9), (168, by_where, 1)]
+)
 def test_a_battery_agrees_with_its_linear_program(hours, tariff, efficiency):
     prices = 50 + 20 * np.sin(np.arange(hours) * np.pi / 12) + np.random.default_rng(hours).normal(0, 8, hours)
     problem = gise.Problem("battery", t0=0, tf=hours)

@@ -129,7 +129,7 @@ def _draw_curves(solution: Solution, pieces: list[tuple[PhaseData, Piecewise]], 
             axes.legend(lines, labels, fontsize=7, frameon=False, loc="upper right", ncols=3)
     across = axes.get_xaxis_transform()
     edges, junctions = (
-        times if len(times) <= _MOST_MARKS else [] for times in (solution.edges[1:-1], solution.junctions)
+        times if len(times) <= _MOST_MARKS else times[:0] for times in (solution.edges[1:-1], solution.junctions)
     )
     axes.vlines(edges, 0, 1, "0.88", linewidth=1, transform=across, zorder=0)
     axes.vlines(junctions, 0, 1, _JUNCTION, ":", linewidth=1, transform=across, zorder=0)
