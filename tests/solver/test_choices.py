@@ -174,6 +174,18 @@ def test_a_thermostat_keeps_its_band_under_changing_prices():
     assert stretches(solution, "on")[1].min() > 0.7 - 1e-4
 
 
+def test_a_plant_that_is_off_or_runs_within_a_range():
+    problem = gise.Problem("plant", t0=0, tf=2)
+    problem.state("made", initial=0, final=3)
+    on = problem.control("on", choices=[0, 1], max_switches=1)
+    output = problem.control("output", lower=2 * on, upper=4 * on)
+    problem.dynamics(made=output)
+    problem.minimize(problem.integral(on * (1 + problem.time) + output**2))
+    # It runs at its least output, for 1.5 s from the start.
+    solution = gise.solve(problem, tol=1e-6)
+    assert solution.cost == pytest.approx(1.5 + 1.5**2 / 2 + 6, rel=1e-6) and solution.junctions == pytest.approx([1.5])
+
+
 def test_what_is_infeasible_says_whether_mixing_would_help():
     def reach(goal):
         problem = gise.Problem("reach", t0=0, tf=1)

@@ -81,8 +81,10 @@ class ControlGap:
             if limit.order == 0:
                 active = active | (samples.values[..., index] > -_TOUCHING)
                 room = np.maximum(-samples.values[..., index, None], 0) * samples.sizes[index] / np.abs(normal)
-                self._up = np.where((normal > 0) & ~active[..., None], np.minimum(self._up, room), self._up)
-                self._down = np.where((normal < 0) & ~active[..., None], np.minimum(self._down, room), self._down)
+                # Several controls can slide along an active limit. One alone cannot, as between two that meet.
+                blocks = (~active | (len(limit.controls) == 1))[..., None]
+                self._up = np.where((normal > 0) & blocks, np.minimum(self._up, room), self._up)
+                self._down = np.where((normal < 0) & blocks, np.minimum(self._down, room), self._down)
             self._coupled[..., limit.controls] |= active[..., None] | (limit.order == 0)
             held.append(index)
             normals.append(np.where(active[..., None], np.nan_to_num(normal), 0))
