@@ -183,7 +183,8 @@ def test_a_plant_that_is_off_or_runs_within_a_range():
     problem.minimize(problem.integral(on * (1 + problem.time) + output**2))
     # It runs at its least output, for 1.5 s from the start.
     solution = gise.solve(problem, tol=1e-6)
-    assert solution.cost == pytest.approx(1.5 + 1.5**2 / 2 + 6, rel=1e-6) and solution.junctions == pytest.approx([1.5])
+    assert solution.cost == pytest.approx(1.5 + 1.5**2 / 2 + 6, rel=1e-6)
+    assert stretches(solution, "on")[1] == pytest.approx([1.5, 0.5])
 
 
 def test_what_is_infeasible_says_whether_mixing_would_help():

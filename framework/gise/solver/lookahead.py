@@ -26,7 +26,9 @@ _FINE = 1e3
 
 
 def foreseen(assessed: PhaseAssessment, mixture: Mixture, count: int) -> list[Itinerary]:
-    """The best few, or none if the model is too stiff for explicit steps."""
+    """The best few. None if the model is too stiff for explicit steps, or if other controls must change with the mode."""
+    if mixture.binds_other_controls:
+        return []
     reading, phase, rules = assessed.reading, assessed.reading.phase, mixture.rules
     states, first, duration = phase.state_slice, reading.edges[0], reading.duration
     slopes = np.nan_to_num(phase.flow.gradients(reading.at_nodes[:, 0])[:, states, states], posinf=0, neginf=0)

@@ -59,7 +59,7 @@ class Mixture:
         self._equalities = np.array([limit.kind == "equality" for limit in limits], bool)
         stated = np.array([limit.is_inequality for limit in limits], bool) | self._equalities
         others = stated & np.array([limit.order == 0 and not own >= set(limit.controls) for limit in limits], bool)
-        self._decided = stated & ~others
+        self._decided, self.binds_other_controls = stated & ~others, bool(np.ptp(excess[..., others], axis=1).any())
         broken = self.breaches(excess) > _MARGIN
         allowed = np.asarray(~(broken & ~broken.all(axis=1, keepdims=True)).any(axis=2))
         self.allowed: Array = allowed | ~allowed.any(axis=1, keepdims=True)
