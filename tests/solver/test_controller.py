@@ -192,6 +192,19 @@ def test_a_horizon_that_shrinks_and_one_that_follows_the_clock():
     assert controller.step(now=300, measured=[0, 0]).tf == pytest.approx(302)
 
 
+def test_inputs_that_leave_no_horizon_are_refused():
+    problem = gise.Problem("deadline")
+    phase = problem.phase("rest", t0=problem.input("now", 0), tf=2)
+    phase.state("x", initial=0, final=1)
+    phase.dynamics(x=(u := phase.control("u")))
+    problem.minimize(phase.integral(u**2))
+    controller = gise.Controller(problem, period=1)
+    assert controller.step().cost == pytest.approx(0.5)
+    with pytest.raises(gise.ProblemError, match="no horizon"):
+        controller.step(now=2)
+    assert controller.step(now=1).cost == pytest.approx(1)
+
+
 def test_memory_stays_flat():
     controller, random = gise.Controller(regulator(), period=0.1, tol=1e-5), np.random.default_rng(0)
 
@@ -222,6 +235,12 @@ def test_mistakes_are_named_and_change_nothing():
     with pytest.raises(gise.ProblemError, match="The input 'x0' must be a finite number"):
         controller.step(x0=np.nan)
     assert [controller.step(**inputs).inputs["x0"] for inputs in ({}, {"x0": 3}, {})] == [2, 3, 2]
+
+
+def test_the_cart_and_pole_is_right_on_the_least_degree_that_tol_allows():
+    problem = gise.get_problem("cart_pole")
+    plan = gise.Controller(problem, period=0.05, tol=1e-4).step()
+    assert plan.cost == pytest.approx(problem.optimum, rel=1e-4) and {element.nodes for element in plan.mesh} == {1}
 
 
 def test_the_cart_and_pole_does_as_well_as_multiple_shooting():

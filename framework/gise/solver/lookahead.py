@@ -26,7 +26,7 @@ _FINE = 1e3
 
 
 def foreseen(assessed: PhaseAssessment, mixture: Mixture, count: int) -> list[Itinerary]:
-    """The best few. None if the model is too stiff for explicit steps, or if other controls must change with the mode."""
+    """The best few, or none if other controls must change with the mode or explicit steps would be too many."""
     if mixture.binds_other_controls:
         return []
     reading, phase, rules = assessed.reading, assessed.reading.phase, mixture.rules
