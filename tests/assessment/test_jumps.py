@@ -31,6 +31,14 @@ def test_a_jump_on_a_state_is_located(name):
     assert gise.solve(across_mud(grip)).cost == pytest.approx(length**2, rel=1e-7)
 
 
+@pytest.mark.parametrize("name", ["where", "floor", "step table"])
+def test_zooming_in_on_a_jump_proves_nothing(name):
+    grip, length = GRIPS[name]
+    solution = attempt(across_mud(grip), refinement="hp", tol=1e-4, max_rounds=6)
+    assert solution.cost > 1.0001 * length**2
+    assert not solution.success
+
+
 def test_a_jump_that_no_edge_follows_is_not_converged():
     """The mesh has an edge at the very crossing, so every residual vanishes. The optimum crosses at another time."""
     problem = gise.Problem("toll", t0=0, tf=1)

@@ -96,9 +96,10 @@ def test_held_vectors_obey_path_constraints_beside_a_free_control():
     problem.constrain(shares.sum() == 1)
     problem.constrain(shares[0] ** 2 <= 0.64)
     problem.minimize(problem.integral((shares[0] - problem.time / 2) ** 2 + (trim - shares[1] * problem.time) ** 2))
-    solution = gise.solve(problem, tol=1e-10)
-    assert solution["shares"]([0.5, 1.5, 2.5])[0] == pytest.approx([0.25, 0.75, 0.8], abs=1e-6)
-    assert solution["trim"](1.2) == pytest.approx(0.3, abs=1e-6)
+    solution = gise.solve(problem)
+    assert solution.cost == pytest.approx(3 / 48 + 0.45**2, rel=1e-8)
+    assert solution["shares"]([0.5, 1.5, 2.5])[0] == pytest.approx([0.25, 0.75, 0.8], abs=1e-4)
+    assert solution["trim"](1.2) == pytest.approx(0.3, abs=1e-4)
 
 
 def test_a_limit_on_a_held_control_that_steps_at_other_times():

@@ -69,6 +69,7 @@ class PhaseAssessment:
             lagrangian, residuals = self._look_at_cells(cells, reading.fit(indirect), constant_sizes), cells.residuals()
         drift = np.abs(lagrangian - reading.nlp_integrals @ reading.integrand_weights)
         self.jumps = Jumps(reading, self.samples)
+        self.overrated &= self.jumps.unfollowed == 0
         cost = (drift + self.gap.by_element + self._caution) / cost_size + structure + self.jumps.unfollowed
 
         dynamics = np.maximum((residuals / reading.sizes[states]).max(axis=1, initial=0), self.jumps.drifts)
@@ -202,9 +203,9 @@ class Assessment:
 
         local = [phase.errors for phase in self.phases]
         once = [relative for _, _, relative in self.broken_ends] + [float(self.has_vanished)]
-        cost = sum(errors.cost.sum() for errors in local) + point.optimality_gap / self.cost_size + self.strayed[0]
+        cost = sum(errors.cost.sum() for errors in local) + point.optimality_gap / self.cost_size
         self.errors = Errors(
-            max(float(errors.dynamics.max()) for errors in local),
+            max(*(float(errors.dynamics.max()) for errors in local), self.strayed[0]),
             max(float(_defined(values).max(initial=0)) for values in (*(e.constraints for e in local), np.array(once))),
             max(float(errors.simulation.max()) for errors in local),
             float(_defined(np.asarray(cost))) if self.model.has_cost else 0.0,

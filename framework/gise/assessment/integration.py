@@ -98,6 +98,9 @@ def simulation_gaps(reading: Reading) -> Array:
     phase, states = reading.phase, reading.phase.state_slice
     sizes, halves = reading.sizes[states], reading.lengths[:, None, None] / 2
     stages, tableau = polynomials.radau(reading.degree + 6), _radau_tableau(reading.degree + 6)
+    if any(phase.limits[row.limit].kind == "kink" for row, _ in reading.point_multipliers):
+        # Radau's last stage would lie on the switch that an edge follows, and rounding would choose its side.
+        stages, tableau = reading.nodes, gauss_integration(len(reading.nodes))
     points = reading.points(stages)
     returned = points[..., states].copy()
     gaps, first = np.zeros(len(points)), None

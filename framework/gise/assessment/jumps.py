@@ -15,6 +15,8 @@ from gise.model.kernel import Kernel
 # Relative to their sizes: a switch this near zero is on neither side, and a smaller jump is none.
 _UNDECIDED = 1e-9
 _LEAST_JUMP = 1e-6
+# The zero of a switch's function and the switch itself can be this far apart.
+_ROUNDING = 1e-13
 _HALVINGS = 52
 # Of a switch that chatters, so many crossings tell enough.
 _MOST_CROSSINGS = 500
@@ -42,7 +44,9 @@ class Jumps:
         elements, points = np.array(pairs).T // count, reading.at_grid.reshape(len(values), -1)
         before, after = points[np.array(pairs).T]
         after[:, phase.time_input + 3 :] = before[:, phase.time_input + 3 :]
-        before, after = _closest(phase.derivative(index, 0), np.array([before, after]))
+        before, after = _closest(
+            phase.derivative(index, 0), np.array([before, after]), _ROUNDING * self._samples.sizes[index]
+        )
 
         jumps = np.abs(phase.flow.values(after) - phase.flow.values(before))
         sizes = np.maximum(np.abs(reading.flow).max(axis=(0, 1)), jumps) + np.finfo(float).tiny
@@ -69,11 +73,11 @@ class Jumps:
         return False
 
 
-def _closest(switch: Kernel, ends: Array) -> Array:
-    """Both ends of straight lines, each moved towards the other as far as the switch keeps its sign."""
+def _closest(switch: Kernel, ends: Array, rounding: float) -> Array:
+    """Both ends of straight lines, each moved towards the other as far as the switch clearly keeps its sign."""
     others, signs = ends[::-1], np.sign(switch.values(ends))
     for _ in range(_HALVINGS):
         middles = (ends + others) / 2
-        same = np.sign(switch.values(middles)) == signs
+        same = switch.values(middles) * signs > rounding
         ends, others = np.where(same, middles, ends), np.where(same, others, middles)
     return ends

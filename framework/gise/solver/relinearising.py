@@ -19,7 +19,7 @@ _SCOUTING = 1e-3
 
 
 def relinearised(solve: Callable[[Mesh, Start], Trial], is_over: Callable[[], bool], mesh: Mesh, start: Start) -> Trial:
-    """What is left of the times' change counts as an error of the cost."""
+    """What is left of the times' change counts as an error of the dynamics."""
     trial, earlier, last_move = solve(mesh, start), np.inf, np.zeros(len(start.constants))
     for _ in range(_MOST_SOLVES):
         times, path = trial.assessment.strayed
