@@ -61,8 +61,12 @@ def test_a_spike_in_a_fine_table(monotone):
     assert solution.cost == pytest.approx((1 - exact) ** 2, rel=1e-7)
 
 
-def test_a_rough_table_is_followed_as_far_as_tol_asks():
-    values = np.random.default_rng(0).normal(size=len(GRID))
-    solution = gise.solve(mover(gise.Table(GRID, 1 + 0.02 * values), final=2)[0], tol=1e-5)
-    assert solution.cost == pytest.approx((1 - 0.02 * CubicSpline(GRID, values).integrate(0, 1)) ** 2, rel=1e-5)
-    assert len(solution.mesh) < len(GRID)
+@pytest.mark.parametrize("elements", [3, 40])
+def test_the_errors_of_a_rough_table_are_not_understated(elements):
+    values = 1 + np.random.default_rng(0).normal(0, 0.02, len(GRID))
+    solution = attempt(mover(gise.Table(GRID, values), final=2)[0], refinement="none", mesh=elements)
+    inflow = CubicSpline(GRID, values).antiderivative()
+    assert 1e-6 < abs(solution.cost / (2 - inflow(1)) ** 2 - 1) < 2 * solution.errors.cost
+    first = GRID[: len(GRID) // elements]
+    drift = np.abs(solution["x"](first) - solution["u"](0.0) * first - inflow(first)).max()
+    assert drift / 2 < 1.1 * solution.errors.dynamics < 10 * drift
