@@ -62,11 +62,17 @@ def test_a_spike_in_a_fine_table(monotone):
 
 
 @pytest.mark.parametrize("elements", [3, 40])
-def test_the_errors_of_a_rough_table_are_not_understated(elements):
-    values = 1 + np.random.default_rng(0).normal(0, 0.02, len(GRID))
+def test_the_errors_of_faint_noise_are_not_understated(elements):
+    values = 1 + np.random.default_rng(0).normal(0, 1e-4, len(GRID)) + GRID
     solution = attempt(mover(gise.Table(GRID, values), final=2)[0], refinement="none", mesh=elements)
     inflow = CubicSpline(GRID, values).antiderivative()
-    assert 1e-6 < abs(solution.cost / (2 - inflow(1)) ** 2 - 1) < 2 * solution.errors.cost
+    assert 1e-8 < abs(solution.cost / (2 - inflow(1)) ** 2 - 1) < 2 * solution.errors.cost
     first = GRID[: len(GRID) // elements]
     drift = np.abs(solution["x"](first) - solution["u"](0.0) * first - inflow(first)).max()
     assert drift / 2 < 1.1 * solution.errors.dynamics < 10 * drift
+
+
+def test_the_points_of_a_rough_table_are_edges():
+    grid, values = GRID[::10], np.random.default_rng(0).normal(size=501)
+    solution = gise.solve(mover(gise.Table(grid, values), final=2)[0])
+    assert solution.cost == pytest.approx((2 - CubicSpline(grid, values).integrate(0, 1)) ** 2, rel=1e-8)

@@ -18,8 +18,11 @@ _FAINT = 1e-11
 _PROMINENT = 1e-3
 # A feature gets edges if it is narrower than this share of the horizon, so that a first mesh would miss it.
 _NARROW = 1 / 200
-# More than this many are the noise of a rough table, which refinement follows only as far as `tol` asks.
+# More than this many are noise, which refinement follows only as far as `tol` asks.
 _MOST_FEATURES = 100
+# A table is rough if a smooth stretch holds fewer cells than this. No mesh follows it better than its own points,
+# so those are edges, up to this many.
+_ROUGH, _MOST_ROUGH = 8, 20_000
 # A cubic cannot hide between these shares of its cell.
 _IN_CELL = np.array([0.02, 0.3, 0.7, 0.98])
 _NODES = chebyshev.chebpts1(_DEGREE + 1)
@@ -33,7 +36,7 @@ class Curve:
         self._table, self._argument = table, Kernel(ca.vertcat(time, constants), argument)
 
     def stretches(self, knots: Array, constants: Array) -> tuple[Array, Array]:
-        """The knots that the error measures need, and those around narrow features."""
+        """The knots that the error measures need, and those that should be edges."""
 
         def values(times: Array) -> Array:
             given = np.broadcast_to(constants, (*times.shape, len(constants)))
@@ -57,6 +60,8 @@ class Curve:
                 cuts = np.union1d(cuts, (cuts[:-1] + cuts[1:])[rough] // 2)
             coarse = knots[cuts] if coarse is None else coarse
         assert coarse is not None
+        if max(len(knots) / _ROUGH, 1) < len(coarse) - 1 and len(cuts) <= _MOST_ROUGH:
+            return knots[:0], knots[cuts[1:-1]]
         narrow = np.diff(coarse) < _NARROW * np.ptp(knots)
         features = np.union1d(coarse[:-1][narrow], coarse[1:][narrow])
         return knots[cuts[1:-1]], features if len(features) <= _MOST_FEATURES else features[:0]
