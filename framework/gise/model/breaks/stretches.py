@@ -21,8 +21,8 @@ _NARROW = 1 / 200
 # More than this many are noise, which refinement follows only as far as `tol` asks.
 _MOST_FEATURES = 100
 # A table is rough if a smooth stretch holds fewer cells than this. No mesh follows it better than its own points,
-# so those are edges, up to this many.
-_ROUGH, _MOST_ROUGH = 8, 20_000
+# so those are edges. But a few are soon resolved, and as edges they would stand in the way of junctions.
+_ROUGH, _FEWEST_ROUGH, _MOST_ROUGH = 8, 100, 20_000
 # A cubic cannot hide between these shares of its cell.
 _IN_CELL = np.array([0.02, 0.3, 0.7, 0.98])
 _NODES = chebyshev.chebpts1(_DEGREE + 1)
@@ -60,7 +60,7 @@ class Curve:
                 cuts = np.union1d(cuts, (cuts[:-1] + cuts[1:])[rough] // 2)
             coarse = knots[cuts] if coarse is None else coarse
         assert coarse is not None
-        if max(len(knots) / _ROUGH, 1) < len(coarse) - 1 and len(cuts) <= _MOST_ROUGH:
+        if len(knots) < _ROUGH * len(coarse) and _FEWEST_ROUGH < len(cuts) <= _MOST_ROUGH:
             return knots[:0], knots[cuts[1:-1]]
         narrow = np.diff(coarse) < _NARROW * np.ptp(knots)
         features = np.union1d(coarse[:-1][narrow], coarse[1:][narrow])
