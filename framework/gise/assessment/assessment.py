@@ -160,6 +160,8 @@ class PhaseAssessment:
     def _control_jumps(self) -> Array:
         reading = self.reading
         chosen = [k for k, variable in enumerate(reading.phase.variables) if variable.continuous]
+        if not chosen:
+            return np.zeros(len(reading.elements))
         ends = on_elements(reading.series[:, chosen], np.array([-1.0, 1.0]))
         return np.append(0, (np.abs(ends[1:, 0] - ends[:-1, 1]) / reading.sizes[chosen]).max(axis=1, initial=0))
 
@@ -238,7 +240,7 @@ class Assessment:
             places = reading.phase.integral_places
             constants[places] = reading.integrate(reading.flow[..., len(reading.phase.states) + 1 :]).sum(axis=0)
         broken = []
-        for constant, value, size in zip(model.constants, constants, self.constant_sizes, strict=True):
+        for constant, value, size in zip(model.constants, constants.tolist(), self.constant_sizes, strict=True):
             excess = max(constant.lower - value, value - constant.upper, 0)
             broken.append((f"the bounds of {constant.label}", excess, excess / size))
         if model.end_constraints:

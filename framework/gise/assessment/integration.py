@@ -18,6 +18,8 @@ _DIRECT_SIZE, _DIRECT_OPERATIONS = 40, 2e5
 # Sparse elimination is the cheaper beyond this many, if less than this share of the slopes are nonzero.
 _DENSE_SIZE, _SPARSE_SHARE = 400, 0.2
 _NEWTON_STEPS = 8
+# Over a gap this small a smooth model is linear, so one Newton step has found it.
+_LINEAR = 1e-4
 
 
 @lru_cache(maxsize=64)
@@ -115,4 +117,6 @@ def simulation_gaps(reading: Reading) -> Array:
         slopes = phase.flow.slopes(points, states).of_rows(states).scaled(halves, sizes)
         points[..., states] += sizes * solve_stages(tableau, slopes, residual, 1e-2)
         gaps = (np.abs(points[..., states] - returned) / sizes).max(axis=(1, 2))
+        if gaps.max() < _LINEAR and not any(limit.kind == "kink" for limit in phase.limits):
+            break
     return gaps

@@ -11,7 +11,7 @@ from gise.assessment.contacts import active_spans
 from gise.assessment.reading import Reading
 from gise.extension.basis import Basis
 from gise.extension.round import Errors, PhaseResult, Profile, Span
-from gise.mesh import polynomials
+from gise.transcription.operators import to_basis
 
 # A relative curvature below this is rounding.
 _FLAT = 1e-12
@@ -46,10 +46,7 @@ class PhaseView(PhaseResult):
 
     @cached_property
     def coefficients(self) -> Array:
-        degree = self._reading.degree
-        points, weights = polynomials.gauss(degree + 1)
-        to_legendre = (polynomials.projection(points, degree).T * weights) @ self._basis.values(degree, points)
-        return np.asarray(self.series @ np.linalg.inv(np.triu(to_legendre)).T)
+        return np.asarray(self.series @ to_basis(self._basis, self._reading.degree).T)
 
     def is_linear(self, control: int) -> bool:
         return bool(self._linear[control])

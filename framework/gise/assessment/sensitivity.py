@@ -28,7 +28,6 @@ def sensitivities(transcription: Transcription, point: Unscaled) -> Array:
             weights += [(bound, slope)] if isinstance(bound, Given) else []
             slopes[place] = 0
 
-    pushes = {-1: np.maximum(slopes, 0), 1: np.minimum(slopes, 0)}
     for layout, limits in zip(transcription.layouts, transcription.limits, strict=True):
         for index, limit in enumerate(layout.phase.limits):
             if not isinstance(limit.bound, Given) or limit.variable is None:
@@ -37,7 +36,7 @@ def sensitivities(transcription: Transcription, point: Unscaled) -> Array:
             held = unknowns[drafted[limit.sign][unknowns] == limit.bound]
             variable = layout.phase.variables[limit.variable]
             pinned = (drafted[-limit.sign][held] == limit.bound) & (variable.lower < variable.upper)
-            weights.append((limit.bound, np.where(pinned, slopes[held], pushes[limit.sign][held]).sum()))
+            weights.append((limit.bound, slopes[held] @ (pinned | (limit.sign * slopes[held] < 0))))
             # Rows from the limit's own function have the input in them. Those on the polynomial have it as a bound.
             rows = [guard.indices for guard in limits.guards if guard.limit == index and guard.on_rows]
             masses = (np.maximum(limit.sign * point.multipliers[indices], 0).sum() for indices in rows)

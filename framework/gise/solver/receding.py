@@ -23,7 +23,7 @@ from gise.transcription.transcribe import Transcription
 # The NLP is scaled afresh once a size has changed by this factor.
 _DRIFT = 100.0
 # The NLP's tolerance as a share of `tol`. The error measures see what it leaves.
-_ACCURACY, _ROUNDING = 1e-2, 1e-13
+_ACCURACY, _ROUNDING = 3e-2, 1e-13
 # A stretch between free times keeps at least this share of its length as the horizon moves on.
 _LEAST_LEFT = 0.1
 # The share of `tol` that a lean mesh may use up. The rest is for the steps to come.

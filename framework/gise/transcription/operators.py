@@ -180,6 +180,17 @@ def _collocated(shape: Shape, rule: Rule) -> Dynamics:
     return Dynamics(stretches[:, None] * slopes, np.zeros(count), stencil)
 
 
+def to_basis(basis: Basis, degree: int) -> Array:
+    """From a Legendre series to the coefficients in a basis."""
+    return (_to_basis if _is_value(basis) else _to_basis.__wrapped__)(basis, degree)  # type: ignore[arg-type]
+
+
+@lru_cache(maxsize=16)
+def _to_basis(basis: Basis, degree: int) -> Array:
+    points, weights = polynomials.gauss(degree + 1)
+    return np.linalg.inv(np.triu((polynomials.projection(points, degree).T * weights) @ basis.values(degree, points)))
+
+
 @lru_cache(maxsize=4)
 def _lasting(basis: Basis, quadrature: Quadrature, transcription: str) -> Discretisation:
     """Keeps small operators from one solve to the next, as in a design loop."""

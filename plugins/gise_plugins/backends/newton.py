@@ -130,16 +130,16 @@ class _Band:
         self._active: gise.Array | None = None
 
     def product(self, step: gise.Array) -> gise.Array:
-        return np.bincount(self._rows, self.slopes * step[self._columns], self._height)
+        return np.bincount(self._rows, self.slopes * step.take(self._columns), self._height)
 
     def transposed(self, slopes: gise.Array, weights: gise.Array) -> gise.Array:
-        return np.bincount(self._columns, slopes * weights[self._rows], self._size)
+        return np.bincount(self._columns, slopes * weights.take(self._rows), self._size)
 
     def solve(self, active: gise.Array, right: gise.Array) -> gise.Array | None:
         """With the active rows of J. None unless the matrix is positive definite."""
         if self._active is None or (active != self._active).any():
-            slopes = self.slopes * active[self._rows] / np.sqrt(_SOFTNESS)
-            entries = np.append(self._curvatures, slopes[self._first] * slopes[self._second])
+            slopes = self.slopes * (active / np.sqrt(_SOFTNESS)).take(self._rows)
+            entries = np.concatenate([self._curvatures, slopes.take(self._first) * slopes.take(self._second)])
             matrix = np.bincount(self._slots, entries, self._size * self._width).reshape(self._size, -1).T
             self._factor, failed = self._lapack.dpbtrf(matrix, lower=1, overwrite_ab=1)
             self._active = None if failed else active
