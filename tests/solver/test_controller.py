@@ -240,7 +240,9 @@ def test_mistakes_are_named_and_change_nothing():
 def test_the_cart_and_pole_is_right_on_the_least_degree_that_tol_allows():
     problem = gise.get_problem("cart_pole")
     plan = gise.Controller(problem, period=0.05, tol=1e-4).step()
-    assert plan.cost == pytest.approx(problem.optimum, rel=1e-4) and {element.nodes for element in plan.mesh} == {1}
+    assert (
+        plan.cost == pytest.approx(problem.optimum, rel=1e-4) and [element.nodes for element in plan.mesh] == [1] * 20
+    )
 
 
 def test_the_cart_and_pole_does_as_well_as_multiple_shooting():

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
 from gise.arrays import Array
 from gise.assessment.assessment import Assessment
 from gise.extension.refinement import Step
+from gise.extension.round import Round
 from gise.mesh import polynomials
-from gise.mesh.mesh import Mesh
+from gise.mesh.mesh import MAX_DEGREE, Element, Mesh
 from gise.mesh.piecewise import Piecewise
 from gise.model.compiled import Model
 from gise.solver.runner import Runner
@@ -77,16 +79,12 @@ class KeptNlp:
 
 
 def leanest(runner: Runner, plan: Trial) -> Trial:
-    """The same on the lowest degree that is accurate enough, since every later step pays for the degree.
+    """The same on the smallest mesh that is accurate enough, since every later step pays for its size.
 
-    It is for held controls, whose accuracy does not depend on it.
+    It is for held controls, whose accuracy does not depend on the mesh.
     """
     start, first = plan.assessment.as_start(), plan.assessment.first
-    for nodes in range(max(element.nodes for element in plan.round.mesh)):
-        mesh = Mesh(
-            replace(e, nodes=nodes, state_degree=nodes + 2, control_degree=0) if e.nodes > nodes else e
-            for e in plan.round.mesh
-        )
+    for mesh in _leaner_meshes(plan.round):
         trial = runner.run(Step(mesh), start, first, Effort(warm=True))
         if trial.round.solved and trial.round.errors.worst < _MARGIN * runner.tol:
             runner.record(trial, "lean")
@@ -94,6 +92,25 @@ def leanest(runner: Runner, plan: Trial) -> Trial:
         if runner.budget.is_spent():
             break
     return plan
+
+
+def _leaner_meshes(round_: Round) -> list[Mesh]:
+    """The smallest first: with lower degrees, and where breaks are most of the edges, with no others."""
+    choices = [list(round_.mesh)]
+    if 1 < len(round_.mesh) / sum(len(phase.breaks) + 1 for phase in round_.phases) <= 2:
+        choices.append(
+            [
+                Element(start, end, MAX_DEGREE, MAX_DEGREE + 2, 0, number)
+                for number, phase in enumerate(round_.phases)
+                for start, end in pairwise([0.0, *phase.breaks.tolist(), 1.0])
+            ]
+        )
+    meshes = (
+        Mesh(replace(e, nodes=nodes, state_degree=nodes + 2, control_degree=0) if e.nodes > nodes else e for e in each)
+        for nodes in range(max(element.nodes for element in round_.mesh))
+        for each in choices
+    )
+    return sorted(meshes, key=lambda mesh: sum(element.state_degree for element in mesh))
 
 
 def _move_times(layout: Layout, z: Array, edges: Array, fixed: Array) -> None:
