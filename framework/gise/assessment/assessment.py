@@ -18,6 +18,7 @@ from gise.assessment.minimum_principle import ControlGap
 from gise.assessment.phase_view import PhaseView
 from gise.assessment.reading import SIZE_FLOOR, Reading
 from gise.assessment.sensitivity import sensitivities
+from gise.assessment.stuck_arcs import stuck_gains
 from gise.assessment.violations import LimitSamples
 from gise.extension.backend import NlpResult
 from gise.extension.basis import Basis
@@ -29,6 +30,8 @@ from gise.transcription.transcribe import Transcription
 
 # As a share of the horizon from which the sizes were taken.
 _VANISHED = 1e-6
+# A relative gain below this is the noise of the multipliers.
+_NO_GAIN = 1e-9
 
 
 def _defined(values: Array) -> Array:
@@ -69,8 +72,9 @@ class PhaseAssessment:
             lagrangian, residuals = self._look_at_cells(cells, reading.fit(indirect), constant_sizes), cells.residuals()
         drift = np.abs(lagrangian - reading.nlp_integrals @ reading.integrand_weights)
         self.jumps = Jumps(reading, self.samples)
-        self.overrated &= self.jumps.unfollowed == 0
-        cost = (drift + self.gap.by_element + self._caution) / cost_size + structure + self.jumps.unfollowed
+        stuck = stuck_gains(reading, self.samples, indirect) / cost_size
+        self.overrated &= (self.jumps.unfollowed == 0) & (stuck < _NO_GAIN)
+        cost = (drift + self.gap.by_element + self._caution) / cost_size + structure + self.jumps.unfollowed + stuck
 
         dynamics = np.maximum((residuals / reading.sizes[states]).max(axis=1, initial=0), self.jumps.drifts)
         constraints = np.maximum(self.samples.violations.max(axis=1, initial=0), self._control_jumps())
