@@ -67,7 +67,7 @@ def check_backend(backend: Backend | str) -> None:
     _check_regulator(backend=plugin)
     recorder = _Recorder(plugin)
     _solve(_dash(), backend=recorder, refinement="none", mesh={"elements": 2, "nodes": 2})
-    nlp, result = recorder.calls[0]
+    nlp, result = recorder.calls[-1]
     _require(result.outcome == "solved", f"A small bang-bang problem came back as '{result.outcome}'.")
     values = nlp.constraints(result.point)
     broken = np.abs(values - np.clip(values, nlp.constraint_lower, nlp.constraint_upper)).max()

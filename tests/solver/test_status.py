@@ -67,11 +67,8 @@ def test_the_clock_ends_refinement(monkeypatch):
 
 def test_ctrl_c_inside_ipopt_keeps_the_best_round():
     class Interrupting:
-        calls = 0
-
         def solve(self, nlp):
-            self.calls += 1
-            if self.calls == 2:
+            if nlp.warm:
                 hessian = nlp.hessian
                 nlp.hessian = lambda *point: (os.kill(os.getpid(), signal.SIGINT), hessian(*point))[1]
             return gise.get_plugin("backend", "ipopt").solve(nlp)

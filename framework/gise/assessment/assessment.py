@@ -191,7 +191,9 @@ class Assessment:
         # A cost that vanishes is measured against how strongly it depends on the variables.
         pull = max((np.abs(r.rough_costate[..., 0]) * r.sizes[r.phase.state_slice]).max(initial=0) for r in readings)
         floors = (1e-4 * min(pull + point.cost_slope, point.cost_range), 1e-7 * point.cost_range)
-        self.cost_size = float(np.nanmax([min(abs(self.cost), point.cost_range), *floors]))
+        # That floor never rises between rounds, or a control that grows without bound would hide every error.
+        self.cost_floor = min(float(np.nanmax(floors)), transcription.start.cost_floor)
+        self.cost_size = float(np.nanmax([min(abs(self.cost), point.cost_range), self.cost_floor]))
         pairs = [(reading, by_cells(reading)) for reading in readings]
         self.phases: list[PhaseAssessment] = []
         # The later effects of a delay and the costates each sharpen the other.

@@ -12,6 +12,9 @@ from gise.mesh import polynomials
 from gise.model.compiled import Model, PhaseModel
 from gise.transcription.start import Start
 
+# An excursion from a table is real if it is this many times the errors, and more than rounding.
+_CLEARLY, _ROUNDING = 10, 1e-6
+
 
 def _in_phase(phase: PhaseModel) -> str:
     return f" in phase '{phase.name}'" if phase.name else ""
@@ -90,6 +93,15 @@ def outside_table(assessment: Assessment, margin: float) -> str | None:
         if relative > margin and "outside its grid" in text:
             return f"The solution is not valid: {text}. Extend the table, or bound its argument."
     return None
+
+
+def stays_outside_table(assessments: list[Assessment]) -> bool:
+    """Whether two rounds that kept every limit agree that a table is left. One alone may just be coarse."""
+    strict = [a for a in assessments if not any(e.released for phase in a.phases for e in phase.reading.elements)]
+    if len(strict) < 2 or strict[-1] is not assessments[-1]:
+        return False
+    before, now = (max((r for r, text in _broken(a) if "outside its grid" in text), default=0.0) for a in strict[-2:])
+    return now > max(before / 2, _CLEARLY * strict[-1].errors.dynamics, _CLEARLY * strict[-1].errors.cost, _ROUNDING)
 
 
 def infeasible(assessment: Assessment) -> str:

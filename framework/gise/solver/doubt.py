@@ -1,8 +1,4 @@
-"""A second opinion on the cost's error, for where a state is on its limit and the first is too high.
-
-The same problem is solved on a richer mesh with no pins, and with its states bounded at points only.
-That is more than the true problem allows, so a cost that hardly falls was right.
-"""
+"""Second opinions on the cost's error, whose estimate can be far too high where a state is on its limit."""
 
 from __future__ import annotations
 
@@ -20,7 +16,24 @@ _SAFETY = 3
 _SUSPECT = 0.1
 
 
+def bounded_by(earlier: list[Round], round_: Round) -> Round:
+    """A feasible round that is no dearer than an earlier one is no further from the optimum."""
+    own = round_.errors
+    bound = own.cost
+    for other in earlier:
+        rise = (round_.objective - other.objective) / round_.cost_size
+        # A fall beyond the other's error would show that its estimate was too low.
+        if -rise <= other.errors.cost:
+            bound = min(bound, other.errors.cost + max(rise, 0) + _SAFETY * replace(own, cost=0.0).worst)
+    return replace(round_, errors=replace(own, cost=bound))
+
+
 class Doubt:
+    """Checks the error by solving on a richer mesh, with no pins, and with states bounded at points only.
+
+    That is more than the true problem allows, so a cost that hardly falls was right.
+    """
+
     def __init__(self, round_: Round, assessment: Assessment) -> None:
         self._round, self._cost = round_, assessment.cost
         costs = np.concatenate([phase.errors.cost for phase in assessment.phases])
@@ -34,6 +47,11 @@ class Doubt:
         can_grow = len(mesh) <= MAX_ELEMENTS // 10 and not any(e.order or e.nodes + 2 > MAX_DEGREE for e in mesh)
         rest = replace(round_.errors, cost=self._sure).worst
         return not round_.converged and rest <= round_.tol and self._doubts.any() and can_grow and not round_.order
+
+    def is_borne_out_by(self, earlier: Round) -> bool:
+        """Whether the cost is still moving by about as much, so that another round is the better use of the time."""
+        change = abs(earlier.objective - self._cost) / self._round.cost_size
+        return bool(self._doubts.sum() < _SAFETY * change)
 
     def richer_mesh(self) -> Mesh:
         elements = []

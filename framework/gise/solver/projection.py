@@ -11,12 +11,17 @@ from gise.extension.backend import Nlp
 _TOLERANCE = 1e-3
 # Without a cost, the easiest way to meet the dynamics is to let no time pass. So a duration keeps this share.
 _KEPT = 0.9
+# From this close, the backend does well by itself.
+_NEARLY = 0.03
 # States should rather follow the guessed controls than those swing about to suit a guessed state.
 _CONTROL_WEIGHT = 30.0
 
 
-def has_curved_constraints(nlp: Nlp) -> bool:
-    """If not, the backend's first step is a projection already."""
+def needs_projection(nlp: Nlp) -> bool:
+    """Not if the start is nearly feasible, or if the constraints are linear, so that any first step meets them."""
+    values = nlp.constraints(nlp.start)
+    if np.abs(values - np.clip(values, nlp.constraint_lower, nlp.constraint_upper)).max(initial=0) < _NEARLY:
+        return False
     # Unequal weights, so that no two curvatures cancel.
     weights = np.sin(np.arange(1, len(nlp.constraint_lower) + 1))
     return bool(nlp.hessian(nlp.start, 0.0, weights).any())

@@ -22,11 +22,12 @@ from gise.model.compiled import Model
 from gise.solution.solution import RoundRecord, Solution, Status
 from gise.solver import diagnosis
 from gise.solver.budget import Budget
-from gise.solver.doubt import Doubt
+from gise.solver.doubt import Doubt, bounded_by
+from gise.solver.outlook import outlook
 from gise.solver.packing import parameter_values, phase_data
 from gise.solver.passing import across_breaks
 from gise.solver.patience import Patience
-from gise.solver.projection import Projection, has_curved_constraints
+from gise.solver.projection import Projection, needs_projection
 from gise.solver.relinearising import relinearised
 from gise.solver.trial import Trial
 from gise.transcription.operators import Discretisation
@@ -101,7 +102,8 @@ class Runner:
             unknowns=len(result.point),
         )
         if round_.solved and not step.scout:
-            round_ = self._second_opinion(round_, assessment, effort)
+            earlier = [trial.round for trial in self.trials if trial.round.solved]
+            round_ = bounded_by(earlier, self._second_opinion(round_, assessment, effort, earlier))
         return Trial(round_, assessment, None if round_.solved else self._trouble(transcription, assessment))
 
     def record(self, trial: Trial, note: str) -> None:
@@ -167,7 +169,11 @@ class Runner:
         table = diagnosis.outside_table(assessment, self.tol)
         if round_.solved:
             reason = current_watch().on_noise(self.tol, round_.errors.worst) or reason
-            return "inaccurate", table or f"{diagnosis.errors_left(assessment, round_.errors, self.tol)} {reason}"
+            left = diagnosis.errors_left(assessment, round_.errors, self.tol)
+            return (
+                "inaccurate",
+                table or f"{left} {reason} {outlook(round_.errors, self._history, self.budget.elapsed)}",
+            )
         hint = f" {table}" if table else ""
         if round_.outcome == "infeasible":
             return "infeasible", diagnosis.infeasible(assessment) + hint
@@ -188,7 +194,7 @@ class Runner:
         if not nlp.start.size:
             raise ProblemError("Every variable of the problem is fixed, so there is nothing to solve for.")
         nlp.tolerance = max(nlp.tolerance, current_watch().calibrate())
-        is_feasible = effort.projects and has_curved_constraints(nlp) and self._project(transcription)
+        is_feasible = effort.projects and needs_projection(nlp) and self._project(transcription)
         result = self._call(nlp, Patience(nlp.violation, most, effort.patience))
         if is_feasible and result.outcome == "infeasible":
             result = replace(result, outcome="failed")
@@ -207,7 +213,7 @@ class Runner:
             Projection(nlp, durations, nlp.among(np.concatenate(controls))),
             Patience(nlp.violation, _MOST_PROJECTING, _PROJECTING),
         )
-        if result.outcome == "solved":
+        if result.outcome == "solved" or self.budget.is_spent():
             nlp.start = np.asarray(result.point, float).ravel()
         return result.outcome == "solved"
 
@@ -218,10 +224,10 @@ class Runner:
         self._iterations += result.iterations
         return result
 
-    def _second_opinion(self, round_: Round, assessment: Assessment, effort: Effort) -> Round:
+    def _second_opinion(self, round_: Round, assessment: Assessment, effort: Effort, earlier: list[Round]) -> Round:
         """If only an overrated part of the cost's error stands in the way, bracket the optimum from below."""
         doubt = Doubt(round_, assessment)
-        if not doubt.is_all_that_is_left:
+        if not doubt.is_all_that_is_left or (earlier and doubt.is_borne_out_by(earlier[-1])):
             return round_
         effort = replace(effort, warm=True, gain=self.tol, tolerance=min(effort.tolerance, 0.01 * self.tol))
         relaxed = Transcription(self.model, doubt.richer_mesh(), self.method, assessment.as_start(), effort, True)

@@ -21,6 +21,7 @@ from gise.model.black_boxes.watch import watching
 from gise.model.problem import Problem
 from gise.model.reuse import borrowed_model
 from gise.solution.solution import RoundRecord, Solution
+from gise.solver import diagnosis
 from gise.solver.budget import Budget
 from gise.solver.choosing import with_pure_choices
 from gise.solver.first_round import first_round
@@ -118,6 +119,8 @@ def refine(runner: Runner, options: Options) -> tuple[Trial, str]:
         return runner.trials[0], ""
     while not runner.budget.is_spent():
         last = runner.trials[-1]
+        if diagnosis.stays_outside_table([trial.assessment for trial in runner.trials if trial.round.solved]):
+            return runner.trial_of(None), ""
         step = strategy.refine(last.round) or Stop()
         if isinstance(step, Stop):
             kept = runner.trial_of(step.keep)
@@ -134,7 +137,7 @@ def refine(runner: Runner, options: Options) -> tuple[Trial, str]:
             return runner.best(), f"The budget of rounds ran out: raise max_rounds, now {max_rounds}."
         try:
             source = runner.trial_of(step.start).assessment
-            start = source.as_start()
+            start = replace(source.as_start(), cost_floor=source.cost_floor)
             step = replace(step, mesh=with_breaks(runner.model, step.mesh, start))
             if chosen_unknowns(runner.model, step.mesh, start) > max_unknowns:
                 return runner.best(), f"The budget of size ran out: raise max_unknowns, now {max_unknowns:,}."

@@ -22,3 +22,5 @@ class Start:
     least_gap: float = 0.0
     # A time in which a delay is linearised stays within this share of its size.
     trust: float = 0.3
+    # The most against which a vanishing cost's error may be measured.
+    cost_floor: float = float("inf")

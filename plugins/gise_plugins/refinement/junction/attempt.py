@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import gise
-from gise_plugins.refinement.junction import resolution
+from gise_plugins.refinement.junction import resolution, work
 from gise_plugins.refinement.junction.meshing import Daring, arc_mesh
 from gise_plugins.refinement.junction.placing import accuracy, is_close, newton_steps, relocated
 from gise_plugins.refinement.junction.repairs import repaired, without_collapsed
@@ -17,8 +17,6 @@ from gise_plugins.refinement.junction.structure import Structure, current_struct
 
 # Rounds that bring an attempt no nearer may cost this many times the spine's round, which is what it stands to save.
 _CREDIT = 12
-# Building and measuring a round takes as long as this many iterations.
-_OVERHEAD = 10
 # On the right arcs an NLP takes a few Newton steps. One that needs more than this is on wrong ones.
 _ITERATIONS = 40
 # A released limit that is broken by this share of its size has let the NLP run away.
@@ -34,8 +32,8 @@ _PROGRESS = 3
 _NO_RECORDS = (math.inf,) * 3
 # An NLP on wrong arcs is charged this many times over, since the next guess at them is seldom better.
 _FINE = 4
-# An NLP may always take this much work, which is a fraction of a second.
-_SMALL_WORK = 20_000
+# Work that takes a fraction of a second, and work so small that it need not even be Newton steps.
+_SMALL_WORK, _TRIFLE = 30_000, 12_000
 
 
 @dataclass(frozen=True)
@@ -61,30 +59,23 @@ class Attempt:
     # Whether an NLP has run away through a released limit.
     cautious: bool = False
 
-    def step(self, spine: gise.Round, memory: object) -> gise.Step:
+    def step(self, spine: gise.Round, allowance: float, memory: object) -> gise.Step | None:
+        """None if the allowance of work will not pay for it."""
         plan, mesh = self.plan, self.mesh
         if plan is not None:
             mesh = arc_mesh(plan.source, plan.structures, plan.bases, "cautious" if self.cautious else plan.daring)
         assert mesh is not None
+        price = work.per_iteration(mesh, spine)
         # No NLP may cost much more than the spine's did.
-        unknowns = spine.unknowns * _bulk(mesh) / _bulk(spine.mesh)
-        most = int(np.clip((_SMALL_WORK + 2 * _work(spine)) / unknowns, _OVERHEAD, _ITERATIONS))
+        most = np.clip((_SMALL_WORK + 2 * work.of(spine, _ITERATIONS)) / price, work.OVERHEAD, _ITERATIONS)
+        most = min(max(most, _TRIFLE / price), allowance / price)
         source, note = (None, "refine") if plan is None else (plan.source, plan.note)
-        return gise.Step(mesh, source, memory, note=note, max_iterations=most)
-
-
-def _bulk(mesh: gise.Mesh) -> float:
-    """An iteration's time grows faster than the degrees, because an element's block is dense."""
-    return float(sum(element.state_degree**1.5 for element in mesh))
-
-
-def _work(round: gise.Round) -> float:
-    return (min(round.iterations, _ITERATIONS) + _OVERHEAD) * round.unknowns
+        return gise.Step(mesh, source, memory, note=note, max_iterations=int(most)) if most >= work.OVERHEAD else None
 
 
 def resumed(round: gise.Round) -> Attempt:
     """For a round whose mesh came with arcs from an earlier solution."""
-    return Attempt(_CREDIT * _work(round))
+    return Attempt(_CREDIT * work.of(round, _ITERATIONS))
 
 
 def begun(spine: gise.Round, max_nodes: int, cautious: bool) -> Attempt | None:
@@ -95,10 +86,14 @@ def begun(spine: gise.Round, max_nodes: int, cautious: bool) -> Attempt | None:
     pairs = list(zip(spine.phases, structures, strict=True))
     if not all(structure.is_possible(phase) for phase, structure in pairs):
         return None
+    # No control can hold a limit without an order, so only the spine can follow an arc of one.
+    orders = [phase.limits[s.limit].order for phase in spine.phases for s in phase.spans if s.start < s.end]
+    if spine.converged and None in orders:
+        return None
     if _is_resolved(spine) and all(_lies_on_breaks(phase, structure, spine.tol) for phase, structure in pairs):
         return None
     bases = [resolution.from_scout(phase, structure, spine.tol, max_nodes) for phase, structure in pairs]
-    return Attempt(_CREDIT * _work(spine), Plan(spine, structures, bases, "arcs"), cautious=cautious)
+    return Attempt(_CREDIT * work.of(spine, _ITERATIONS), Plan(spine, structures, bases, "arcs"), cautious=cautious)
 
 
 def _is_resolved(round: gise.Round) -> bool:
@@ -123,11 +118,11 @@ def is_believed(round: gise.Round, spine: gise.Round) -> bool:
 
 def continued(attempt: Attempt, round: gise.Round, spine: gise.Round, max_nodes: int) -> Attempt | None:
     """What to try after a round of the attempt. None if it is complete, or has spent its credit."""
-    plan, charged = attempt.plan, replace(attempt, credit=attempt.credit - _work(round))
+    plan, charged = attempt.plan, replace(attempt, credit=attempt.credit - work.of(round, _ITERATIONS))
     if plan is not None and plan.daring == "free" and _slid(round, plan):
         return replace(charged, plan=replace(plan, daring="usual"))
     if not is_believed(round, spine):
-        fined = replace(attempt, credit=attempt.credit - _FINE * _work(round))
+        fined = replace(attempt, credit=attempt.credit - _FINE * work.of(round, _ITERATIONS))
         return _after_wrong_arcs(fined, round, spine) if fined.credit > 0 else None
 
     steps = [newton_steps(phase, round.tol) for phase in round.phases]

@@ -12,10 +12,9 @@ from numpy.polynomial import legendre
 import gise
 from gise_plugins.refinement.junction.structure import Structure
 
-# A scout with a larger residual says little of the structure.
-READABLE = 3e-3
-# Errors this small may be rounding.
-ROUNDING = 1e-11
+# An element with a larger residual may hold a boundary layer.
+_UNRESOLVED = 3e-3
+# Below this, errors are noise.
 NOISE = 2e-14
 # Aim this far below the tolerance, because one more round costs more than a few more unknowns.
 _MARGIN = 0.1
@@ -170,7 +169,9 @@ def from_scout(phase: gise.PhaseResult, structure: Structure, tol: float, max_no
 
     edges = [0.0]
     layers = {
-        k: shares for k in np.flatnonzero((errors > READABLE) & ~disturbed).tolist() if (shares := _graded(phase, k, 5))
+        k: shares
+        for k in np.flatnonzero((errors > _UNRESOLVED) & ~disturbed).tolist()
+        if (shares := _graded(phase, k, 5))
     }
     load = np.append(0, np.cumsum(density * widths)) / (1.5 * max(_MARGIN * tol, NOISE) ** (1 / (nodes + 3)))
     for start, end in pairwise(structure.edges):

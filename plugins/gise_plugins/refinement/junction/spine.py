@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 
 import gise
@@ -10,14 +9,17 @@ from gise_plugins.refinement.junction.zooming import STRIDE, guarded, zoomed
 
 # The rounds within which the error must halve.
 _PATIENCE = 6
+# Errors this small may be rounding.
+_ROUNDING = 1e-11
+_STALLED = "Refinement no longer lowers the error. The solution may chatter, jump or be unbounded there."
 
 
 @dataclass(frozen=True)
 class Spine:
     # The round to go on from.
     round: gise.Round
-    # The least error so far, and the rounds since it last halved.
-    record: float = math.inf
+    # The round with the least error, and the rounds in a row that have not halved it.
+    record: gise.Round | None = None
     stalls: int = 0
     # The NLPs that have failed since `round`.
     failures: int = 0
@@ -32,14 +34,15 @@ class Spine:
         """With one of its own rounds."""
         if not round.solved:
             return replace(self, failures=self.failures + 1)
-        if round.errors.worst < self.record / 2:
-            return Spine(round, round.errors.worst)
-        return Spine(round, self.record, self.stalls + 1)
+        record = min(round, self.record or round, key=lambda r: r.errors.worst)
+        stalls = 0 if self.record is None or round.errors.worst < self.record.errors.worst / 2 else self.stalls + 1
+        return Spine(round, record, stalls)
 
     def or_better(self, round: gise.Round) -> Spine:
         """With a round on arcs, if that is at least as accurate, or feasible and clearly cheaper."""
         if round.errors.worst <= max(self.round.errors.worst, round.tol):
-            return replace(self, round=round, doubt=None)
+            record = min(round, self.record or round, key=lambda r: r.errors.worst)
+            return replace(self, round=round, record=record, doubt=None)
         gain = (self.round.objective - round.objective) / round.cost_size
         broken = replace(round.errors, cost=0.0).worst
         return (
@@ -51,9 +54,14 @@ class Spine:
         if round.converged:
             return gise.Stop(keep=round)
         as_it_is = self.doubt is not None or may_be_exact(round)
-        mesh = gise.Mesh(map(guarded, round.mesh)) if as_it_is else zoomed(round, max_nodes)
+        mesh = gise.Mesh(map(guarded, round.mesh)) if as_it_is else zoomed(round, max_nodes, not self.stalls)
+        if self.stalls and self.record is not None and self.record.errors.worst < _ROUNDING:
+            return gise.Stop("Rounding errors leave no more to gain.", self.record)
         if self.stalls >= _PATIENCE or self.failures > 1 or (mesh == round.mesh and not round.scout):
-            return gise.Stop("Refinement no longer lowers the error.")
+            return gise.Stop(
+                _STALLED,
+                self.record,
+            )
         gain = STRIDE**2 * self.error if as_it_is else self.error
         # After a failure, a start from deeper inside the bounds is slower, and surer.
         return gise.Step(mesh, round, memory, scout=self.failures > 0, note="zoom", gain=gain)

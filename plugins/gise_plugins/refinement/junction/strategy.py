@@ -6,23 +6,29 @@ import math
 from dataclasses import dataclass, replace
 
 import gise
-from gise_plugins.refinement.junction import attempt, resolution
+from gise_plugins.refinement.junction import attempt, resolution, work
 from gise_plugins.refinement.junction.attempt import Attempt
 from gise_plugins.refinement.junction.spine import Spine, may_be_exact
 
-# After a failed attempt, the spine must lower the cost's error by this factor before the next.
+# After an attempt has failed, the spine must lower the cost's error by this factor before the next.
 _CLEARER = 10
+# NLPs on wrong arcs may waste about a second's work, and this share of what the spine has done.
+_FIRST_ALLOWANCE, _SHARE = 120_000, 0.4
+# A round with a larger residual of the dynamics says little of the arcs.
+_READABLE = 3e-3
 
 
 @dataclass(frozen=True)
 class _Memory:
     spine: Spine
     attempt: Attempt | None = None
+    allowance: float = _FIRST_ALLOWANCE
     # The attempts that have ended, and the spine's error after the last.
-    failures: int = 0
-    failed_at: float = math.inf
-    # Whether one of them ran away through a released limit.
-    cautious: bool = False
+    ended: tuple[Attempt, ...] = ()
+    ended_at: float = math.inf
+
+    def without_attempt(self, last: Attempt) -> _Memory:
+        return replace(self, attempt=None, ended=(*self.ended, last), ended_at=self.spine.error)
 
 
 @dataclass(frozen=True)
@@ -45,22 +51,33 @@ class Junction:
     def refine(self, round: gise.Round) -> gise.Step | gise.Stop:
         max_nodes = resolution.usable_nodes(round, self.max_nodes)
         memory = round.memory or _Memory(Spine(round), None if round.scout else attempt.resumed(round))
-        if memory.attempt is None:
+        if (current := memory.attempt) is None:
             memory = replace(memory, spine=memory.spine.after(round))
-            trying = attempt.begun(round, max_nodes, memory.cautious) if self._may_attempt(round, memory) else None
+            memory = replace(memory, allowance=memory.allowance + _SHARE * work.of(round))
+            cautious = any(earlier.cautious for earlier in memory.ended)
+            following = attempt.begun(round, max_nodes, cautious) if self._may_attempt(round, memory) else None
         else:
-            trying = attempt.continued(memory.attempt, round, memory.spine.round, max_nodes)
+            following = attempt.continued(current, round, memory.spine.round, max_nodes)
             if attempt.is_believed(round, memory.spine.round):
                 memory = replace(memory, spine=memory.spine.or_better(round))
-            if trying is None:
-                memory = replace(memory, cautious=memory.attempt is not None and memory.attempt.cautious)
-                memory = replace(memory, failures=memory.failures + 1, failed_at=memory.spine.error)
-        memory = replace(memory, attempt=trying)
-        return memory.spine.step(max_nodes, memory) if trying is None else trying.step(memory.spine.round, memory)
+            else:
+                memory = replace(memory, allowance=memory.allowance - work.of(round))
+
+        spine = memory.spine.round
+        # Arcs that have brought the error down, or a solution without any, are the quickest way at any price.
+        is_safe = (current is not None and spine is round) or not _has_arcs(spine)
+        allowance = math.inf if is_safe else memory.allowance
+        if following is not None and (step := following.step(spine, allowance, replace(memory, attempt=following))):
+            return step
+        return memory.spine.step(max_nodes, memory if current is None else memory.without_attempt(current))
 
     def _may_attempt(self, round: gise.Round, memory: _Memory) -> bool:
         if not round.solved or round.transcription != "strict" or not round.has_cost or may_be_exact(round):
             return False
-        readable = round.errors.dynamics <= resolution.READABLE or not any(phase.spans for phase in round.phases)
-        clearer = round.errors.cost < memory.failed_at / _CLEARER or round.converged
-        return readable and clearer and memory.failures <= self.retries
+        is_readable = round.errors.dynamics <= _READABLE or not _has_arcs(round)
+        is_clearer = round.errors.cost < memory.ended_at / _CLEARER or round.converged
+        return is_readable and is_clearer and len(memory.ended) <= self.retries
+
+
+def _has_arcs(round: gise.Round) -> bool:
+    return any(phase.spans for phase in round.phases)

@@ -21,13 +21,19 @@ _LEFT_ALONE = 0.3
 # A loose NLP leaves each element a like error. What counts is well above the median, or near the largest.
 _ABOVE_BARRIER, _ALWAYS_DEAR = 20, 0.01
 # Those that are refined aim this much lower, and those that are coarsened must stay lower still.
-_MARGIN, _SPARE = 0.25, 0.01
+_MARGIN, _SPARE = 0.15, 0.01
 # A junction's place is known to about this share of its element, so a window that wide is cut on each side.
 _WINDOW = 0.1
 # A junction this share of an element beyond its edge may still lie in it.
 _REACH = 0.02
 # An iteration's time grows with the square of the degree, so windows stay low, and what lies beside them modest.
-_WINDOW_NODES, _SIDE_NODES, _MAX_NODES = 2, 4, 6
+_WINDOW_NODES, _SIDE_NODES = 2, 4
+# For the same reason a high degree pays only for a high accuracy.
+_NODES_BY_AIM = ((3e-5, 2), (1e-6, 4), (0.0, 6))
+# Coarsening can undo what was gained, a risk that only an NLP with more unknowns than this repays.
+_LARGE = 3000
+# Beside a window, an element shorter than this share of its phase needs no higher degree.
+_SHORT = 3e-3
 # Shorter elements than this share of a phase are lost in rounding.
 _NARROWEST = 1e-9
 
@@ -37,20 +43,22 @@ def guarded(element: gise.Element) -> gise.Element:
     return replace(element, free_start=False, pinned=nothing, released=nothing, conditions=())
 
 
-def zoomed(round: gise.Round, max_nodes: int) -> gise.Mesh:
+def zoomed(round: gise.Round, max_nodes: int, may_coarsen: bool) -> gise.Mesh:
     aim = max(round.tol, STRIDE * min(round.errors.worst, 1), resolution.NOISE)
     costs = np.sort(np.concatenate([np.minimum(phase.errors.cost, 1) for phase in round.phases]))
     bar = np.append(costs, np.inf)[np.searchsorted(np.cumsum(costs), _LEFT_ALONE * aim)]
     bar = max(bar, min(_ABOVE_BARRIER * np.median(costs), _ALWAYS_DEAR * costs[-1]))
     bar = bar if round.errors.cost > aim else np.inf
+    max_nodes = min(max_nodes, next(nodes for least, nodes in _NODES_BY_AIM if aim >= least))
+    spare = _SPARE * max(round.tol, _SPARE * aim) if may_coarsen and round.unknowns > _LARGE else 0.0
     elements = []
     for phase in round.phases:
-        elements += _phase_elements(phase, round, aim, bar, min(max_nodes, _MAX_NODES))
+        elements += _phase_elements(phase, round, aim, bar, max_nodes, spare)
     return gise.Mesh(guarded(element) for element in elements if element.width)
 
 
 def _phase_elements(
-    phase: gise.PhaseResult, round: gise.Round, aim: float, cost_bar: float, max_nodes: int
+    phase: gise.PhaseResult, round: gise.Round, aim: float, cost_bar: float, max_nodes: int, spare: float
 ) -> list[gise.Element]:
     local = np.maximum(resolution.local_errors(phase), np.minimum(phase.errors.constraints, 1))
     costs, widths = np.minimum(phase.errors.cost, 1), np.diff(phase.shares)
@@ -60,16 +68,19 @@ def _phase_elements(
 
     def refined(index: int) -> list[gise.Element]:
         element = phase.elements[index]
-        if near := _within(element, junctions) or (_switches(phase, index) if is_dear[index] else []):
-            return _around(element, near)
-        if _within(element, blurred):
-            return resolution.with_nodes(element, _WINDOW_NODES).split(0.25, 0.5, 0.75)
+        # Within an element the control is smooth, so the dynamics alone never call for zooming.
+        if is_dear[index] or phase.errors.constraints[index] > aim / 2:
+            # What the element's error would be at the windows' degree and width.
+            forecast = min(local[index], 1) ** (5 / (element.nodes + 3)) * _WINDOW**5
+            if near := _within(element, junctions) or _switches(phase, index):
+                return _around(element, near, _WINDOW_NODES if forecast < aim else _SIDE_NODES)
+            if _within(element, blurred):
+                return resolution.with_nodes(element, _WINDOW_NODES).split(0.25, 0.5, 0.75)
         excess = max(local[index] / aim, math.sqrt(costs[index] * len(round.mesh) / aim) * is_dear[index], 1)
         return resolution.improved(phase, index, excess / _MARGIN, local[index], max_nodes)
 
     wants_more = ((local > aim / 2) | is_dear) & (widths > _NARROWEST)
-    spare = _SPARE * max(round.tol, _SPARE * aim)
-    has_spare = (local < spare) & ~wants_more & (round.transcription == "strict")
+    has_spare = (np.maximum(local, costs) < spare) & ~wants_more & (round.transcription == "strict")
     has_spare &= [not _within(element, np.append(junctions, blurred)) for element in phase.elements]
     coarsener, elements = Coarsener(phase, spare), []
     for is_spare, group in groupby(range(len(widths)), has_spare.__getitem__):
@@ -100,15 +111,15 @@ def _switches(phase: gise.PhaseResult, index: int) -> list[float]:
     return found
 
 
-def _around(element: gise.Element, junctions: list[float]) -> list[gise.Element]:
+def _around(element: gise.Element, junctions: list[float], nodes: int) -> list[gise.Element]:
     """Children with a narrow window on each side of each junction."""
     cuts = [0.0]
     for cut in sorted(junction + side * _WINDOW for junction in junctions for side in (-1, 0, 1)):
         if cuts[-1] + _WINDOW / 3 < cut < 1 - _WINDOW / 3:
             cuts.append(cut)
     return [
-        resolution.with_nodes(child, _WINDOW_NODES)
+        resolution.with_nodes(child, nodes)
         if child.width < 2.1 * _WINDOW * element.width
-        else resolution.with_nodes(child, max(child.nodes, _SIDE_NODES) if child.width > 0.003 else child.nodes)
+        else resolution.with_nodes(child, max(child.nodes, _SIDE_NODES if child.width > _SHORT else nodes))
         for child in element.split(*cuts[1:])
     ]
