@@ -170,10 +170,8 @@ class Runner:
         if round_.solved:
             reason = current_watch().on_noise(self.tol, round_.errors.worst) or reason
             left = diagnosis.errors_left(assessment, round_.errors, self.tol)
-            return (
-                "inaccurate",
-                table or f"{left} {reason} {outlook(round_.errors, self._history, self.budget.elapsed)}",
-            )
+            advice = outlook(round_.errors, self._history, self.budget.elapsed)
+            return "inaccurate", table or f"{left} {reason} {advice}"
         hint = f" {table}" if table else ""
         if round_.outcome == "infeasible":
             return "infeasible", diagnosis.infeasible(assessment) + hint
@@ -195,7 +193,8 @@ class Runner:
             raise ProblemError("Every variable of the problem is fixed, so there is nothing to solve for.")
         nlp.tolerance = max(nlp.tolerance, current_watch().calibrate())
         is_feasible = effort.projects and needs_projection(nlp) and self._project(transcription)
-        result = self._call(nlp, Patience(nlp.violation, most, effort.patience))
+        # From a feasible start, a search that strays is optimising.
+        result = self._call(nlp, Patience(nlp.violation, most, None if is_feasible else effort.patience))
         if is_feasible and result.outcome == "infeasible":
             result = replace(result, outcome="failed")
         point, multipliers = (np.asarray(a, float).ravel() for a in (result.point, result.multipliers))

@@ -62,7 +62,7 @@ class Spine:
                 _STALLED,
                 self.record,
             )
-        gain = STRIDE**2 * self.error if as_it_is else self.error
+        gain = STRIDE**2 * self.error if as_it_is else min(round.errors.worst, 1)
         # After a failure, a start from deeper inside the bounds is slower, and surer.
         return gise.Step(mesh, round, memory, scout=self.failures > 0, note="zoom", gain=gain)
 

@@ -14,7 +14,7 @@ from gise_plugins.refinement.junction.spine import Spine, may_be_exact
 _CLEARER = 10
 # NLPs on wrong arcs may waste about a second's work, and this share of what the spine has done.
 _FIRST_ALLOWANCE, _SHARE = 120_000, 0.4
-# A round with a larger residual of the dynamics says little of the arcs.
+# A round with a larger residual of the dynamics, or ten times that of the constraints, says little of the arcs.
 _READABLE = 3e-3
 
 
@@ -74,7 +74,7 @@ class Junction:
     def _may_attempt(self, round: gise.Round, memory: _Memory) -> bool:
         if not round.solved or round.transcription != "strict" or not round.has_cost or may_be_exact(round):
             return False
-        is_readable = round.errors.dynamics <= _READABLE or not _has_arcs(round)
+        is_readable = max(round.errors.dynamics, round.errors.constraints / 10) <= _READABLE or not _has_arcs(round)
         is_clearer = round.errors.cost < memory.ended_at / _CLEARER or round.converged
         return is_readable and is_clearer and len(memory.ended) <= self.retries
 
