@@ -30,12 +30,11 @@ def test_a_small_version_of_each_study(study, tmp_path):
 
 
 def test_a_small_study_of_methods(tmp_path):
-    refinements = ["--set", "refinement=junction,paper"]
-    launch("experiments.methods", "--small", "--out", tmp_path, "--set", "tracking=none", *refinements)
+    launch("experiments.methods", "--small", "--out", tmp_path, "--set", "tracking=none")
     table = (tmp_path / "methods/table.md").read_text()
     rows = table.splitlines()[2:]
     assert all("of 2 | 0 |" in row for row in rows) and "2 of 2" in rows[0]
-    for choice in ("=gauss", "=radau", "alpha=0.0", "alpha=1.5", "=paper"):
+    for choice in ("=gauss", "=radau", "alpha=0.0", "alpha=1.5", "=hp", "=paper"):
         assert table.count(choice) == 1
     assert (tmp_path / "methods/figure.png").stat().st_size > 10_000
 
