@@ -30,7 +30,7 @@ from gise.solver.controller import Controller
 from gise.solver.interrupted import Interrupted
 from gise.solver.solve import solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Array",

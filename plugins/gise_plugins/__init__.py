@@ -13,7 +13,7 @@ from gise_plugins.quadratures.radau import Radau
 from gise_plugins.refinement.hp import Hp
 from gise_plugins.refinement.junction import Junction
 from gise_plugins.refinement.none import NoRefinement
-from gise_plugins.refinement.paper import PaperRule
+from gise_plugins.refinement.paper_rule import PaperRule
 
 
 @gise.hookimpl

@@ -11,7 +11,7 @@ import numpy as np
 from gise.arrays import Array
 from gise.mesh import polynomials
 from gise.mesh.piecewise import Piecewise, on_elements
-from gise.transcription.lags import Link
+from gise.transcription.delay_links import Link
 from gise.transcription.layout import Layout
 from gise.transcription.path_limits import Guard, PathLimits
 from gise.transcription.sparse_nlp import Unscaled

@@ -59,11 +59,6 @@ class StartingMesh:
             return cls(**choice)
         return choice if isinstance(choice, StartingMesh) else cls(elements=choice)
 
-    def for_breaks(self, count: int) -> StartingMesh:
-        """Defaults for a model with that many breaks, whose elements are short and many."""
-        nodes = _USUAL_NODES if self.nodes is None else self.nodes
-        return replace(self, nodes=min(nodes, _NODES_IN_ALL // count)) if count else self
-
     def build(self, defaults: StartingMesh, times: Array, transcription: str) -> Mesh:
         """The mesh for phases that meet at `times`, or whose starts and ends are its rows."""
         times = np.array(list(pairwise(times))) if np.ndim(times) == 1 else times
@@ -94,3 +89,9 @@ class StartingMesh:
                 )
         start, end = times[phase]
         return [0, *((edge - start) / (end - start) for edge in self.edges if start < edge < end), 1]
+
+
+def thinned(defaults: StartingMesh, breaks: int) -> StartingMesh:
+    """The defaults for a model with that many breaks, whose elements are short and many."""
+    nodes = _USUAL_NODES if defaults.nodes is None else defaults.nodes
+    return replace(defaults, nodes=min(nodes, _NODES_IN_ALL // breaks)) if breaks else defaults

@@ -12,7 +12,7 @@ from gise.errors import ProblemError, SettingsError
 from gise.extension.refinement import Refinement, Step
 from gise.extension.round import Round
 from gise.mesh.mesh import Mesh
-from gise.mesh.starting_mesh import StartingMesh
+from gise.mesh.starting_mesh import StartingMesh, thinned
 from gise.model.compiled import Model
 from gise.solution.solution import Solution
 from gise.solver import diagnosis
@@ -189,7 +189,7 @@ def _mesh(runner: Runner, strategy: Refinement, mesh: Mesh | StartingMesh, start
     if isinstance(mesh, StartingMesh):
         times = model.phase_times(start.constants) + model.origin
         breaks = sum(len(phase.breaks.schedule(start.constants).ties) for phase in model.phases)
-        defaults = getattr(strategy, "starting_mesh", StartingMesh()).for_breaks(breaks)
+        defaults = thinned(getattr(strategy, "starting_mesh", StartingMesh()), breaks)
         mesh = mesh.build(defaults, times, runner.method.transcription)
     if objection := size_objection(model, with_breaks(model, mesh, start), runner.method):
         raise SettingsError(f"The mesh is too large: {objection}. Lower mesh.elements or mesh.nodes.")

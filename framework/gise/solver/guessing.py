@@ -17,7 +17,7 @@ from gise.model.compiled import Model, PhaseModel
 from gise.model.variables import Constant, Guess, Variable
 from gise.solver.simulating import is_worth_simulating, simulated
 from gise.solver.sizing import inferred_sizes, outrun, time_shortfall
-from gise.solver.timetable import guessed_times
+from gise.solver.time_guesses import guessed_times
 from gise.transcription.start import Start
 
 

@@ -10,8 +10,8 @@ from gise.errors import SettingsError
 from gise.mesh.alignment import aligned, fastened
 from gise.mesh.mesh import Mesh
 from gise.model.compiled import Model
+from gise.transcription.delay_links import links_of
 from gise.transcription.draft import COST, Draft
-from gise.transcription.lags import links_of
 from gise.transcription.layout import Layout, element_shapes
 from gise.transcription.operators import Discretisation
 from gise.transcription.path_limits import PathLimits

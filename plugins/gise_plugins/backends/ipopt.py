@@ -95,7 +95,8 @@ class Ipopt:
             # and drives free times and states to absurd values.
             height = min(1, (_FEW_INEQUALITIES / barriers) ** 2)
             return options | {"bound_mult_init_val": height, "mu_init": 0.1 * height, "mu_max": 100 * height}
-        push = float(np.clip(30 * nlp.gain, 1e-4, 1e-2))
+        gain = getattr(nlp, "gain", 0.0)
+        push = float(np.clip(30 * gain, 1e-4, 1e-2))
         options |= {
             "bound_mult_init_method": "mu-based",
             # Newton steps that have stalled at the rounding level need not be repeated.
@@ -104,12 +105,12 @@ class Ipopt:
             "constr_mult_init_max": 1e8,
             **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), push),
         }
-        if not nlp.gain:
+        if not gain:
             return options | {"mu_init": 1e-7, "max_iter": min(self.max_iterations, 150)}
         # The barrier starts at what is to be gained and ends at what is asked. A lower one jams the steps.
         barrier = nlp.tolerance / barriers
         return options | {
-            "mu_init": nlp.gain / barriers,
+            "mu_init": gain / barriers,
             "mu_min": barrier / 3,
             "compl_inf_tol": 3 * barrier,
             "acceptable_compl_inf_tol": 10 * barrier,

@@ -14,6 +14,8 @@ class Radau:
     """The model is evaluated once for each equation, at the points of the Radau IIA method."""
 
     nodal: ClassVar[bool] = True
+    # Another package may have taken this name before it was bundled.
+    gives_way: ClassVar[bool] = True
 
     def rule(self, limits: gise.Array, order: int) -> gise.Rule:
         # The zeros of the difference of two successive Legendre polynomials, of which the last is 1.

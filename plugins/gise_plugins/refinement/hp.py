@@ -14,6 +14,11 @@ class Hp:
     max_nodes: int = 12
 
     starting_mesh = gise.StartingMesh(elements=16, nodes=2)
+    # Another package may have taken this name before it was bundled.
+    gives_way = True
+
+    def __post_init__(self) -> None:
+        gise.require_count("refinement.max_nodes", self.max_nodes, 4, 40)
 
     def refine(self, round: gise.Round) -> gise.Step | gise.Stop:
         spine = (round.memory or Spine(round)).after(round)
