@@ -21,6 +21,9 @@ from gise.transcription.start import Start
 from gise.transcription.terms import NO_ROW, Stencil, Term, point_stencil
 from gise.transcription.timing import Timing
 
+# A state's size on an element is at most this many times the largest value that it has had by then.
+_AHEAD = 100
+
 
 @dataclass(frozen=True)
 class Block:
@@ -82,7 +85,8 @@ class Layout:
         by_shape = defaultdict(list)
         for k, shape in enumerate(element_shapes(phase, elements, method)):
             by_shape[shape].append(k)
-        inner = draft.unknowns.add((len(elements) - 1, len(phase.states)), self.sizes[phase.state_slice])
+        self._state_sizes = self._sizes_so_far()
+        inner = draft.unknowns.add((len(elements) - 1, len(phase.states)), self._state_sizes[:-1])
         # The states at each edge. Sharing these unknowns is what makes the states continuous.
         self.edge_states = np.vstack([phase.end_places[:1], inner, phase.end_places[1:]])
         self.blocks = [self._add_block(shape, np.array(chosen), start) for shape, chosen in by_shape.items()]
@@ -169,13 +173,21 @@ class Layout:
         rows = self.draft.rows.add((len(places), 1), self.sizes[places, None], 0, 0)
         self.draft.add_linear(rows, np.column_stack([values[edges, places], phase.sample_places[tied]]), [1.0, -1.0])
 
+    def _sizes_so_far(self) -> Array:
+        """Each element's sizes of the states. One that grows by many decades must be resolved while it is small."""
+        sizes = self.sizes[self.phase.state_slice]
+        values = np.abs(self._start.paths[self.phase.index](self.shares)[:, self.phase.state_slice])
+        so_far = _AHEAD * np.maximum.accumulate(values)[1:]
+        is_seeded = np.array([state.ends[0].fixed and state.ends[0].lower != 0 for state in self.phase.states], bool)
+        return np.asarray(np.where(is_seeded & (so_far > 0), np.minimum(so_far, sizes), sizes))
+
     def _add_block(self, shape: Shape, chosen: Array, start: Start) -> Block:
         phase, unknowns = self.phase, self.draft.unknowns
-        state_sizes, control_sizes = self.sizes[phase.state_slice], self.sizes[phase.control_slice]
+        state_sizes, control_sizes = self._state_sizes[chosen], self.sizes[phase.control_slice]
         left, right = self.edge_states[chosen], self.edge_states[chosen + 1]
         if not self.method.strict:
-            left[chosen > 0] = unknowns.add(left[chosen > 0].shape, state_sizes)
-        inner = unknowns.add((*left.shape, shape.state_degree - 1), state_sizes[:, None])
+            left[chosen > 0] = unknowns.add(left[chosen > 0].shape, state_sizes[chosen > 0])
+        inner = unknowns.add((*left.shape, shape.state_degree - 1), state_sizes[..., None])
         states = np.concatenate([left[..., None], inner, right[..., None]], axis=2)
         controls = np.zeros((len(chosen), len(phase.controls), shape.control_degree + 1), int)
         loose = [number for number in range(len(phase.controls)) if number not in self.held]
@@ -199,7 +211,7 @@ class Layout:
 
     def _add_dynamics(self, block: Block) -> Term:
         operator, draft, count = self.method.dynamics(block.shape), self.draft, len(self.phase.states)
-        sizes = self.sizes[self.phase.state_slice, None]
+        sizes = self._state_sizes[block.elements, :, None]
         equations = draft.rows.add((len(block.elements), count, len(operator.left)), sizes, 0, 0)
         own_rows, own_columns = np.nonzero(operator.own)
         draft.add_linear(equations[..., own_rows], block.states[..., own_columns], operator.own[own_rows, own_columns])

@@ -20,6 +20,8 @@ _OUTCOMES: dict[str, gise.Outcome] = {
 }
 # Up to this many, IPOPT's own first barrier does well.
 _FEW_INEQUALITIES = 150
+# An NLP that may gain more than this is not the last.
+_ROUGH = 1e-5
 
 _FROM_MULTIPLIERS: dict[str, Any] = {
     "warm_start_init_point": "yes",
@@ -109,7 +111,7 @@ class Ipopt:
             return options | {"mu_init": 1e-7, "max_iter": min(self.max_iterations, 150)}
         # The barrier starts at what is to be gained and ends at what is asked. A lower one jams the steps.
         barrier = nlp.tolerance / barriers
-        return options | {
+        options |= {
             "mu_init": gain / barriers,
             "mu_min": barrier / 3,
             "compl_inf_tol": 3 * barrier,
@@ -119,6 +121,15 @@ class Ipopt:
             "acceptable_tol": 100 * nlp.tolerance**0.75,
             "constr_viol_tol": nlp.tolerance,
             "acceptable_constr_viol_tol": 10 * nlp.tolerance,
+        }
+        if gain < _ROUGH:
+            return options
+        # Where the problem is not convex, many short steps may follow that gain less than the next mesh will.
+        return options | {
+            "acceptable_iter": 5,
+            "acceptable_obj_change_tol": 10 * nlp.tolerance,
+            "acceptable_constr_viol_tol": 0.1 * min(gain, 1e-3),
+            "acceptable_tol": 0.1,
         }
 
 
