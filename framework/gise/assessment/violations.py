@@ -10,8 +10,9 @@ from gise.assessment.reading import Reading
 # A limit's size is at most this many times that of its terms in the element where it comes nearest to breaking.
 _LOCAL_SIZES = 10
 
-# A guard keeps a state this far from a curved limit, or from one that presses only lightly.
-_RESTING = 1e-5
+# A guard keeps a state this far from a curved limit, or from one that presses only lightly. Between the two
+# values, it is what the limit is broken by elsewhere that tells how closely the mesh follows it.
+_RESTING = (1e-5, 1e-3)
 
 
 def parabolas(grid: Array, values: Array) -> tuple[Array, Array, Array]:
@@ -68,7 +69,7 @@ class LimitSamples:
         self._find_peaks(reading, equalities)
         of_states = np.array([limit.is_inequality and bool(limit.order) for limit in phase.limits], bool)
         # Whether a state lies on a limit all through an element.
-        self.resting = of_states & (self.values.min(axis=1) > -_RESTING)
+        self.resting = of_states & (self.values.min(axis=1) > -np.clip(3 * self.peaks.max(axis=0), *_RESTING))
         # Shaped (elements, limits).
         self.violations = np.where(self.checked, np.maximum(self.peaks, 0), 0)
 

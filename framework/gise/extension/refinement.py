@@ -24,7 +24,7 @@ class Step:
     note: str = ""
     # How far the cost may fall, relative to its size. A backend starts the further inside the bounds the more it is.
     gain: float = 0.0
-    # After this many iterations the round ends with the outcome `stopped`.
+    # After this many iterations, or once its multipliers run away, the round ends with the outcome `stopped`.
     max_iterations: int | None = None
 
 

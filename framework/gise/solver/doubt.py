@@ -46,7 +46,9 @@ class Doubt:
         round_, mesh = self._round, self._round.mesh
         can_grow = len(mesh) <= MAX_ELEMENTS // 10 and not any(e.order or e.nodes + 2 > MAX_DEGREE for e in mesh)
         rest = replace(round_.errors, cost=self._sure).worst
-        return not round_.converged and rest <= round_.tol and self._doubts.any() and can_grow and not round_.order
+        return (
+            not round_.converged and rest <= round_.tol and bool(self._doubts.any()) and can_grow and not round_.order
+        )
 
     def is_borne_out_by(self, earlier: Round) -> bool:
         """Whether the cost is still moving by about as much, so that another round is the better use of the time."""

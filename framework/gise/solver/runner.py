@@ -194,7 +194,7 @@ class Runner:
         nlp.tolerance = max(nlp.tolerance, current_watch().calibrate())
         is_feasible = effort.projects and needs_projection(nlp) and self._project(transcription)
         # From a feasible start, a search that strays is optimising.
-        result = self._call(nlp, Patience(nlp.violation, most, None if is_feasible else effort.patience))
+        result = self._call(nlp, Patience(nlp, most, None if is_feasible else effort.patience))
         if is_feasible and result.outcome == "infeasible":
             result = replace(result, outcome="failed")
         point, multipliers = (np.asarray(a, float).ravel() for a in (result.point, result.multipliers))
@@ -210,7 +210,7 @@ class Runner:
         controls = [block.controls.ravel() for layout in transcription.layouts for block in layout.blocks]
         result = self._call(
             Projection(nlp, durations, nlp.among(np.concatenate(controls))),
-            Patience(nlp.violation, _MOST_PROJECTING, _PROJECTING),
+            Patience(nlp, _MOST_PROJECTING, _PROJECTING),
         )
         if result.outcome == "solved" or self.budget.is_spent():
             nlp.start = np.asarray(result.point, float).ravel()

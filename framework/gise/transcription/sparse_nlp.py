@@ -40,6 +40,8 @@ class SparseNlp(Nlp):
     def __init__(self, draft: Draft, effort: Effort, cost: float | None, slack: bool) -> None:
         self.tolerance, self.warm, self.gain = effort.tolerance, effort.warm, effort.gain
         self.should_stop = lambda: False
+        # In the latest Hessian.
+        self.largest_multiplier = 0.0
         unknowns, rows = draft.unknowns, draft.rows
         self._draft = draft
         self._free = np.flatnonzero(unknowns.lower < unknowns.upper)
@@ -97,6 +99,7 @@ class SparseNlp(Nlp):
         return np.asarray(self._row_slopes(w)[self._in_jacobian] / self._jacobian_sizes)
 
     def hessian(self, w: Array, objective_factor: float, multipliers: Array) -> Array:
+        self.largest_multiplier = float(np.abs(multipliers).max(initial=0))
         return self._curvatures(w, self._row_weights(objective_factor, multipliers))
 
     def lagrangian_gradient(self, w: Array, multipliers: Array) -> Array:

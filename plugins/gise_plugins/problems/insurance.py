@@ -6,13 +6,13 @@ import gise
 
 SOURCE = (
     "Martinon, Picard and Raj, Geneva Risk and Insurance Review 43 (2018), as in Bocop and CTDirect.jl. Optimum: "
-    "multiple shooting with up to 800 held steps."
+    "the best known, by gise, and confirmed by simulating its control. Shooting with 800 held steps gives 2.059472."
 )
 
 
 def insurance() -> gise.Problem:
     """Design a health insurance contract without audits."""
-    problem = gise.Problem("insurance", t0=0, tf=10, optimum=2.059472, accuracy=5e-7, source=SOURCE)
+    problem = gise.Problem("insurance", t0=0, tf=10, optimum=2.0599347206, accuracy=1e-8, source=SOURCE)
     illness = problem.time
     premium = problem.parameter("premium", lower=0)
     cover = problem.state("cover", initial=0, lower=0, upper=1.1)

@@ -10,7 +10,7 @@ import numpy as np
 import gise
 from gise_plugins.refinement.junction import resolution, work
 from gise_plugins.refinement.junction.meshing import Daring, arc_mesh
-from gise_plugins.refinement.junction.placing import accuracy, is_close, newton_steps, relocated
+from gise_plugins.refinement.junction.placing import is_close, newton_steps, relocated
 from gise_plugins.refinement.junction.repairs import repaired, without_collapsed
 from gise_plugins.refinement.junction.scouting import is_legible, read_scout
 from gise_plugins.refinement.junction.structure import Structure, current_structure
@@ -29,6 +29,8 @@ _DOUBT, _DOUBT_FLOOR = 10, 1e-5
 _BARRIER = 100
 # Newton's method does far better than this factor in a round. Anything slower is left to the spine.
 _PROGRESS = 3
+# Errors up to this many times those of the dynamics, or the tolerance, are no evidence against the arcs.
+_EXPLAINED = 3
 _NO_RECORDS = (math.inf,) * 3
 # An NLP on wrong arcs is charged this many times over, since the next guess at them is seldom better.
 _FINE = 4
@@ -135,6 +137,9 @@ def continued(attempt: Attempt, round: gise.Round, spine: gise.Round, max_nodes:
         return None
     bases = [resolution.refined(phase, round, max_nodes, longest) for phase in round.phases]
     structures = [repaired(phase, round, own) for phase, own in zip(round.phases, steps, strict=True)]
+    noise = max(round.errors.dynamics, round.errors.simulation, round.tol)
+    if not (longest or round.converged) and round.errors.worst <= _EXPLAINED * noise:
+        structures = [current_structure(phase) for phase in round.phases]
     changed = _changes(structures, round)
     if changed or longest:
         moved = list(map(relocated, round.phases, structures, steps))
@@ -172,7 +177,8 @@ def _slid(round: gise.Round, plan: Plan) -> bool:
         return True
     for source, planned, phase in zip(plan.source.phases, plan.structures, round.phases, strict=True):
         longest = max(map(abs, newton_steps(source, round.tol).values()), default=1.0)
-        if any(np.abs(phase.shares - edge).min() > longest / 2 + accuracy(round.tol) for edge in planned.edges):
+        reach = longest / 2 + resolution.accuracy(round.tol)
+        if any(np.abs(phase.shares - edge).min() > reach for edge in planned.edges):
             return True
     return False
 

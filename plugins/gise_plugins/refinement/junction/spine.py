@@ -54,7 +54,7 @@ class Spine:
         if round.converged:
             return gise.Stop(keep=round)
         as_it_is = self.doubt is not None or may_be_exact(round)
-        mesh = gise.Mesh(map(guarded, round.mesh)) if as_it_is else zoomed(round, max_nodes, not self.stalls)
+        mesh = guarded(round.mesh, round) if as_it_is else zoomed(round, max_nodes, not self.stalls)
         if self.stalls and self.record is not None and self.record.errors.worst < _ROUNDING:
             return gise.Stop("Rounding errors leave no more to gain.", self.record)
         if self.stalls >= _PATIENCE or self.failures > 1 or (mesh == round.mesh and not round.scout):

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from gise_plugins.refinement.junction.structure import opposite
 
 # A round aims this far below the last one's error. Zooming gains no more, so a finer mesh would be wasted.
 STRIDE = 1e-3
+# Beside a state's limit, the cost's true error is often only this share of its estimate.
+_OVERRATED = 0.02
 # The elements that are left alone may together use this share of the aim.
 _LEFT_ALONE = 0.3
 # A loose NLP leaves each element a like error. What counts is well above the median, or near the largest.
@@ -24,6 +27,8 @@ _ABOVE_BARRIER, _ALWAYS_DEAR = 20, 0.01
 _MARGIN, _SPARE = 0.15, 0.01
 # A junction's place is known to about this share of its element, so a window that wide is cut on each side.
 _WINDOW = 0.1
+# A window's error goes with the square of its width, so this times the root of the tolerance leaves none.
+_FINAL_WINDOW = 0.3
 # A junction this share of an element beyond its edge may still lie in it.
 _REACH = 0.02
 # An iteration's time grows with the square of the degree, so windows stay low, and what lies beside them modest.
@@ -38,9 +43,23 @@ _SHORT = 3e-3
 _NARROWEST = 1e-9
 
 
-def guarded(element: gise.Element) -> gise.Element:
-    nothing = frozenset[int]()
-    return replace(element, free_start=False, pinned=nothing, released=nothing, conditions=())
+def guarded(elements: Iterable[gise.Element], round: gise.Round) -> gise.Mesh:
+    """With every limit kept. Where the round had pinned arcs, a very narrow window stands on each side of their ends.
+
+    Without it, a switch that lies on an edge leaves the multipliers open, and with them the cost's error.
+    """
+    ends = {(b.phase, b.start) for a, b in pairwise(round.mesh) if b.start and b.free_start and a.pinned != b.pinned}
+    window, kept = _FINAL_WINDOW * math.sqrt(round.tol), []
+    for old in elements:
+        element = gise.Element(
+            old.start, old.end, old.nodes, old.state_degree, old.control_degree, old.phase, old.order
+        )
+        share = window / (element.width or window)
+        sides = ((old.start, share), (old.end, 1 - share))
+        cuts = [cut for edge, cut in sides if (old.phase, edge) in ends and share < _WINDOW]
+        for child in element.split(*cuts):
+            kept.append(resolution.with_nodes(child, _WINDOW_NODES) if cuts and child.width < 2 * window else child)
+    return gise.Mesh(element for element in kept if element.width)
 
 
 def zoomed(round: gise.Round, max_nodes: int, may_coarsen: bool) -> gise.Mesh:
@@ -49,12 +68,15 @@ def zoomed(round: gise.Round, max_nodes: int, may_coarsen: bool) -> gise.Mesh:
     bar = np.append(costs, np.inf)[np.searchsorted(np.cumsum(costs), _LEFT_ALONE * aim)]
     bar = max(bar, min(_ABOVE_BARRIER * np.median(costs), _ALWAYS_DEAR * costs[-1]))
     bar = bar if round.errors.cost > aim else np.inf
+    # The cost's error may be overrated, and must not hold back the dynamics.
+    worst = replace(round.errors, cost=_OVERRATED * round.errors.cost).worst
+    aim = max(round.tol, STRIDE * min(worst, 1), resolution.NOISE)
     max_nodes = min(max_nodes, next(nodes for least, nodes in _NODES_BY_AIM if aim >= least))
     spare = _SPARE * max(round.tol, _SPARE * aim) if may_coarsen and round.unknowns > _LARGE else 0.0
     elements = []
     for phase in round.phases:
         elements += _phase_elements(phase, round, aim, bar, max_nodes, spare)
-    return gise.Mesh(guarded(element) for element in elements if element.width)
+    return guarded(elements, round)
 
 
 def _phase_elements(
@@ -76,7 +98,7 @@ def _phase_elements(
                 return _around(element, near, _WINDOW_NODES if forecast < aim else _SIDE_NODES)
             if _within(element, blurred):
                 return resolution.with_nodes(element, _WINDOW_NODES).split(0.25, 0.5, 0.75)
-        excess = max(local[index] / aim, math.sqrt(costs[index] * len(round.mesh) / aim) * is_dear[index], 1)
+        excess = max(local[index] / aim, math.sqrt(costs[index] / cost_bar) * is_dear[index], 1)
         return resolution.improved(phase, index, excess / _MARGIN, local[index], max_nodes)
 
     wants_more = ((local > aim / 2) | is_dear) & (widths > _NARROWEST)
