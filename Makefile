@@ -2,8 +2,11 @@
 PYTHON ?= python3
 ARGS ?= problem=breakwell basis.alpha=0.5
 BIN := .venv/bin
+# What `make quick` leaves out of tests/.
+SLOW := end_to_end lab solver extension assessment/test_convergence.py \
+	model/black_boxes model/numpy_rules model/test_pickling.py
 
-.PHONY: run suite test lint ui
+.PHONY: run suite quick test lint ui
 
 run: .venv/ready
 	$(BIN)/python run.py $(ARGS)
@@ -13,6 +16,9 @@ suite: .venv/ready
 
 ui: .venv/ready
 	$(BIN)/python run.py ui
+
+quick: .venv/ready-to-test
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(SLOW:%=--ignore=tests/%)
 
 test: .venv/ready-to-test
 	$(BIN)/python -m pytest -n 2 --dist worksteal
