@@ -7,7 +7,7 @@ from experiments.benchmark.own_problems import spring_chain
 from helpers import assert_junctions, attempt, relative_error
 
 # These end `inaccurate`, or take long. docs/method.md says why.
-BEYOND_REACH = {"alp_rider", "f8_aircraft"}
+BEYOND_REACH = {"alp_rider"}
 
 
 @pytest.mark.parametrize("name", sorted(unseen.PROBLEMS.keys() - BEYOND_REACH))
@@ -49,9 +49,9 @@ def test_a_kink_that_would_be_exploited_is_not_split():
 @pytest.mark.parametrize(
     ("name", "count"), [("fast_charging", 3), ("train_over_hills", 4), ("rocket_under_pressure", 3)]
 )
-def test_handovers_between_limits_are_found_without_falling_back(name, count):
+def test_handovers_between_limits_are_found_without_zooming(name, count):
     solution = gise.solve(unseen.PROBLEMS[name]())
-    assert len(solution.junctions) == count and "plain hp" not in [entry.note for entry in solution.history]
+    assert len(solution.junctions) == count and "zoom" not in [entry.note for entry in solution.history]
 
 
 def test_an_offset_does_not_hide_a_violation():
