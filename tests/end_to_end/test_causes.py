@@ -121,3 +121,12 @@ def test_the_insurance_contract_earns_its_cost_in_a_simulation():
     for start, end in pairwise(edges):
         values = solve_ivp(rates, (start + 1e-12, end - 1e-12), values, "DOP853", rtol=1e-10, atol=1e-12).y[:, -1]
     assert values[2:] == pytest.approx([premium, problem.optimum], rel=1e-5)
+
+
+def test_a_control_that_is_never_used_stays_split_at_its_kink():
+    problem = gise.Problem("spare", t0=0, tf=1)
+    problem.state("x", initial=0, final=0.5)
+    cheap, dear = (problem.control(name, lower=-1, upper=1) for name in ("cheap", "dear"))
+    problem.dynamics(x=cheap * (1 + problem.time) + dear)
+    problem.minimize(problem.integral(abs(cheap) + 3 * abs(dear)))
+    assert gise.solve(problem).cost == pytest.approx(2 - 3**0.5, rel=1e-8)

@@ -33,6 +33,9 @@ _VANISHED = 1e-6
 # A relative gain below this is the noise of the multipliers.
 _NO_GAIN = 1e-9
 
+# A cautious guard also bends the arc beside it, which costs up to about three times what the guard itself does.
+_CAUTION = 4
+
 
 def _defined(values: Array) -> Array:
     """An error that cannot be evaluated is infinite."""
@@ -133,7 +136,7 @@ class PhaseAssessment:
             points = np.broadcast_to(sites.guard.sites, sites.mass.shape)
             distance = reading.phase.derivative(limit, 0).values(reading.scattered_points(chosen, points))[..., 0]
             inner = sites.mass[:, np.abs(sites.guard.sites) < 1].sum(axis=1)
-            self._caution[chosen] += (sites.mass * np.abs(distance) * binding).sum(axis=1)
+            self._caution[chosen] += _CAUTION * (sites.mass * np.abs(distance) * binding).sum(axis=1)
             self.rough[chosen] |= inner * self.samples.sizes[limit] > 1e-8 * self.cost_size
 
     def _wrong_multipliers(self) -> Array:

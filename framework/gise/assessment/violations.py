@@ -13,6 +13,7 @@ _LOCAL_SIZES = 10
 # A guard keeps a state this far from a curved limit, or from one that presses only lightly. Between the two
 # values, it is what the limit is broken by elsewhere that tells how closely the mesh follows it.
 _RESTING = (1e-5, 1e-3)
+_AT_ENDS = 1e-3
 
 
 def parabolas(grid: Array, values: Array) -> tuple[Array, Array, Array]:
@@ -69,7 +70,10 @@ class LimitSamples:
         self._find_peaks(reading, equalities)
         of_states = np.array([limit.is_inequality and bool(limit.order) for limit in phase.limits], bool)
         # Whether a state lies on a limit all through an element.
-        self.resting = of_states & (self.values.min(axis=1) > -np.clip(3 * self.peaks.max(axis=0), *_RESTING))
+        margin, deepest = np.clip(3 * self.peaks.max(axis=0), *_RESTING), self.values.min(axis=1)
+        near = np.pad(deepest > -margin, ((1, 1), (0, 0)), mode="edge")
+        # At the end of an arc it must lie far closer, because a state may reach its limit with a very flat curve.
+        self.resting = of_states & np.where(near[:-2] & near[2:], near[1:-1], deepest > -_AT_ENDS * margin)
         # Shaped (elements, limits).
         self.violations = np.where(self.checked, np.maximum(self.peaks, 0), 0)
 

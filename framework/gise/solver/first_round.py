@@ -10,7 +10,6 @@ import numpy as np
 
 from gise.errors import ProblemError, SettingsError
 from gise.extension.refinement import Refinement, Step
-from gise.extension.round import Round
 from gise.mesh.mesh import Mesh
 from gise.mesh.starting_mesh import StartingMesh, thinned
 from gise.model.compiled import Model
@@ -33,6 +32,8 @@ _REFUSALS = 5
 _STAYS = 0.03
 # A hasty try starts from a feasible point if it can, and must halve the violation within so many iterations.
 _HASTY, _PATIENT = Effort(patience=80, projects=True), Effort()
+# As a share of a split control's size, and on average over a phase.
+_OVERLAP = 0.02
 _COARSE_ELEMENTS = 16
 _COARSE = StartingMesh(elements=_COARSE_ELEMENTS, nodes=2)
 _ADVICE = "Give a guess, or bounds, that keep the variables where the model is defined."
@@ -46,16 +47,28 @@ def first_round(
     tries: int | None = None,
 ) -> None:
     trial, note = _first_trial(runner, strategy, mesh, guess, tries)
-    if any(phase.splits for phase in runner.model.phases) and not _is_exact(trial.round):
-        runner.model = runner.model.unsplit()
+    if any(phase.splits for phase in runner.model.phases) and not _is_exact(trial):
+        relaxed, runner.model = (runner.model, trial, note), runner.model.unsplit()
         trial, note = _first_trial(runner, strategy, mesh, guess, tries)
+        if relaxed[1].round.solved and trial.round.outcome in ("failed", "stopped"):
+            # Its errors will tell of the overlap, which says more than a failure does.
+            runner.model, trial, note = relaxed
     runner.record(trial, note)
 
 
-def _is_exact(round: Round) -> bool:
-    """Whether the parts of split controls keep apart, as far as a first mesh can tell."""
-    pairs = (pair for phase in round.phases for pair in zip(phase.limits, phase.profiles, strict=True))
-    return round.solved and all(profile.value.mean() < 0.02 for limit, profile in pairs if limit.kind == "overlap")
+def _is_exact(trial: Trial) -> bool:
+    """Whether the parts of split controls keep apart, as far as a first mesh can tell.
+
+    Around a switch they overlap in a part of an element. Where overlapping pays, they do so all through it.
+    """
+    for phase in trial.assessment.phases:
+        samples, reading = phase.samples, phase.reading
+        for k in range(-len(reading.phase.splits), 0):
+            # A control that is never used has no size of its own, and the barrier alone holds its parts apart.
+            scale = samples.sizes[k] / max(samples.sizes[k], reading.first_sizes[k])
+            if not scale * samples.values[..., k].min(axis=1).mean() < _OVERLAP:
+                return False
+    return trial.round.solved
 
 
 def _first_trial(

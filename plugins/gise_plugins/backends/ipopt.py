@@ -79,9 +79,8 @@ class Ipopt:
             "nlp_scaling_method": "none",
             # Relaxed bounds alone would cost seven digits.
             "bound_relax_factor": 0,
-            # MUMPS's matching makes an iteration's time grow faster than the mesh, and its scaling only repeats ours.
+            # MUMPS's matching makes an iteration's time grow faster than the mesh.
             "mumps_permuting_scaling": 0,
-            "mumps_scaling": 0,
             "mumps_pivot_order": 6,
             "mumps_mem_percent": 100,
             "mu_strategy": "adaptive",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import gise
@@ -18,8 +19,10 @@ _STALLED = "Refinement no longer lowers the error. The solution may chatter, jum
 class Spine:
     # The round to go on from.
     round: gise.Round
-    # The round with the least error, and the rounds in a row that have not halved it.
+    # The round with the least error.
     record: gise.Round | None = None
+    # The worst error and that of the cost when one of them last halved, and the rounds since.
+    marks: tuple[float, ...] = (math.inf, math.inf)
     stalls: int = 0
     # The NLPs that have failed since `round`.
     failures: int = 0
@@ -35,8 +38,9 @@ class Spine:
         if not round.solved:
             return replace(self, failures=self.failures + 1)
         record = min(round, self.record or round, key=lambda r: r.errors.worst)
-        stalls = 0 if self.record is None or round.errors.worst < self.record.errors.worst / 2 else self.stalls + 1
-        return Spine(round, record, stalls)
+        errors = (round.errors.worst, max(round.errors.cost, round.tol))
+        stalls = 0 if any(new < old / 2 for new, old in zip(errors, self.marks, strict=True)) else self.stalls + 1
+        return Spine(round, record, self.marks if stalls else tuple(map(min, errors, self.marks)), stalls)
 
     def or_better(self, round: gise.Round) -> Spine:
         """With a round on arcs, if that is at least as accurate, or feasible and clearly cheaper."""
