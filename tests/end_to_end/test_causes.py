@@ -106,7 +106,7 @@ def test_iterations_are_reported_as_they_go():
 
 def test_the_insurance_contract_earns_its_cost_in_a_simulation():
     problem = gise.get_problem("insurance")
-    solution = gise.solve(problem, tol=1e-5)
+    solution = gise.solve(problem)
     premium = solution.parameters["premium"]
 
     def rates(time, values):
@@ -120,7 +120,7 @@ def test_the_insurance_contract_earns_its_cost_in_a_simulation():
     values, edges = [0, 0.001, 0, 0], [0, *solution.junctions, 10]
     for start, end in pairwise(edges):
         values = solve_ivp(rates, (start + 1e-12, end - 1e-12), values, "DOP853", rtol=1e-10, atol=1e-12).y[:, -1]
-    assert values[2:] == pytest.approx([premium, problem.optimum], rel=1e-5)
+    assert values[2:] == pytest.approx([premium, problem.optimum], rel=1e-7)
 
 
 def test_a_control_that_is_never_used_stays_split_at_its_kink():
