@@ -130,3 +130,13 @@ def test_a_control_that_is_never_used_stays_split_at_its_kink():
     problem.dynamics(x=cheap * (1 + problem.time) + dear)
     problem.minimize(problem.integral(abs(cheap) + 3 * abs(dear)))
     assert gise.solve(problem).cost == pytest.approx(2 - 3**0.5, rel=1e-8)
+
+
+def test_a_side_of_a_kink_is_chosen_where_the_cost_does_not_mind_an_overlap():
+    problem = gise.Problem("brake", t0=0, tf=1)
+    problem.state("x", initial=0)
+    u, time = problem.control("u", lower=-1, upper=1), problem.time
+    problem.dynamics(x=u + 1e-3 * np.maximum(time - 0.9, 0) ** 2 * np.minimum(u, 0))
+    problem.minimize(problem.integral((u - 0.9) ** 2 + 0.1 * np.maximum(0.95 - time, 0) * abs(u)))
+    solution = gise.solve(problem, refinement="hp")
+    assert solution["u"]([0.15, 0.97]) == pytest.approx([0.86, 0.9], abs=1e-5)

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 
 import gise
+from gise_plugins.refinement.junction.branches import must_choose, with_branches
 from gise_plugins.refinement.junction.zooming import STRIDE, guarded, zoomed
 
 # The rounds within which the error must halve.
@@ -57,8 +58,9 @@ class Spine:
         round = self.round
         if round.converged:
             return gise.Stop(keep=round)
-        as_it_is = self.doubt is not None or may_be_exact(round)
+        as_it_is = self.doubt is not None or may_be_exact(round) or must_choose(round)
         mesh = guarded(round.mesh, round) if as_it_is else zoomed(round, max_nodes, not self.stalls)
+        mesh = with_branches(mesh, round)
         if self.stalls and self.record is not None and self.record.errors.worst < _ROUNDING:
             return gise.Stop("Rounding errors leave no more to gain.", self.record)
         if self.stalls >= _PATIENCE or self.failures > 1 or (mesh == round.mesh and not round.scout):
@@ -66,7 +68,7 @@ class Spine:
                 _STALLED,
                 self.record,
             )
-        gain = STRIDE**2 * self.error if as_it_is else min(round.errors.worst, 1)
+        gain = STRIDE**2 * self.error if as_it_is and not must_choose(round) else min(round.errors.worst, 1)
         # After a failure, a start from deeper inside the bounds is slower, and surer.
         return gise.Step(mesh, round, memory, scout=self.failures > 0, note="zoom", gain=gain)
 
