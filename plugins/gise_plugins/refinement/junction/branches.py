@@ -25,7 +25,7 @@ def with_branches(mesh: gise.Mesh, round: gise.Round) -> gise.Mesh:
         return mesh
     # On arcs, pins are the attempt's and not choices.
     is_own = not any(element.free_start or element.released for element in round.mesh)
-    choices = [_choices(phase, is_own) for phase in round.phases]
+    choices = [_choices(phase, is_own, round.errors.worst / 2) for phase in round.phases]
 
     def chosen(element: gise.Element) -> gise.Element:
         index = round.phases[element.phase].shares[1:-1].searchsorted((element.start + element.end) / 2)
@@ -34,7 +34,7 @@ def with_branches(mesh: gise.Mesh, round: gise.Round) -> gise.Mesh:
     return gise.Mesh(map(chosen, mesh))
 
 
-def _choices(phase: gise.PhaseResult, keeps_earlier: bool) -> list[frozenset[int]]:
+def _choices(phase: gise.PhaseResult, keeps_earlier: bool, faint: float) -> list[frozenset[int]]:
     """For each element, the bounds that hold the smaller parts on their kinks."""
     pins = [element.pinned if keeps_earlier else frozenset() for element in phase.elements]
     for overlap, profile in zip(phase.limits, phase.profiles, strict=True):
@@ -43,7 +43,10 @@ def _choices(phase: gise.PhaseResult, keeps_earlier: bool) -> list[frozenset[int
         name = overlap.name.removeprefix("the kink of ") + ".kink"
         pair = [k for k, limit in enumerate(phase.limits) if limit.name == name]
         sizes = [phase.sizes[phase.state_count + phase.limits[k].controls[0]] for k in pair]
-        distances = [-phase.profiles[k].value.mean(axis=1) * size for k, size in zip(pair, sizes, strict=True)]
-        for index in np.flatnonzero(profile.value.mean(axis=1) > _LASTING).tolist():
-            pins[index] |= {pair[int(distances[1][index] < distances[0][index])]}
+        distances = np.array([-phase.profiles[k].value * size for k, size in zip(pair, sizes, strict=True)])
+        # Where one part is clearly in use all through an element, the least overlap settles the matter.
+        is_clear = distances.min(axis=2).max(axis=0) > _LASTING * max(sizes)
+        smaller = distances.mean(axis=2).argmin(axis=0)
+        for index in np.flatnonzero((profile.value.mean(axis=1) > _LASTING) | (is_clear & (profile.peak > faint))):
+            pins[index] |= {pair[smaller[index]]}
     return pins
