@@ -26,7 +26,7 @@ from gise.model.table import Table
 from gise.model.variables import Free, Ramp
 from gise.solution.solution import RoundRecord, Solution
 from gise.solution.storage import load
-from gise.solver.controller import Controller
+from gise.solver.feedback.controller import Controller
 from gise.solver.interrupted import Interrupted
 from gise.solver.solve import solve
 

@@ -15,10 +15,10 @@ from gise.mesh.starting_mesh import StartingMesh, thinned
 from gise.model.compiled import Model
 from gise.solution.solution import Solution
 from gise.solver import diagnosis
-from gise.solver.guessing import ATTEMPTS, Hints, guessed_start
 from gise.solver.outgrowing import has_outgrown, within_boxes
 from gise.solver.packing import hints_from, resumable_mesh
 from gise.solver.runner import Runner
+from gise.solver.starts.guessing import ATTEMPTS, Hints, guessed_start
 from gise.solver.trial import Trial
 from gise.transcription.sparse_nlp import Effort
 from gise.transcription.start import Start

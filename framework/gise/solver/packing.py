@@ -20,7 +20,7 @@ from gise.model.compiled import Model, PhaseModel
 from gise.model.variables import Guess
 from gise.solution.phase_data import PhaseData
 from gise.solution.solution import KINDS, Solution
-from gise.solver.guessing import Hints
+from gise.solver.starts.guessing import Hints
 
 # As low as any `tol` that can be met, so that an output is as accurate as the variables in it.
 _OUTPUT_TOLERANCE = 1e-12

@@ -23,7 +23,7 @@ from gise.model.reuse import borrowed_model
 from gise.solution.solution import RoundRecord, Solution
 from gise.solver import diagnosis
 from gise.solver.budget import Budget
-from gise.solver.choosing import with_pure_choices
+from gise.solver.choices.choosing import with_pure_choices
 from gise.solver.first_round import first_round
 from gise.solver.interrupted import Interrupted
 from gise.solver.options import Options

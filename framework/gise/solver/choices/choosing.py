@@ -14,15 +14,15 @@ from gise.errors import ProblemError
 from gise.model.compiled import Model
 from gise.model.sequencing import HIDDEN, added_constraints
 from gise.solution.solution import RoundRecord, Solution
+from gise.solver.choices.lookahead import foreseen
+from gise.solver.choices.mixture import Mixture
+from gise.solver.choices.rounding import Itinerary
+from gise.solver.choices.timetabling import timetable
 from gise.solver.first_round import first_round
-from gise.solver.guessing import Hints
-from gise.solver.lookahead import foreseen
-from gise.solver.mixture import Mixture
 from gise.solver.options import Options
 from gise.solver.packing import hints_from
-from gise.solver.rounding import Itinerary
 from gise.solver.runner import Runner
-from gise.solver.timetabling import timetable
+from gise.solver.starts.guessing import Hints
 from gise.solver.trial import Trial
 
 # The switches that a chattering control gets without a limit, and the most that any gets beyond those it plainly needs.

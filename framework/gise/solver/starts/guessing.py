@@ -15,9 +15,9 @@ from gise.arrays import Array
 from gise.mesh import polynomials
 from gise.model.compiled import Model, PhaseModel
 from gise.model.variables import Constant, Guess, Variable
-from gise.solver.simulating import is_worth_simulating, simulated
-from gise.solver.sizing import inferred_sizes, outrun, time_shortfall
-from gise.solver.time_guesses import guessed_times
+from gise.solver.starts.simulating import is_worth_simulating, simulated
+from gise.solver.starts.sizing import inferred_sizes, outrun, time_shortfall
+from gise.solver.starts.time_guesses import guessed_times
 from gise.transcription.start import Start
 
 

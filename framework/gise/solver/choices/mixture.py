@@ -13,7 +13,7 @@ from gise.mesh.piecewise import Piecewise
 from gise.model.inputs import Inputs
 from gise.model.modes import Modes
 from gise.model.sequencing import SHORTEST
-from gise.solver.rounding import Itinerary, Rules, itineraries
+from gise.solver.choices.rounding import Itinerary, Rules, itineraries
 
 _CELLS = 2000
 # A mode may break a constraint by this share of its size, as one that rides on it does within the errors.

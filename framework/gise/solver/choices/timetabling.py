@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from gise.arrays import Array
-from gise.solver.mixture import Mixture
-from gise.solver.rounding import Itinerary
+from gise.solver.choices.mixture import Mixture
+from gise.solver.choices.rounding import Itinerary
 from gise.solver.runner import Runner
 from gise.transcription.sparse_nlp import Effort
 from gise.transcription.transcribe import Transcription

@@ -21,14 +21,14 @@ from gise.model.reuse import input_conflict, lacking_horizon
 from gise.model.variables import Guess
 from gise.solution.solution import Solution
 from gise.solver.budget import Budget
+from gise.solver.feedback.receding import KeptNlp, leanest
 from gise.solver.first_round import first_round
-from gise.solver.guessing import Hints
 from gise.solver.interrupted import Interrupted
 from gise.solver.options import Options
 from gise.solver.packing import hints_from
-from gise.solver.receding import KeptNlp, leanest
 from gise.solver.runner import Runner
 from gise.solver.solve import finish, solve
+from gise.solver.starts.guessing import Hints
 from gise.solver.trial import Trial
 
 # Above this error the arcs of the last mesh are not those of the new optimum.

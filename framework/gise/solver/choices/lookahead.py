@@ -14,8 +14,8 @@ import numpy as np
 from gise.arrays import Array
 from gise.assessment.assessment import PhaseAssessment
 from gise.mesh.piecewise import Piecewise
-from gise.solver.mixture import Mixture
-from gise.solver.rounding import Itinerary
+from gise.solver.choices.mixture import Mixture
+from gise.solver.choices.rounding import Itinerary
 
 # Where switching times are free, this many cells stand in for them. Beyond the other number a model is too stiff.
 _CELLS, _MOST_STEPS = 96, 3000

@@ -1,0 +1,1 @@
+"""Solving again and again on a receding horizon."""
