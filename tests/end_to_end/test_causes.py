@@ -140,3 +140,15 @@ def test_a_side_of_a_kink_is_chosen_where_the_cost_does_not_mind_an_overlap():
     problem.minimize(problem.integral((u - 0.9) ** 2 + 0.1 * np.maximum(0.95 - time, 0) * abs(u)))
     solution = gise.solve(problem, refinement="hp")
     assert solution["u"]([0.15, 0.97]) == pytest.approx([0.86, 0.9], abs=1e-5)
+
+
+def test_a_guess_at_rest_does_not_set_the_sizes():
+    def regulator(start):
+        problem = gise.Problem("regulator", t0=0, tf=1)
+        x, u = problem.state("x", initial=start), problem.control("u")
+        problem.dynamics(x=u)
+        problem.minimize(problem.integral(x**2 + u**2))
+        return problem
+
+    solution = gise.solve(regulator(300), guess=gise.solve(regulator(1e-17)))
+    assert solution.cost == pytest.approx(9e4 * np.tanh(1), rel=1e-8)

@@ -41,7 +41,7 @@ _SHARE_OF_GAIN = 3e-4
 # Beyond this, multipliers no longer tell which limits are active.
 _LOOSEST = 3e-6
 # A check that needs more iterations than this has found something to gain.
-_MOST_CHECKING = 40
+_MOST_CHECKING = 80
 # The iterations for a projection, and those within which it must halve the violation.
 _MOST_PROJECTING, _PROJECTING = 60, 40
 
@@ -62,6 +62,7 @@ class Runner:
         self._asked = 0
         self.trials: list[Trial] = []
         self._history: list[RoundRecord] = []
+        self._failed_checks: list[int] = []
         self._iterations, self._recorded_at = 0, 0.0
 
     def run(self, step: Step, start: Start, first: Start, effort: Effort) -> Trial:
@@ -81,6 +82,9 @@ class Runner:
         """Solve and measure an NLP that is there already."""
         result = self._solve(transcription, effort, step.max_iterations)
         assessment = Assessment(transcription, result, first)
+        if result.outcome == "stopped" and step.max_iterations is not None and assessment.errors.worst <= self.tol:
+            # The backend wanted more digits than the errors do.
+            result = replace(result, outcome="solved")
         phases = tuple(phase.result(self.method.basis, self.model.origin) for phase in assessment.phases)
         round_ = Round(
             number=len(self.trials) + 1,
@@ -228,12 +232,19 @@ class Runner:
         doubt = Doubt(round_, assessment)
         if not doubt.is_all_that_is_left or (earlier and doubt.is_borne_out_by(earlier[-1])):
             return round_
-        effort = replace(effort, warm=True, gain=self.tol, tolerance=min(effort.tolerance, 0.01 * self.tol))
+        if self._failed_checks and round_.number < self._failed_checks[-1] + 2 ** len(self._failed_checks):
+            # A check costs as much as a round, so after each that settles nothing the next waits longer.
+            return round_
+        self._failed_checks.append(round_.number)
+        effort = replace(effort, warm=True, gain=100 * self.tol, tolerance=min(effort.tolerance, 0.01 * self.tol))
         relaxed = Transcription(self.model, doubt.richer_mesh(), self.method, assessment.as_start(), effort, True)
         result = self._solve(relaxed, effort, _MOST_CHECKING)
         if result.outcome != "solved":
             return round_
-        return doubt.settled_by(Unscaled(relaxed.nlp, result.point, result.multipliers).rows[0])
+        round_ = doubt.settled_by(Unscaled(relaxed.nlp, result.point, result.multipliers).rows[0])
+        if round_.converged:
+            self._failed_checks.clear()
+        return round_
 
     def _trouble(self, transcription: Transcription, assessment: Assessment) -> str | None:
         point = assessment.point

@@ -126,7 +126,8 @@ class Ipopt:
         # Where the problem is not convex, many short steps may follow that gain less than the next mesh will.
         return options | {
             "acceptable_iter": 5,
-            "acceptable_obj_change_tol": 10 * nlp.tolerance,
+            "acceptable_obj_change_tol": 0.01 * min(gain, 1e-3),
+            "acceptable_compl_inf_tol": 0.01 * min(gain, 1e-3) / barriers,
             "acceptable_constr_viol_tol": 0.1 * min(gain, 1e-3),
             "acceptable_tol": 0.1,
         }

@@ -75,7 +75,9 @@ def _derivatives(bridge: Bridge, nlp: gise.Nlp) -> dict[str, object]:
     slope = ca.triu2symm(ca.stop_diff(hessian(w, none, factor, weights), 1))
 
     def at_the_end(w: gise.Array, _: gise.Array, factor: gise.Array, weights: gise.Array) -> list[object]:
-        return [nlp.objective(w), nlp.constraints(w), nlp.lagrangian_gradient(w, weights), 0.0]
+        # CasADi prints a warning if the last point is undefined, which the outcome tells anyway.
+        values = (nlp.objective(w), nlp.constraints(w), nlp.lagrangian_gradient(w, weights), 0.0)
+        return [np.nan_to_num(value) for value in values]
 
     functions = [
         bridge.function("nlp_grad", "point none one rows", "one rows point none", at_the_end),

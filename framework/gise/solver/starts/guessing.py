@@ -16,7 +16,7 @@ from gise.mesh import polynomials
 from gise.model.compiled import Model, PhaseModel
 from gise.model.variables import Constant, Guess, Variable
 from gise.solver.starts.simulating import is_worth_simulating, simulated
-from gise.solver.starts.sizing import inferred_sizes, outrun, time_shortfall
+from gise.solver.starts.sizing import inferred_sizes, negligible_values, time_shortfall
 from gise.solver.starts.time_guesses import guessed_times
 from gise.transcription.start import Start
 
@@ -158,7 +158,7 @@ class _Guesser:
         sizes = np.where(stated > 0, stated, np.where(spans > 0, spans, np.maximum(least, 1.0)))
         self._set_ends(phase, path_for(sizes), sizes)
         points = phase.points(path_for(sizes)(self._shares), self._constants, times)
-        negligible = outrun(phase, points, stated, last - first)
+        negligible = negligible_values(phase, points, stated, sizes, last - first)
         least, stated = np.where(negligible, stated, least), np.where(negligible, 0, stated)
         for _ in range(0 if stated.all() else 3):
             self._set_ends(phase, path_for(sizes), sizes)

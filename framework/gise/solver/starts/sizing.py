@@ -16,16 +16,19 @@ _FREQUENCY = np.exp(1j)
 _LARGEST_INVERSE = 300
 # Bounds this much wider than the dynamics suggest were not meant as a size.
 _ABSURD = 1e3
-# A value this far below what the dynamics add to it only keeps a state off zero.
+# A value this far below what the dynamics add to it only keeps a variable off zero.
 _NEGLIGIBLE = 1e-6
 _SHARES = (np.arange(12) + 0.5) / 12
 
 
-def outrun(phase: PhaseModel, points: Array, stated: Array, duration: float) -> Array:
-    """The states whose stated values say nothing of their size."""
-    travel = np.zeros(len(stated))
-    travel[phase.state_slice] = duration * np.abs(_finite(phase.flow.values(points))[:, phase.state_slice].mean(axis=0))
-    return np.asarray((stated > 0) & (stated < _NEGLIGIBLE * travel))
+def negligible_values(phase: PhaseModel, points: Array, stated: Array, sizes: Array, duration: float) -> Array:
+    """The variables whose stated values say nothing of their size: a state's beside its own motion, and a control's
+    if it hardly moves any state, as in an earlier solution that was at rest."""
+    states, controls = phase.state_slice, phase.control_slice
+    travel = duration * np.abs(_finite(phase.flow.values(points))[:, states].mean(axis=0))
+    slopes = np.abs(_finite(phase.flow.slopes(points, controls).of_rows(states).dense)).mean(axis=0)
+    effects = (duration * slopes * stated[controls] / sizes[states, None]).max(axis=0, initial=0)
+    return (stated > 0) & np.append(stated[states] < _NEGLIGIBLE * travel, (effects > 0) & (effects < _NEGLIGIBLE))
 
 
 def time_shortfall(phase: PhaseModel, start: Start) -> float:

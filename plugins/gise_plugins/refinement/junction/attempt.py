@@ -118,11 +118,23 @@ def is_believed(round: gise.Round, spine: gise.Round) -> bool:
     return round.solved and not dearer and round.errors.dynamics < 1 and not _ran_away(round, spine)
 
 
+def is_promising(round: gise.Round, spine: gise.Round) -> bool:
+    """Whether an NLP was cut short at a point that is all but feasible, and cheaper than the spine's."""
+    gain = (spine.objective - round.objective) / spine.cost_size
+    broken = max(round.errors.dynamics, round.errors.constraints)
+    return round.outcome == "stopped" and not spine.converged and _DOUBT * broken < gain
+
+
 def continued(attempt: Attempt, round: gise.Round, spine: gise.Round, max_nodes: int) -> Attempt | None:
     """What to try after a round of the attempt. None if it is complete, or has spent its credit."""
-    plan, charged = attempt.plan, replace(attempt, credit=attempt.credit - work.of(round, _ITERATIONS))
+    # Mere refining that brings nothing is as bad a sign as a failure.
+    plan, price = attempt.plan, work.of(round, _ITERATIONS) * (_FINE if attempt.plan is None else 1)
+    charged = replace(attempt, credit=attempt.credit - price)
     if plan is not None and plan.daring == "free" and _slid(round, plan):
         return replace(charged, plan=replace(plan, daring="usual"))
+    if is_promising(round, spine) and charged.credit > 0:
+        structures = [without_collapsed(phase, current_structure(phase)) for phase in round.phases]
+        return replace(charged, plan=Plan(round, structures, [list(p.elements) for p in round.phases], "go on"))
     if not is_believed(round, spine):
         fined = replace(attempt, credit=attempt.credit - _FINE * work.of(round, _ITERATIONS))
         return _after_wrong_arcs(fined, round, spine) if fined.credit > 0 else None
@@ -135,11 +147,17 @@ def continued(attempt: Attempt, round: gise.Round, spine: gise.Round, max_nodes:
     # Once an answer is in hand, only a quick way to better junctions is worth following.
     if attempt.credit <= 0 or (spine.converged and plan is not None and plan.note != "arcs" and not nearer):
         return None
+    if nearer and round.errors.constraints < _EXPLOITED:
+        # This close the guards are no longer needed, and they blur the estimate.
+        attempt, charged = replace(attempt, cautious=False), replace(charged, cautious=False)
     bases = [resolution.refined(phase, round, max_nodes, longest) for phase in round.phases]
     structures = [repaired(phase, round, own) for phase, own in zip(round.phases, steps, strict=True)]
     noise = max(round.errors.dynamics, round.errors.simulation, round.tol)
     if not (longest or round.converged) and round.errors.worst <= _EXPLAINED * noise:
         structures = [current_structure(phase) for phase in round.phases]
+    elif round.converged and not longest:
+        # The cost is flat in the length of a needless arc, so the barrier keeps it from vanishing.
+        structures = list(map(without_collapsed, round.phases, structures))
     changed = _changes(structures, round)
     if changed or longest:
         moved = list(map(relocated, round.phases, structures, steps))
@@ -160,7 +178,7 @@ def _after_wrong_arcs(attempt: Attempt, round: gise.Round, spine: gise.Round) ->
     if _ran_away(round, spine) and not attempt.cautious:
         return replace(attempt, cautious=True)
     # An arc that the NLP squeezed to nothing was probably never there.
-    structures = [without_collapsed(phase) for phase in round.phases]
+    structures = [without_collapsed(phase, current_structure(phase)) for phase in round.phases]
     if not _changes(structures, round) or round.errors.dynamics > 10 * _EXPLOITED:
         return None
     bases = [list(phase.elements) for phase in round.phases]

@@ -55,8 +55,7 @@ def _apart(found: list[Region], stretches: list[tuple[float, float]]) -> list[Re
     return [(a, top, b) for a, top, b in found if not any(a <= end and start <= b for start, end in stretches)]
 
 
-def without_collapsed(phase: gise.PhaseResult) -> Structure:
-    present = current_structure(phase)
+def without_collapsed(phase: gise.PhaseResult, present: Structure) -> Structure:
     edges = present.edges
     moved: dict[float, float] = {}
     for k, edge in enumerate(edges):

@@ -11,7 +11,7 @@ from gise_plugins.refinement.junction.attempt import Attempt
 from gise_plugins.refinement.junction.spine import Spine, may_be_exact
 
 # After an attempt has failed, the spine must lower the cost's error by this factor before the next.
-_CLEARER = 10
+_CLEARER = 4
 # NLPs on wrong arcs may waste about a second's work, and this share of what the spine has done.
 _FIRST_ALLOWANCE, _SHARE = 120_000, 0.4
 # A round with a larger residual of the dynamics, or ten times that of the constraints, says little of the arcs.
@@ -60,13 +60,13 @@ class Junction:
             following = attempt.continued(current, round, memory.spine.round, max_nodes)
             if attempt.is_believed(round, memory.spine.round):
                 memory = replace(memory, spine=memory.spine.or_better(round))
-            else:
+            elif not attempt.is_promising(round, memory.spine.round):
                 memory = replace(memory, allowance=memory.allowance - work.of(round))
 
         spine = memory.spine.round
         # Arcs that have brought the error down, or a solution without any, are the quickest way at any price.
         is_safe = (current is not None and spine is round) or not _has_arcs(spine)
-        allowance = math.inf if is_safe else memory.allowance
+        allowance = math.inf if is_safe else min(memory.allowance, _FIRST_ALLOWANCE if spine.converged else math.inf)
         if following is not None and (step := following.step(spine, allowance, replace(memory, attempt=following))):
             return step
         return memory.spine.step(max_nodes, memory if current is None else memory.without_attempt(current))
@@ -75,7 +75,10 @@ class Junction:
         if not round.solved or round.transcription != "strict" or not round.has_cost or may_be_exact(round):
             return False
         is_readable = max(round.errors.dynamics, round.errors.constraints / 10) <= _READABLE or not _has_arcs(round)
-        is_clearer = round.errors.cost < memory.ended_at / _CLEARER or round.converged
+        # With the cost within the tolerance, the spine is about to finish by itself.
+        is_clearer = (
+            round.number == 1 or round.tol < round.errors.cost < memory.ended_at / _CLEARER
+        ) or round.converged
         return is_readable and is_clearer and len(memory.ended) <= self.retries
 
 
