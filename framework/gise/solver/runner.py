@@ -38,6 +38,8 @@ from gise.transcription.transcribe import Transcription
 _SCOUT_TOLERANCE = 1e-7
 # A finer mesh leaves more than this share of what it may gain, so its NLP need not be solved any better.
 _SHARE_OF_GAIN = 3e-4
+# Nor better than this share of the tolerance. Its last digits take the most iterations.
+_SHARE_OF_TOL = 0.03
 # Beyond this, multipliers no longer tell which limits are active.
 _LOOSEST = 3e-6
 # A check that needs more iterations than this has found something to gain.
@@ -68,7 +70,7 @@ class Runner:
     def run(self, step: Step, start: Start, first: Start, effort: Effort) -> Trial:
         """Transcribe, solve and measure. The step decides the effort's tolerance."""
         finest = _SCOUT_TOLERANCE if step.scout else max(min(1e-3 * self.tol, 1e-10), 1e-13)
-        tolerance = max(min(_SHARE_OF_GAIN * step.gain, _LOOSEST), finest)
+        tolerance = max(min(_SHARE_OF_GAIN * step.gain, _LOOSEST), finest, _SHARE_OF_TOL * self.tol * (step.gain > 0))
         effort = replace(effort, tolerance=tolerance, warm=effort.warm and not step.scout, gain=step.gain)
         effort = replace(effort, leeway=max(self.tol, effort.leeway))
 
@@ -82,7 +84,7 @@ class Runner:
         """Solve and measure an NLP that is there already."""
         result = self._solve(transcription, effort, step.max_iterations)
         assessment = Assessment(transcription, result, first)
-        if result.outcome == "stopped" and step.max_iterations is not None and assessment.errors.worst <= self.tol:
+        if result.outcome == "stopped" and not self.budget.interrupted and assessment.errors.worst <= self.tol:
             # The backend wanted more digits than the errors do.
             result = replace(result, outcome="solved")
         phases = tuple(phase.result(self.method.basis, self.model.origin) for phase in assessment.phases)

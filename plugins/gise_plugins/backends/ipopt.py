@@ -108,10 +108,10 @@ class Ipopt:
         }
         if not gain:
             return options | {"mu_init": 1e-7, "max_iter": min(self.max_iterations, 150)}
-        # The barrier starts at what is to be gained and ends at what is asked. A lower one jams the steps.
+        # The barrier starts at what is to be gained, or was pushed, and ends at what is asked. A lower one jams the steps.
         barrier = nlp.tolerance / barriers
         options |= {
-            "mu_init": gain / barriers,
+            "mu_init": max(gain, push) / barriers,
             "mu_min": barrier / 3,
             "compl_inf_tol": 3 * barrier,
             "acceptable_compl_inf_tol": 10 * barrier,

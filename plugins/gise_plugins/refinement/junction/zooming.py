@@ -20,11 +20,11 @@ STRIDE = 1e-3
 # Beside a state's limit, the cost's true error is often only this share of its estimate.
 _OVERRATED = 0.02
 # The elements that are left alone may together use this share of the aim.
-_LEFT_ALONE = 0.3
+_LEFT_ALONE = 0.15
 # A loose NLP leaves each element a like error. What counts is well above the median, or near the largest.
 _ABOVE_BARRIER, _ALWAYS_DEAR = 20, 0.01
 # Those that are refined aim this much lower, and those that are coarsened must stay lower still.
-_MARGIN, _SPARE = 0.15, 0.01
+_MARGIN, _SPARE = 0.05, 0.01
 # A junction's place is known to about this share of its element, so a window that wide is cut on each side.
 _WINDOW = 0.1
 # A window's error goes with the square of its width, so this times the root of the tolerance leaves none.
@@ -72,6 +72,8 @@ def zoomed(round: gise.Round, max_nodes: int, may_coarsen: bool) -> gise.Mesh:
     worst = replace(round.errors, cost=_OVERRATED * round.errors.cost).worst
     aim = max(round.tol, STRIDE * min(worst, 1), resolution.NOISE)
     max_nodes = min(max_nodes, next(nodes for least, nodes in _NODES_BY_AIM if aim >= least))
+    # Where the dynamics hold the worst error they may be stiff, and then a close fit says little of the residual.
+    may_coarsen &= round.errors.cost >= round.errors.worst
     spare = _SPARE * max(round.tol, _SPARE * aim) if may_coarsen and round.unknowns > _LARGE else 0.0
     elements = []
     for phase in round.phases:
@@ -95,13 +97,13 @@ def _phase_elements(
             # What the element's error would be at the windows' degree and width.
             forecast = min(local[index], 1) ** (5 / (element.nodes + 3)) * _WINDOW**5
             if near := _within(element, junctions) or _switches(phase, index):
-                return _around(element, near, _WINDOW_NODES if forecast < aim else _SIDE_NODES)
+                return _around(element, near, _WINDOW_NODES if forecast < _SPARE * aim else _SIDE_NODES)
             if _within(element, blurred):
                 return resolution.with_nodes(element, _WINDOW_NODES).split(0.25, 0.5, 0.75)
         excess = max(local[index] / aim, math.sqrt(costs[index] / cost_bar) * is_dear[index], 1)
         return resolution.improved(phase, index, excess / _MARGIN, local[index], max_nodes)
 
-    wants_more = ((local > aim / 2) | is_dear) & (widths > _NARROWEST)
+    wants_more = ((local > aim / 3) | is_dear) & (widths > _NARROWEST)
     has_spare = (np.maximum(local, costs) < spare) & ~wants_more & (round.transcription == "strict")
     has_spare &= [not _within(element, np.append(junctions, blurred)) for element in phase.elements]
     coarsener, elements = Coarsener(phase, spare), []
