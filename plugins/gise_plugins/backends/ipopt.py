@@ -108,7 +108,7 @@ class Ipopt:
         }
         if not gain:
             return options | {"mu_init": 1e-7, "max_iter": min(self.max_iterations, 150)}
-        # The barrier starts at what is to be gained, or was pushed, and ends at what is asked. A lower one jams the steps.
+        # The barrier starts at the gain or the push, and ends at what is asked. A lower one jams the steps.
         barrier = nlp.tolerance / barriers
         options |= {
             "mu_init": max(gain, push) / barriers,

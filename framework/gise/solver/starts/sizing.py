@@ -28,7 +28,8 @@ def negligible_values(phase: PhaseModel, points: Array, stated: Array, sizes: Ar
     travel = duration * np.abs(_finite(phase.flow.values(points))[:, states].mean(axis=0))
     slopes = np.abs(_finite(phase.flow.slopes(points, controls).of_rows(states).dense)).mean(axis=0)
     effects = (duration * slopes * stated[controls] / sizes[states, None]).max(axis=0, initial=0)
-    return (stated > 0) & np.append(stated[states] < _NEGLIGIBLE * travel, (effects > 0) & (effects < _NEGLIGIBLE))
+    small = np.append(stated[states] < _NEGLIGIBLE * travel, (effects > 0) & (effects < _NEGLIGIBLE))
+    return np.asarray(small & (stated > 0))
 
 
 def time_shortfall(phase: PhaseModel, start: Start) -> float:
