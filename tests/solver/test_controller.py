@@ -1,4 +1,5 @@
 import gc
+import sys
 import tracemalloc
 from dataclasses import dataclass, field
 
@@ -212,6 +213,8 @@ def test_memory_stays_flat():
         for x in random.uniform(0.5, 1, count):
             assert controller.step(x0=x).success
         gc.collect()
+        # Python keeps up to 4,096 attribute names there.
+        sys._clear_type_cache()
         return tracemalloc.get_traced_memory()[0]
 
     controller.step()

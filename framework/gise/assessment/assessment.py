@@ -64,8 +64,8 @@ class PhaseAssessment:
         self.costate = costates.direct_costate(reading, indirect)
         self.gap = ControlGap(reading, self.samples, reading.fit(indirect))
         self.multipliers = self.gap.multipliers.copy()
-        # Where a state is on its limit the multipliers need not be unique, and then the cost's error is overrated.
-        self.overrated = self.rough | self.samples.resting.any(axis=1)
+        # The cost's error is overrated on a singular arc, and where a state on its limit leaves the multipliers open.
+        self.overrated = self.rough | self.gap.singular | self.samples.resting.any(axis=1)
         self.impulses = np.zeros((len(phase.limits), len(reading.edges)))
         structure = self._wrong_multipliers()
 

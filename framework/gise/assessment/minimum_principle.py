@@ -31,6 +31,8 @@ class ControlGap:
         self.overshoots = samples.values.copy()
         self.bends = np.zeros((*grid, len(self._sizes)))
         self.by_element = np.zeros(grid[0])
+        # The elements on which a control that the Hamiltonian does not hold stays off its bounds.
+        self.singular = np.zeros(grid[0], bool)
         if not any(control.is_pointwise for control in phase.controls):
             return
 
@@ -58,6 +60,9 @@ class ControlGap:
         slope, curvature = self._add_path_limits(slope * self._sizes, curvature)
         curvature = curvature * self._sizes * self._sizes[:, None]
         self.bends = np.diagonal(curvature, axis1=2, axis2=3)
+
+        is_inside = (rooms.min(axis=0) > _TOUCHING).mean(axis=1) > 0.9
+        self.singular = np.asarray((is_inside & ~self._nonlinear).any(axis=1))
 
         gaps = np.maximum(self._local_gaps(slope, curvature), self._jump_to_bounds(slope))
         self.by_element = (gaps @ reading.grid_weights + self._hidden_dips()) * reading.lengths / 2

@@ -22,6 +22,8 @@ from gise_plugins.refinement.junction.structure import (
 
 # A failed NLP stops short of squeezing an arc away entirely.
 _SQUEEZED = 1e-5
+# A guard that holds a singular control with less force than this only answers its ringing.
+_LEAST_FORCE = 1e-4
 
 
 def repaired(phase: gise.PhaseResult, round: gise.Round, steps: dict[float, float]) -> Structure:
@@ -34,7 +36,7 @@ def repaired(phase: gise.PhaseResult, round: gise.Round, steps: dict[float, floa
     held = (np.abs(profile.value[phase.pinned[:, k]]).max(initial=0) for k, profile in enumerate(phase.profiles))
     noise = max(noise, 3 * max(held, default=0.0), max(map(abs, steps.values()), default=0.0))
     floor = max(min(0.3 * round.tol, 1e-9), 1e-12)
-    spans = cleaned(phase, phase.spans, max(10 * noise, 1e-6)) + resting_gaps(phase)
+    spans = cleaned(phase, phase.spans, max(10 * noise, _LEAST_FORCE)) + resting_gaps(phase)
     loose = [k for k, limit in enumerate(phase.limits) if limit.is_inequality and not is_fixed(phase, k)]
     moving = {k: _moving(phase, k, steps) for k in loose}
     for index in loose:
