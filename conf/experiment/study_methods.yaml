@@ -1,7 +1,7 @@
 # @package _global_
 # Which method is better over the bundled problems? Each differs from the first in one choice.
 design: one_at_a_time
-max_seconds: 5
+max_seconds: 3
 report: false
 hydra:
   mode: MULTIRUN

@@ -13,7 +13,7 @@ from gise_plugins.refinement.junction.spine import Spine, may_be_exact
 # After an attempt has failed, the spine must lower the cost's error by this factor before the next.
 _CLEARER = 4
 # NLPs on wrong arcs may waste about a second's work, and this share of what the spine has done.
-_FIRST_ALLOWANCE, _SHARE = 120_000, 0.4
+_FIRST_ALLOWANCE, _SHARE = 120_000, 0.2
 # A round with a larger residual of the dynamics, or ten times that of the constraints, says little of the arcs.
 _READABLE = 3e-3
 
