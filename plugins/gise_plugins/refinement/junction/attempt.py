@@ -133,8 +133,7 @@ def continued(attempt: Attempt, round: gise.Round, spine: gise.Round, max_nodes:
     if plan is not None and plan.daring == "free" and _slid(round, plan):
         return replace(charged, plan=replace(plan, daring="usual"))
     if is_promising(round, spine) and charged.credit > 0:
-        structures = [without_collapsed(phase, current_structure(phase)) for phase in round.phases]
-        return replace(charged, plan=Plan(round, structures, [list(p.elements) for p in round.phases], "go on"))
+        return replace(charged, plan=_tidied(round, round, "go on"))
     if not is_believed(round, spine):
         fined = replace(attempt, credit=attempt.credit - _FINE * work.of(round, _ITERATIONS))
         return _after_wrong_arcs(fined, round, spine) if fined.credit > 0 else None
@@ -151,11 +150,12 @@ def continued(attempt: Attempt, round: gise.Round, spine: gise.Round, max_nodes:
         # This close the guards are no longer needed, and they blur the estimate.
         attempt, charged = replace(attempt, cautious=False), replace(charged, cautious=False)
     bases = [resolution.refined(phase, round, max_nodes, longest) for phase in round.phases]
-    structures = [repaired(phase, round, own) for phase, own in zip(round.phases, steps, strict=True)]
     noise = max(round.errors.dynamics, round.errors.simulation, round.tol)
     if not (longest or round.converged) and round.errors.worst <= _EXPLAINED * noise:
         structures = [current_structure(phase) for phase in round.phases]
-    elif round.converged and not longest:
+    else:
+        structures = [repaired(phase, round, own) for phase, own in zip(round.phases, steps, strict=True)]
+    if round.converged and not longest:
         # The cost is flat in the length of a needless arc, so the barrier keeps it from vanishing.
         structures = list(map(without_collapsed, round.phases, structures))
     changed = _changes(structures, round)
@@ -177,12 +177,16 @@ def _after_wrong_arcs(attempt: Attempt, round: gise.Round, spine: gise.Round) ->
         return None
     if _ran_away(round, spine) and not attempt.cautious:
         return replace(attempt, cautious=True)
-    # An arc that the NLP squeezed to nothing was probably never there.
-    structures = [without_collapsed(phase, current_structure(phase)) for phase in round.phases]
-    if not _changes(structures, round) or round.errors.dynamics > 10 * _EXPLOITED:
+    plan = _tidied(round, attempt.plan.source, "repair")
+    if not _changes(plan.structures, round) or round.errors.dynamics > 10 * _EXPLOITED:
         return None
-    bases = [list(phase.elements) for phase in round.phases]
-    return replace(attempt, plan=Plan(attempt.plan.source, structures, bases, "repair"))
+    return replace(attempt, plan=plan)
+
+
+def _tidied(round: gise.Round, source: gise.Round, note: str) -> Plan:
+    """The round's own arcs and elements. An arc that the NLP squeezed to nothing was probably never there."""
+    structures = [without_collapsed(phase, current_structure(phase)) for phase in round.phases]
+    return Plan(source, structures, [list(phase.elements) for phase in round.phases], note)
 
 
 def _changes(structures: list[Structure], round: gise.Round) -> bool:

@@ -38,16 +38,16 @@ class Spine:
         """With one of its own rounds."""
         if not round.solved:
             return replace(self, failures=self.failures + 1)
-        record = min(round, self.record or round, key=lambda r: r.errors.worst)
         errors = (round.errors.worst, max(round.errors.cost, round.tol))
         stalls = 0 if any(new < old / 2 for new, old in zip(errors, self.marks, strict=True)) else self.stalls + 1
-        return Spine(round, record, self.marks if stalls else tuple(map(min, errors, self.marks)), stalls)
+        return Spine(
+            round, self._record_with(round), self.marks if stalls else tuple(map(min, errors, self.marks)), stalls
+        )
 
     def or_better(self, round: gise.Round) -> Spine:
         """With a round on arcs, if that is at least as accurate, or feasible and clearly cheaper."""
         if round.errors.worst <= max(self.round.errors.worst, round.tol):
-            record = min(round, self.record or round, key=lambda r: r.errors.worst)
-            return replace(self, round=round, record=record, doubt=None)
+            return replace(self, round=round, record=self._record_with(round), doubt=None)
         gain = (self.round.objective - round.objective) / round.cost_size
         broken = replace(round.errors, cost=0.0).worst
         return (
@@ -58,19 +58,22 @@ class Spine:
         round = self.round
         if round.converged:
             return gise.Stop(keep=round)
-        as_it_is = self.doubt is not None or may_be_exact(round) or must_choose(round)
-        mesh = guarded(round.mesh, round) if as_it_is else zoomed(round, max_nodes, not self.stalls)
-        mesh = with_branches(mesh, round)
         if self.stalls and self.record is not None and self.record.errors.worst < _ROUNDING:
             return gise.Stop("Rounding errors leave no more to gain.", self.record)
-        if self.stalls >= _PATIENCE or self.failures > 1 or (mesh == round.mesh and not round.scout):
-            return gise.Stop(
-                _STALLED,
-                self.record,
-            )
-        gain = STRIDE**2 * self.error if as_it_is and not must_choose(round) else min(round.errors.worst, 1)
+        if self.stalls >= _PATIENCE or self.failures > 1:
+            return gise.Stop(_STALLED, self.record)
+        chooses = must_choose(round)
+        as_it_is = self.doubt is not None or may_be_exact(round) or chooses
+        mesh = guarded(round.mesh, round) if as_it_is else zoomed(round, max_nodes, not self.stalls)
+        mesh = with_branches(mesh, round)
+        if mesh == round.mesh and not round.scout:
+            return gise.Stop(_STALLED, self.record)
+        gain = STRIDE**2 * self.error if as_it_is and not chooses else min(round.errors.worst, 1)
         # After a failure, a start from deeper inside the bounds is slower, and surer.
         return gise.Step(mesh, round, memory, scout=self.failures > 0, note="zoom", gain=gain)
+
+    def _record_with(self, round: gise.Round) -> gise.Round:
+        return min(round, self.record or round, key=lambda r: r.errors.worst)
 
 
 def may_be_exact(round: gise.Round) -> bool:
