@@ -48,7 +48,7 @@ def active_spans(phase: PhaseResult) -> list[Span]:
                 if condition.limit == index and condition.inequality and profile.value[k, -side] > -1e-8:
                     arcs.append(Span(phase.shares[k + side], phase.shares[k + side], index))
         spans += arcs + _state_spans(phase, index, profile)
-    return sorted(spans)
+    return sorted(set(spans))
 
 
 def _control_spans(phase: PhaseResult, index: int, profile: Profile) -> list[Span]:
@@ -72,8 +72,11 @@ def _state_spans(phase: PhaseResult, index: int, profile: Profile) -> list[Span]
     cells = profile.cells
     pressed = (cells.mass > cells.slack) & (cells.mass > 1e-4 * cells.mass.max(initial=0)) & (cells.slack < 1e-4)
     near = cells.slack < max(1e-2 * np.ptp(profile.value), 1e-7)
-    spans = []
-    for first, beyond in runs(pressed | near):
+    # Where the limit is released, an inequality stands alone on an edge and says nothing of what lies between.
+    released = np.array([index in element.released for element in phase.elements])
+    alone = released[phase.shares[1:-1].searchsorted((cells.start + cells.end) / 2)]
+    spans = [Span(share, share, index) for share in cells.share[pressed & alone]]
+    for first, beyond in runs((pressed | near) & ~alone):
         inside = first + np.flatnonzero(pressed[first:beyond])
         if inside.size:
             blur = 3 * (cells.end - cells.start)[inside[[0, -1]]].max()
