@@ -6,7 +6,7 @@ import gise
 def test_each_touch_of_a_bound_is_a_junction_of_its_own():
     """Left alone the state would follow sin(t), whose peaks lie just beyond its bounds."""
     p = gise.Problem("swing", t0=0, tf=4 * np.pi)
-    x = p.state("x", initial=0, final=0, lower=-0.98, upper=0.98)
+    p.state("x", initial=0, final=0, lower=-0.98, upper=0.98)
     v = p.state("v", initial=1, final=1)
     u = p.control("u")
     p.dynamics(x=v, v=u)
