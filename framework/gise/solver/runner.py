@@ -23,6 +23,7 @@ from gise.solution.solution import RoundRecord, Solution, Status
 from gise.solver import diagnosis
 from gise.solver.budget import Budget
 from gise.solver.doubt import Doubt, bounded_by
+from gise.solver.folds import at_fold
 from gise.solver.outlook import outlook
 from gise.solver.packing import parameter_values, phase_data
 from gise.solver.passing import across_breaks
@@ -84,6 +85,8 @@ class Runner:
         """Solve and measure an NLP that is there already."""
         result = self._solve(transcription, effort, step.max_iterations)
         assessment = Assessment(transcription, result, first)
+        if assessment.errors.worst > self.tol and (fold := at_fold(assessment, effort, self.tol)):
+            assessment, result = fold, fold.result
         if result.outcome == "stopped" and not self.budget.interrupted and assessment.errors.worst <= self.tol:
             # The backend wanted more digits than the errors do.
             result = replace(result, outcome="solved")
