@@ -23,13 +23,14 @@ def agrees_with_casadi(kernel, points, held=0):
     functions = (kernel.value, kernel.jacobian, kernel.hessian)
     evaluator = kernel.evaluator(points.shape[1], [np.arange(f.nnz_out(0)) for f in functions], held)
     assert isinstance(evaluator, Columnwise)
-    evaluator.inputs[: len(points)] = points
-    evaluator.inputs[len(points) :] = np.random.default_rng(0).normal(size=(kernel.size, points.shape[1]))
+    evaluator.inputs[:] = points
+    evaluator.weights[:] = np.random.default_rng(0).normal(size=(kernel.size, points.shape[1]))
 
     def check(*stages):
-        arguments = np.split(evaluator.inputs, [len(points)])
+        arguments = evaluator.inputs, evaluator.weights
         for stage in stages:
-            evaluator.run(stage)
+            with np.errstate(all="ignore"):
+                evaluator.run(stage)
             expected = functions[stage](*arguments[: functions[stage].n_in()]).full()
             if expected.size:
                 np.testing.assert_allclose(evaluator.outputs[stage], expected, rtol=1e-11, atol=1e-12)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, finite, widths
 from gise.assessment import costates
 from gise.assessment.cells import CellReading, by_cells
 from gise.assessment.contacts import gather_cells
@@ -39,7 +39,7 @@ _CAUTION = 4
 
 def _defined(values: Array) -> Array:
     """An error that cannot be evaluated is infinite."""
-    return np.where(np.isnan(values), np.inf, values)
+    return np.fmin(values, np.inf)
 
 
 def _lagrangian(reading: Reading, costate: Array) -> Array:
@@ -62,8 +62,9 @@ class PhaseAssessment:
         self._weigh_guards()
         indirect = costates.indirect_costate(reading, self.rough)
         self.costate = costates.direct_costate(reading, indirect)
-        self.gap = ControlGap(reading, self.samples, reading.fit(indirect))
-        self.multipliers = self.gap.multipliers.copy()
+        series = reading.fit(indirect)
+        self.gap = ControlGap(reading, self.samples, series)
+        self.multipliers = self.gap.multipliers.copy("K")
         # The cost's error is overrated on a singular arc, and where a state on its limit leaves the multipliers open.
         self.overrated = self.rough | self.gap.singular | self.samples.resting.any(axis=1)
         self.impulses = np.zeros((len(phase.limits), len(reading.edges)))
@@ -72,7 +73,7 @@ class PhaseAssessment:
         # To first order, the residuals move the cost by their integrals against the multipliers.
         lagrangian, residuals = _lagrangian(reading, indirect), np.abs(self.residuals).max(axis=1)
         if cells is not None:
-            lagrangian, residuals = self._look_at_cells(cells, reading.fit(indirect), constant_sizes), cells.residuals()
+            lagrangian, residuals = self._look_at_cells(cells, series, constant_sizes), cells.residuals()
         drift = np.abs(lagrangian - reading.nlp_integrals @ reading.integrand_weights)
         self.jumps = Jumps(reading, self.samples)
         stuck = stuck_gains(reading, self.samples, indirect) / cost_size
@@ -84,12 +85,20 @@ class PhaseAssessment:
         self.errors = Errors(*map(_defined, (dynamics, constraints, simulation_gaps(reading), cost)))
 
     def result(self, basis: Basis, origin: float) -> PhaseResult:
+        bends, gap = self.gap.bends * (self.reading.duration / self.cost_size), self.gap.by_element / self.cost_size
+        return PhaseView(self.reading, basis, origin, self.errors, self._profiles, bends, _defined(gap))
+
+    @property
+    def relative_impulses(self) -> Array:
+        return np.asarray(self.impulses * (self.samples.sizes / self.cost_size)[:, None])
+
+    def _profiles(self) -> tuple[Profile, ...]:
         reading, samples = self.reading, self.samples
-        per_time = reading.duration / self.cost_size
-        peak_shares = reading.shares[:-1, None] + np.diff(reading.shares)[:, None] * (samples.peak_points + 1) / 2
+        per_time, impulses = reading.duration / self.cost_size, self.relative_impulses
+        peak_shares = reading.shares[:-1, None] + widths(reading.shares)[:, None] * (samples.peak_points + 1) / 2
         # The bounds of a held control have no arcs to find.
         sites = [s for s in reading.sites if reading.phase.limits[s.guard.limit].kind != "step"]
-        profiles = tuple(
+        return tuple(
             Profile(
                 samples.values[..., k],
                 self.multipliers[..., k] * (size * per_time),
@@ -97,13 +106,11 @@ class PhaseAssessment:
                 self.gap.overshoots[..., k],
                 samples.peaks[:, k],
                 peak_shares[:, k],
-                self.impulses[k] * (size / self.cost_size),
+                impulses[k],
                 gather_cells(reading, [s for s in sites if s.guard.limit == k], size, self.cost_size),
             )
             for k, size in enumerate(samples.sizes)
         )
-        gap = _defined(self.gap.by_element / self.cost_size)
-        return PhaseView(reading, basis, origin, self.errors, profiles, self.gap.bends * per_time, gap)
 
     def _look_at_cells(self, cells: CellReading, costate: Array, constant_sizes: Array) -> Array:
         """Add the violations and the control's gap that show only there. Returns `_lagrangian`."""
@@ -128,16 +135,16 @@ class PhaseAssessment:
             if reading.phase.limits[limit].order == 0:
                 continue
             slack = np.where(np.isnan(sites.slack), 0, sites.slack)
-            binding = sites.mass * self.samples.sizes[limit] ** 2 > slack * self.cost_size
-            self.guard_masses[chosen, limit] += (sites.mass * binding).sum(axis=1)
+            binding = sites.mass * (sites.mass * self.samples.sizes[limit] ** 2 > slack * self.cost_size)
+            self.guard_masses[chosen, limit] += binding.sum(axis=1)
             # A held control is its own coefficient, so its guard is exact.
             if reading.phase.limits[limit].kind == "step":
                 continue
-            points = np.broadcast_to(sites.guard.sites, sites.mass.shape)
-            distance = reading.phase.derivative(limit, 0).values(reading.scattered_points(chosen, points))[..., 0]
-            inner = sites.mass[:, np.abs(sites.guard.sites) < 1].sum(axis=1)
-            self._caution[chosen] += _CAUTION * (sites.mass * np.abs(distance) * binding).sum(axis=1)
+            inner = sites.mass @ (np.abs(sites.guard.sites) < 1)
             self.rough[chosen] |= inner * self.samples.sizes[limit] > 1e-8 * self.cost_size
+            if binding.any():
+                distance = reading.phase.derivative(limit, 0).values(reading.points(sites.guard.sites, chosen))[..., 0]
+                self._caution[chosen] += _CAUTION * (binding * np.abs(distance)).sum(axis=1)
 
     def _wrong_multipliers(self) -> Array:
         """The relative cost of pins and conditions on states that no optimum would have.
@@ -187,7 +194,7 @@ class Assessment:
         readings = [Reading(layout, limits, point, sizes, links) for layout, limits, sizes, links in parts]
         strays = [link.strayed(point.unknowns) for links in transcription.links for link in links]
         # How far the times and the paths lie from where delays were linearised.
-        self.strayed: list[float] = np.max([(0.0, 0.0), *strays], axis=0).tolist()
+        self.strayed: list[float] = np.max([(0.0, 0.0), *strays], axis=0).tolist() if strays else [0.0, 0.0]
         self.cost = float(point.rows[0])
         self.constant_sizes = self._constant_sizes(readings)
 
@@ -195,8 +202,8 @@ class Assessment:
         pull = max((np.abs(r.rough_costate[..., 0]) * r.sizes[r.phase.state_slice]).max(initial=0) for r in readings)
         floors = (1e-4 * min(pull + point.cost_slope, point.cost_range), 1e-7 * point.cost_range)
         # That floor never rises between rounds, or a control that grows without bound would hide every error.
-        self.cost_floor = min(float(np.nanmax(floors)), transcription.start.cost_floor)
-        self.cost_size = float(np.nanmax([min(abs(self.cost), point.cost_range), self.cost_floor]))
+        self.cost_floor = min(float(np.fmax(*floors)), transcription.start.cost_floor)
+        self.cost_size = float(np.fmax(min(abs(self.cost), point.cost_range), self.cost_floor))
         pairs = [(reading, by_cells(reading)) for reading in readings]
         self.phases: list[PhaseAssessment] = []
         # The later effects of a delay and the costates each sharpen the other.
@@ -209,15 +216,15 @@ class Assessment:
                 phase.errors = replace(phase.errors, cost=np.maximum(phase.errors.cost + change, 0))
         self.broken_ends = self._broken_ends([cells or reading for reading, cells in pairs])
         # On a horizon of no length every rate and every integral is met, to within the floors of the sizes.
-        horizon = np.ptp(self.constants[self.model.time_places])
-        self.has_vanished = bool(horizon < _VANISHED * np.ptp(first.constants[self.model.time_places]))
+        times, first_times = (values[self.model.time_places].tolist() for values in (self.constants, first.constants))
+        self.has_vanished = max(times) - min(times) < _VANISHED * (max(first_times) - min(first_times))
 
         local = [phase.errors for phase in self.phases]
         once = [relative for _, _, relative in self.broken_ends] + [float(self.has_vanished)]
         cost = sum(errors.cost.sum() for errors in local) + point.optimality_gap / self.cost_size
         self.errors = Errors(
             max(*(float(errors.dynamics.max()) for errors in local), self.strayed[0]),
-            max(float(_defined(values).max(initial=0)) for values in (*(e.constraints for e in local), np.array(once))),
+            float(_defined(np.concatenate([once, *(errors.constraints for errors in local)])).max(initial=0)),
             max(float(errors.simulation.max()) for errors in local),
             float(_defined(np.asarray(cost))) if self.model.has_cost else 0.0,
         )
@@ -236,28 +243,28 @@ class Assessment:
         for reading in readings:
             phase = reading.phase
             sizes[phase.all_end_places] = reading.sizes[phase.ended]
-            integrals = reading.integrate(np.abs(reading.flow[..., len(phase.states) + 1 :])).sum(axis=0)
-            sizes[phase.integral_places] = np.fmax(
-                integrals, SIZE_FLOOR * self.first.constant_sizes[phase.integral_places]
-            )
+            if (places := phase.integral_places).size:
+                integrals = reading.integrate(np.abs(reading.flow[..., len(phase.states) + 1 :])).sum(axis=0)
+                sizes[places] = np.fmax(integrals, SIZE_FLOOR * self.first.constant_sizes[places])
         return np.asarray(sizes)
 
     def _broken_ends(self, readings: Sequence[Reading]) -> list[tuple[str, float, float]]:
         """For what holds once: its name, and by how much it is broken, absolutely and relatively."""
         model, constants = self.model, self.constants.copy()
         for reading in readings:
-            places = reading.phase.integral_places
-            constants[places] = reading.integrate(reading.flow[..., len(reading.phase.states) + 1 :]).sum(axis=0)
+            if (places := reading.phase.integral_places).size:
+                constants[places] = reading.integrate(reading.flow[..., len(reading.phase.states) + 1 :]).sum(axis=0)
         broken = []
         for constant, value, size in zip(model.constants, constants.tolist(), self.constant_sizes, strict=True):
             excess = max(constant.lower - value, value - constant.upper, 0)
             broken.append((f"the bounds of {constant.label}", excess, excess / size))
         if model.end_constraints:
             values, sides = model.ends.values(constants)[1:], model.end_sides.values(constants)
-            spreads = np.nan_to_num(np.abs(model.ends.gradients(constants)[1:]), posinf=0) @ self.constant_sizes
+            spreads = finite(np.abs(model.ends.gradients(constants)[1:])) @ self.constant_sizes
             for constraint, value, side, spread in zip(model.end_constraints, values, sides, spreads, strict=True):
                 excess = abs(value) if constraint.equality else max(value, 0)
                 broken.append((constraint.name, excess, excess / (max(abs(side), 0.1 * spread) or 1.0)))
-        for name, excursion in zip(model.end_tables, model.end_excursions.values(constants), strict=True):
+        excursions = model.end_excursions.values(constants) if model.end_tables else ()
+        for name, excursion in zip(model.end_tables, excursions, strict=True):
             broken.append((name, max(excursion, 0), max(excursion, 0)))
         return broken

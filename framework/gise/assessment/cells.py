@@ -70,6 +70,6 @@ class CellReading(Reading):
 def by_cells(reading: Reading) -> CellReading | None:
     """None if the elements' own samples see all there is."""
     knots = reading.phase.breaks.knots(reading.constants)
-    knots = knots[(knots > reading.edges[0]) & (knots < reading.edges[-1])]
-    knots = knots[~np.isin(knots, reading.edges)] if knots.size else knots
+    if knots.size:
+        knots = knots[(knots > reading.edges[0]) & (knots < reading.edges[-1]) & ~np.isin(knots, reading.edges)]
     return CellReading(reading, knots) if knots.size else None

@@ -6,38 +6,41 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, widths
 from gise.assessment.reading import Reading, Sites
 from gise.extension.round import Cells, PhaseResult, Profile, Span
+
+_NO_CELLS = Cells(*np.zeros((5, 0)))
 
 
 def gather_cells(reading: Reading, sites: Sequence[Sites], size: float, cost_size: float) -> Cells:
     if not sites:
-        return Cells(*np.zeros((5, 0)))
-    columns = []
+        return _NO_CELLS
+    columns, spans = [], widths(reading.shares)
     for part in sites:
         count, elements = len(part.guard.sites), part.guard.elements
-        left, width = reading.shares[elements, None], np.diff(reading.shares)[elements, None]
-        borders = left + width * np.linspace(0, 1, count + 1)
+        left, width = reading.shares[elements, None], spans[elements, None]
+        borders = left + width * (np.arange(count + 1) / count)
         share = left + width * (part.guard.sites + 1) / 2
         table = np.array([share, borders[:, :-1], borders[:, 1:], part.slack / size, part.mass * size / cost_size])
         columns.append(table[:, np.isfinite(part.slack)])
-    table = np.hstack(columns)
-    return Cells(*table[:, np.argsort(table[1], kind="stable")])
+    table = np.concatenate(columns, axis=1)
+    return Cells(*table[:, table[1].argsort(kind="stable")])
 
 
 def runs(flags: Array) -> list[list[int]]:
     """The first index of each run of true flags, and the one beyond its last."""
-    changes = np.flatnonzero(np.diff(np.concatenate([[0], flags, [0]])))
+    changes = widths(np.concatenate([[0], flags, [0]])).nonzero()[0]
     return changes.reshape(-1, 2).tolist()
 
 
 def active_spans(phase: PhaseResult) -> list[Span]:
     """From the pins, the touch conditions that bind, and the guards that do."""
     spans = []
-    for index, (limit, profile) in enumerate(zip(phase.limits, phase.profiles, strict=True)):
+    for index, limit in enumerate(phase.limits):
         if not limit.is_inequality:
             continue
+        profile = phase.profiles[index]
         arcs = [Span(phase.shares[a], phase.shares[b], index) for a, b in runs(phase.pinned[:, index])]
         if limit.order == 0:
             spans += arcs + _control_spans(phase, index, profile)
@@ -53,9 +56,11 @@ def active_spans(phase: PhaseResult) -> list[Span]:
 
 def _control_spans(phase: PhaseResult, index: int, profile: Profile) -> list[Span]:
     cells = profile.cells
-    widths = cells.end - cells.start
-    active = (cells.slack < 1e-8) | ((cells.mass > cells.slack * widths) & (cells.slack < 1e-3))
-    if len(widths) and phase.limits[index].is_control_bound and not phase.is_linear(phase.limits[index].controls[0]):
+    if not len(cells.slack):
+        return []
+    sizes = cells.end - cells.start
+    active = (cells.slack < 1e-8) | ((cells.mass > cells.slack * sizes) & (cells.slack < 1e-3))
+    if phase.limits[index].is_control_bound and not phase.is_linear(phase.limits[index].controls[0]):
         # Where the Hamiltonian is flat at the bound, an interior point stays well short of it.
         middles = (cells.start + cells.end) / 2
         active |= (cells.slack < 0.05) & (np.interp(middles, phase.grid.ravel(), profile.advantage.ravel()) > 0)
@@ -63,7 +68,7 @@ def _control_spans(phase: PhaseResult, index: int, profile: Profile) -> list[Spa
     for first, beyond in runs(active):
         breaks = np.flatnonzero(cells.start[first + 1 : beyond] > cells.end[first : beyond - 1] + 1e-12) + first + 1
         for a, b in zip([first, *breaks], [*breaks, beyond], strict=True):
-            spans.append(Span(cells.start[a], cells.end[b - 1], index, 3 * max(widths[a], widths[b - 1])))
+            spans.append(Span(cells.start[a], cells.end[b - 1], index, 3 * max(sizes[a], sizes[b - 1])))
     return spans
 
 
@@ -71,6 +76,8 @@ def _state_spans(phase: PhaseResult, index: int, profile: Profile) -> list[Span]
     """Along a boundary arc the multiplier may vanish, so it shows the ends and the slack joins them."""
     cells = profile.cells
     pressed = (cells.mass > cells.slack) & (cells.mass > 1e-4 * cells.mass.max(initial=0)) & (cells.slack < 1e-4)
+    if not pressed.any():
+        return []
     near = cells.slack < max(1e-2 * np.ptp(profile.value), 1e-7)
     # Where the limit is released, an inequality stands alone on an edge and says nothing of what lies between.
     released = np.array([index in element.released for element in phase.elements])

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, over_points
 from gise.assessment.integration import gauss_integration, solve_stages
 from gise.assessment.reading import Reading
 from gise.mesh.piecewise import on_elements
@@ -25,18 +25,17 @@ def indirect_costate(reading: Reading, rough: Array) -> Array:
         return estimate
     sizes, halves = reading.sizes[states], reading.lengths[:, None, None] / 2
     gradients = phase.flow.slopes(reading.at_nodes, inputs=states)
-    transposed = gradients.of_rows(states).transposed()
-    forcing = reading.integrand_weights @ gradients.of_rows(slice(states.stop, None)).dense
+    slope = gradients.transposed().times(reading.weights_with(estimate))
     if reading.echoes:
-        forcing = forcing + reading.later_effects(reading.nodes)[..., states]
+        slope += reading.later_effects(reading.nodes)[..., states]
     for limit, density in reading.densities.items():
-        slope = phase.derivative(limit, phase.limits[limit].order or 0).gradients(reading.at_nodes)[:, :, 0, states]
-        forcing += np.where(density.any(axis=2, keepdims=True), on_elements(density, reading.nodes) * slope, 0)
-    slope = forcing + transposed.times(estimate)
-    at_right = reading.rough_costate[..., 0] - reading.integrate(slope * (1 + reading.nodes[:, None]) / 2)
+        normal = phase.derivative(limit, phase.limits[limit].order or 0).gradients(reading.at_nodes)[:, :, 0, states]
+        slope += np.where(density.any(axis=2, keepdims=True), on_elements(density, reading.nodes) * normal, 0)
+    at_right = reading.rough_costate[..., 0] - reading.integrate(slope * ((1 + reading.nodes[:, None]) / 2))
 
     to_right = reading.weights - gauss_integration(len(reading.nodes))
-    defect = at_right[:, None] + halves * (to_right @ slope) - estimate
+    defect = halves * over_points(to_right, slope) + at_right[:, None] - estimate
+    transposed = gradients.of_rows(states).transposed()
     correction = solve_stages(to_right, transposed.scaled(halves, 1 / sizes), defect * sizes, 1e-3) / sizes
     return np.where(rough[:, None, None], estimate, estimate + correction)
 
@@ -50,7 +49,7 @@ def direct_weights(reading: Reading, limit: int) -> list[Array]:
 
 
 def direct_costate(reading: Reading, indirect: Array) -> Array:
-    costate = indirect.copy()
+    costate = indirect.copy("K")
     for limit in reading.densities:
         for order, weight in enumerate(direct_weights(reading, limit)[1:]):
             slope = reading.phase.derivative(limit, order).gradients(reading.at_nodes)

@@ -24,11 +24,8 @@ def set_echoes(readings: Sequence[Reading], multipliers: Array, costates: Sequen
         for link in reading.links:
             series, known = link.densities(multipliers, reading.lengths)
             if costates:
-                others = np.broadcast_to(
-                    reading.integrand_weights, (*reading.flow.shape[:2], len(reading.integrand_weights))
-                )
                 slopes = reading.phase.flow.gradients(reading.at_nodes)[..., link.place]
-                weighted = np.concatenate([costates[number], others], axis=2) * slopes
+                weighted = reading.weights_with(costates[number]) * slopes
                 whole = reading.fit(weighted.sum(axis=2, keepdims=True))[:, 0]
                 whole[:, : series.shape[1]][known] = series[known]
                 series = whole

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, over_points
 from gise.assessment.reading import Reading
 from gise.mesh import polynomials
 from gise.mesh.piecewise import on_elements
@@ -17,7 +17,7 @@ from gise.model.slopes import Slopes
 _DIRECT_SIZE, _DIRECT_OPERATIONS = 40, 2e5
 # Sparse elimination is the cheaper beyond this many, if less than this share of the slopes are nonzero.
 _DENSE_SIZE, _SPARSE_SHARE = 400, 0.2
-_NEWTON_STEPS = 8
+_SUBSTITUTIONS, _NEWTON_STEPS = 30, 8
 # Over a gap this small a smooth model is linear, so one Newton step has found it.
 _LINEAR = 1e-4
 
@@ -25,10 +25,15 @@ _LINEAR = 1e-4
 @lru_cache(maxsize=64)
 def gauss_integration(count: int) -> Array:
     """From values at the Gauss points to the integrals from -1 to each of them."""
+    antiderivatives = polynomials.antiderivatives(polynomials.gauss(count)[0], count - 1)
+    return np.asarray(antiderivatives @ polynomials.gauss_fit(count, count - 1))
+
+
+@lru_cache(maxsize=64)
+def _with_right_end(count: int) -> tuple[Array, Array]:
+    """The Gauss points and 1, and the integrals up to each."""
     points, weights = polynomials.gauss(count)
-    return np.asarray(
-        polynomials.antiderivatives(points, count - 1) @ (polynomials.projection(points, count - 1).T * weights)
-    )
+    return np.append(points, 1.0), np.vstack([gauss_integration(count), weights])
 
 
 @lru_cache(maxsize=64)
@@ -43,12 +48,14 @@ def solve_stages(tableau: Array, slopes: Slopes, forcing: Array, accuracy: float
     result, pending = forcing, np.arange(count)
     if stages * size > _DIRECT_SIZE or count * (stages * size) ** 3 > _DIRECT_OPERATIONS:
         # Substitution is far cheaper than elimination, and converges unless the element is stiff.
-        for _ in range(30):
-            previous, result = result, forcing + tableau @ slopes.times(result)
-            change, scale = (np.abs(array).reshape(count, -1).max(axis=1) for array in (result - previous, result))
-            pending = np.flatnonzero(~(change <= accuracy * scale))
-            if not pending.size:
+        for _ in range(_SUBSTITUTIONS // 2):
+            # Looking at the change costs as much as a substitution, so it is done after every other.
+            previous = forcing + over_points(tableau, slopes.times(result))
+            result = forcing + over_points(tableau, slopes.times(previous))
+            settled = np.abs(result - previous).max(axis=(1, 2)) <= accuracy * np.abs(result).max(axis=(1, 2))
+            if settled.all():
                 return np.asarray(result)
+        pending = np.flatnonzero(~settled)
     result = result.copy()
     if stages * size > _DENSE_SIZE and len(slopes.rows) < _SPARSE_SHARE * size**2:
         for element in pending.tolist():
@@ -86,9 +93,9 @@ def _solve_sparse(tableau: Array, slopes: Slopes, element: int, forcing: Array) 
 def integral_residuals(reading: Reading) -> Array:
     """x(t) - x(left edge) - ∫ f at Gauss points of a higher order, and last at the right edge."""
     states = reading.phase.state_slice
-    matrix = np.vstack([gauss_integration(len(reading.nodes)), reading.weights])
-    values = on_elements(reading.series[:, states], np.append(reading.nodes, 1.0))
-    integrals = reading.lengths[:, None, None] / 2 * (matrix @ reading.flow[..., states])
+    points, matrix = _with_right_end(len(reading.nodes))
+    values = on_elements(reading.series[:, states], points)
+    integrals = reading.lengths[:, None, None] / 2 * over_points(matrix, reading.flow[..., states])
     return np.asarray(values - reading.edge_states[:-1, None] - integrals)
 
 
@@ -104,17 +111,17 @@ def simulation_gaps(reading: Reading) -> Array:
         # Radau's last stage would lie on the switch that an edge follows, and rounding would choose its side.
         stages, tableau = reading.nodes, gauss_integration(len(reading.nodes))
     points = reading.points(stages)
-    returned = points[..., states].copy()
+    returned = points[..., states].copy("K")
     gaps, first = np.zeros(len(points)), None
     for _ in range(_NEWTON_STEPS if sizes.size else 0):
-        rates = phase.flow.values(points)[..., states]
-        residual = (reading.edge_states[:-1, None] + halves * (tableau @ rates) - points[..., states]) / sizes
+        rises = halves * over_points(tableau, phase.flow.values(points)[..., states])
+        residual = (rises + reading.edge_states[:-1, None] - points[..., states]) / sizes
         size = np.abs(residual).max(axis=(1, 2))
         first = size if first is None else first
         # A gap of a percent needs no second digit.
         if gaps.any() and not ((size > 0.02 * first + 1e-15) & (gaps < 1e-2)).any():
             break
-        slopes = phase.flow.slopes(points, states).of_rows(states).scaled(halves, sizes)
+        slopes = phase.flow.slopes(points, states, states).scaled(halves, sizes)
         points[..., states] += sizes * solve_stages(tableau, slopes, residual, 1e-2)
         gaps = (np.abs(points[..., states] - returned) / sizes).max(axis=(1, 2))
         if gaps.max() < _LINEAR and not any(limit.kind == "kink" for limit in phase.limits):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, zero_samples
 from gise.assessment.reading import Reading
 from gise.assessment.violations import LimitSamples, peaks_between
 from gise.mesh.piecewise import on_elements
@@ -24,51 +24,51 @@ class ControlGap:
         self._reading, self._samples, phase = reading, samples, reading.phase
         self._controls, self._sizes = phase.control_slice, reading.sizes[phase.control_slice]
         grid = reading.at_grid.shape[:2]
-        others = np.broadcast_to(reading.integrand_weights, (*grid, len(reading.integrand_weights)))
-        self._weights = np.concatenate([on_elements(costate, reading.grid), others], axis=2)
         # By limit, as described in `Profile`.
-        self.multipliers, self.advantages = np.zeros((2, *samples.values.shape))
-        self.overshoots = samples.values.copy()
-        self.bends = np.zeros((*grid, len(self._sizes)))
+        self.multipliers, self.advantages = zero_samples(grid, len(phase.limits)), zero_samples(grid, len(phase.limits))
+        self.overshoots = samples.values
+        self.bends = zero_samples(grid, len(self._sizes))
         self.by_element = np.zeros(grid[0])
         # The elements on which a control that the Hamiltonian does not hold stays off its bounds.
         self.singular = np.zeros(grid[0], bool)
         if not any(control.is_pointwise for control in phase.controls):
             return
 
-        slope = (self._weights[..., None, :] @ phase.flow.slopes(reading.at_grid, inputs=self._controls).dense)[
-            ..., 0, :
-        ]
-        self._later = reading.later_effects(reading.grid)
-        slope = slope + self._later[..., self._controls]
-        curvature = phase.flow.curvatures(reading.at_grid, self._weights, self._controls)
-        self._nonlinear = np.asarray(np.diagonal(curvature, axis1=2, axis2=3).any(axis=(0, 1)))
+        self._weights = reading.weights_with(on_elements(costate, reading.grid))
+        slope, curvature = phase.flow.expansion(reading.at_grid, self._weights, self._controls)
+        self._later = reading.later_effects(reading.grid) if reading.echoes else None
+        if self._later is not None:
+            slope = slope + self._later[..., self._controls]
+        self._nonlinear = (self.bends if curvature is None else curvature.diagonal(0, 2, 3)).any(axis=(0, 1))
         values = reading.at_grid[..., self._controls]
         lower, upper = np.array([(control.lower, control.upper) for control in phase.controls]).T
         # How far each control may go down and up. Bounds can be absurdly wide, so the size limits it,
         # except for a control that rests on one bound and might as well be on the other.
-        rooms = np.maximum([values - lower, upper - values], 0) / self._sizes
         # A held or delayed control has no choice at an instant. What it could gain is the NLP's own gap.
-        rooms[..., [not control.is_pointwise for control in phase.controls]] = 0
-        resting = (rooms.min(axis=0) < _TOUCHING) & np.isfinite(upper - lower)
+        scales = np.array([control.is_pointwise for control in phase.controls]) / self._sizes
+        down, up = (np.where(scales > 0, np.maximum(room, 0) * scales, 0) for room in (values - lower, upper - values))
+        clearance = np.minimum(down, up)
+        resting = (clearance < _TOUCHING) & np.isfinite(upper - lower)
         self._reach = np.where(resting, 1e4, 2) * np.fmax(reading.first_sizes[self._controls] / self._sizes, 1)
-        self._down, self._up = np.minimum(rooms, self._reach)
-        self._coupled = np.zeros(values.shape, bool)
+        self._down, self._up = np.minimum(down, self._reach), np.minimum(up, self._reach)
+        self._coupled = np.zeros_like(resting)
         # Where a guard holds a state on its limit, more inequalities bind than the control has coefficients.
         # Their multipliers are then arbitrary, so the limit counts as pinned.
         self._resting = reading.guarded & samples.resting
         slope, curvature = self._add_path_limits(slope * self._sizes, curvature)
-        curvature = curvature * self._sizes * self._sizes[:, None]
-        self.bends = np.diagonal(curvature, axis1=2, axis2=3)
-
-        is_inside = (rooms.min(axis=0) > _TOUCHING).mean(axis=1) > 0.9
-        self.singular = np.asarray((is_inside & ~self._nonlinear).any(axis=1))
+        if curvature is not None:
+            curvature = curvature * (self._sizes * self._sizes[:, None])
+            self.bends = curvature.diagonal(0, 2, 3)
+        if not self._nonlinear.all():
+            is_inside = (clearance > _TOUCHING).sum(axis=1) > 0.9 * grid[1]
+            self.singular = np.asarray((is_inside & ~self._nonlinear).any(axis=1))
 
         gaps = np.maximum(self._local_gaps(slope, curvature), self._jump_to_bounds(slope))
         self.by_element = (gaps @ reading.grid_weights + self._hidden_dips()) * reading.lengths / 2
-        self.by_element += self._misplaced_ends()
+        if self._resting.any():
+            self.by_element += self._misplaced_ends()
 
-    def _add_path_limits(self, slope: Array, curvature: Array) -> tuple[Array, Array]:
+    def _add_path_limits(self, slope: Array, curvature: Array | None) -> tuple[Array, Array | None]:
         """Take out of the slope what the active path constraints' multipliers balance."""
         reading, samples, phase = self._reading, self._samples, self._reading.phase
         interior = np.minimum(self._down, self._up) > _TOUCHING
@@ -77,12 +77,10 @@ class ControlGap:
             if limit.is_control_bound or limit.order is None or limit.kind == "kink":
                 continue
             holding = reading.pinned[:, index] | self._resting[:, index]
-            active = np.broadcast_to(holding[:, None], slope.shape[:2])
-            if limit.order and not active.any():
+            if limit.order and not holding.any():
                 continue
-            normal = (
-                phase.derivative(index, limit.order).gradients(reading.at_grid)[..., 0, self._controls] * self._sizes
-            )
+            active, kernel = holding[:, None], phase.derivative(index, limit.order)
+            normal = kernel.expansion(reading.at_grid, np.ones((*slope.shape[:2], 1)), self._controls)[0] * self._sizes
             if limit.order == 0:
                 active = active | (samples.values[..., index] > -_TOUCHING)
                 room = np.maximum(-samples.values[..., index, None], 0) * samples.sizes[index] / np.abs(normal)
@@ -92,25 +90,22 @@ class ControlGap:
                 self._down = np.where((normal < 0) & blocks, np.minimum(self._down, room), self._down)
             self._coupled[..., limit.controls] |= active[..., None] | (limit.order == 0)
             held.append(index)
-            normals.append(np.where(active[..., None], np.nan_to_num(normal), 0))
+            normals.append(np.where(active[..., None] & np.isfinite(normal), normal, 0))
         if not held:
             return slope, curvature
 
-        normal = np.stack(normals, axis=2)
-        lengths = np.maximum(np.linalg.norm(normal, axis=3, keepdims=True), 1e-300)
-        # Controls inside their bounds settle the multipliers. Those on bounds count only if none is inside.
-        weighted = normal / lengths * np.where(interior, 1, 1e-12)[:, :, None]
-        gram = weighted @ (normal / lengths).swapaxes(2, 3)
-        ridge = (1e-14 * np.diagonal(gram, axis1=2, axis2=3) + 1e-200)[..., None] * np.eye(len(held))
-        multipliers = -(np.linalg.solve(gram + ridge, weighted @ slope[..., None]) / lengths)[..., 0]
+        multipliers = _balancing(slope, normals, interior)
         self.multipliers[..., held] = multipliers
         for k, index in enumerate(held):
             limit = phase.limits[index]
             if limit.is_inequality and limit.order == 0:
                 multipliers[..., k] = np.maximum(multipliers[..., k], 0)
             kernel = phase.derivative(index, limit.order or 0)
-            curvature = curvature + kernel.curvatures(reading.at_grid, multipliers[..., k, None], self._controls)
-        return slope + (multipliers[..., None, :] @ normal)[..., 0, :], curvature
+            slope = slope + multipliers[..., k, None] * normals[k]
+            if kernel.bends_in(self._controls):
+                bent = kernel.expansion(reading.at_grid, multipliers[..., k, None], self._controls)[1]
+                curvature = bent if curvature is None else curvature + bent
+        return slope, curvature
 
     def _misplaced_ends(self) -> Array:
         """What moving the end of a resting arc off its edge, into the arc's first cell, might gain.
@@ -120,7 +115,7 @@ class ControlGap:
         reading, gaps = self._reading, np.zeros(len(self._resting))
         edges = np.flatnonzero((self._resting[:-1] != self._resting[1:]).any(axis=1))
         # At a break the model itself jumps.
-        edges = edges[~np.isin(edges + 1, reading.stops)]
+        edges = edges[reading.stops[reading.stops.searchsorted(edges + 1)] != edges + 1]
         if edges.size:
             before, after = reading.at_grid[edges, -1], reading.at_grid[edges + 1, 0]
             jumps = reading.phase.flow.values(after) - reading.phase.flow.values(before)
@@ -131,13 +126,16 @@ class ControlGap:
             np.add.at(gaps, inside, np.abs((jumps * weights).sum(axis=1)) * cells / 2)
         return gaps
 
-    def _local_gaps(self, slope: Array, curvature: Array) -> Array:
+    def _local_gaps(self, slope: Array, curvature: Array | None) -> Array:
         """The decrease of a quadratic model within the room that each control has."""
         room = np.where(slope > 0, self._down, self._up)
-        gaps = _decrease(slope, self.bends, room).sum(axis=2)
-        inside = (np.minimum(self._down, self._up) > 1e-2) & ~self._coupled
-        saddles = np.where(inside, np.maximum(-self.bends, 0), 0)
-        gaps += (saddles * np.minimum(np.minimum(self._down, self._up), 0.1) ** 2 / 2).sum(axis=2)
+        if curvature is None:
+            return np.asarray((np.abs(slope) * room).sum(axis=2))
+        gaps, clearance = _decrease(slope, self.bends, room).sum(axis=2), np.minimum(self._down, self._up)
+        inside = (clearance > 1e-2) & ~self._coupled
+        gaps += (np.where(inside, np.maximum(-self.bends, 0), 0) * np.minimum(clearance, 0.1) ** 2 / 2).sum(axis=2)
+        if slope.shape[2] == 1:
+            return np.asarray(gaps)
         mixed = curvature * (inside[..., None] & inside[..., None, :])
         if (mixed * (1 - np.eye(slope.shape[2]))).any() and np.isfinite(mixed).all():
             # Along a narrow valley the controls gain far more together than one by one.
@@ -146,43 +144,60 @@ class ControlGap:
             gaps = np.maximum(gaps, _decrease(along, bends, np.full(along.shape, 1e-2)).sum(axis=2))
         return np.asarray(gaps)
 
-    def _jump_to_bounds(self, slope: Array) -> Array:
+    def _jump_to_bounds(self, slope: Array) -> Array | float:
         """The Hamiltonian need not be convex, so each bound of each control is tried as well."""
-        reading, phase = self._reading, self._reading.phase
-        current = None
-        for index, limit in enumerate(phase.limits):
-            if not limit.is_control_bound or limit.variable is None:
-                continue
-            (control,) = limit.controls
-            distance = -self._samples.values[..., index]
-            pull = -limit.sign * slope[..., control]
-            on_it = reading.pinned[:, index, None] | ((distance < 1e-3) & (pull > 0))
-            self.multipliers[..., index] = np.where(on_it, pull / self._sizes[control], 0)
-            bend = self.bends[..., control]
-            step = np.where(bend > 0, pull / bend, (pull > 0) & (distance < 0.05))
-            self.overshoots[..., index] += np.clip(step, -2, 2)
-            if not self._nonlinear[control]:
-                advantage = pull * np.minimum(distance, self._reach[..., control])
-            else:
-                current = phase.flow.values(reading.at_grid) if current is None else current
-                points = reading.at_grid.copy()
-                points[..., limit.variable] = limit.bound
-                advantage = ((current - phase.flow.values(points)) * self._weights).sum(axis=2)
-                advantage += (self._later * (reading.at_grid - points)[..., : len(reading.sizes)]).sum(axis=2)
-            usable = np.isfinite(advantage) & ~self._coupled[..., control]
-            self.advantages[..., index] = np.where(usable, advantage, 0)
+        reading, limits = self._reading, self._reading.phase.limits
+        bounds = [k for k, limit in enumerate(limits) if limit.is_control_bound and limit.variable is not None]
+        if not bounds:
+            return 0.0
+        controls, signs = np.array([(limits[k].controls[0], limits[k].sign) for k in bounds]).T
+        distance, pull = -self._samples.values[..., bounds], -signs * slope[..., controls]
+        bend, is_pulled = self.bends[..., controls], pull > 0
+        on_it = (is_pulled & (distance < 1e-3)) | reading.pinned[:, None, bounds]
+        self.multipliers[..., bounds] = np.where(on_it, pull / self._sizes[controls], 0)
+        self.overshoots = self.overshoots.copy("K")
+        self.overshoots[..., bounds] += np.where(bend > 0, pull / bend, is_pulled & (distance < 0.05)).clip(-2, 2)
+        advantages = pull * np.minimum(distance, self._reach[..., controls])
+        curved = self._nonlinear[controls].nonzero()[0].tolist()
+        current = reading.phase.flow.values(reading.at_grid) if curved else reading.flow
+        for k in curved:
+            limit, points = limits[bounds[k]], reading.at_grid.copy("K")
+            points[..., limit.variable] = limit.bound
+            advantages[..., k] = ((current - reading.phase.flow.values(points)) * self._weights).sum(axis=2)
+            if self._later is not None:
+                advantages[..., k] += (self._later * (reading.at_grid - points)[..., : len(reading.sizes)]).sum(axis=2)
+        self.advantages[..., bounds] = np.where(np.isfinite(advantages) & ~self._coupled[..., controls], advantages, 0)
         return np.asarray(self.advantages.max(axis=2, initial=0))
 
-    def _hidden_dips(self) -> Array:
+    def _hidden_dips(self) -> Array | float:
         """The gap of arcs so short that they fall between two points of the grid."""
-        advantages = self.advantages.swapaxes(1, 2)
-        found, _, height, curvature = peaks_between(self._reading.grid, advantages)
-        found &= (height > 0) & (advantages[..., 1:-1] <= 0) & (curvature < 0)
-        areas = 4 / 3 * height * np.sqrt(np.abs(height / np.where(found, curvature, 1)))
-        return np.asarray(np.where(found, areas, 0).sum(axis=(1, 2)))
+        peaks = peaks_between(self._reading.grid, self.advantages, 0.0) if self.advantages.any() else None
+        if peaks is None:
+            return 0.0
+        hidden = (peaks.height > 0) & (self.advantages[peaks.middles] <= 0) & (peaks.curvature < 0)
+        areas = np.where(hidden, 4 / 3 * peaks.height * np.sqrt(np.abs(peaks.height / peaks.curvature)), 0)
+        return np.bincount(peaks.middles[0], areas, len(self.advantages))
+
+
+def _balancing(slope: Array, normals: list[Array], interior: Array) -> Array:
+    """The multiples of the normals that best cancel the slope.
+
+    Controls inside their bounds settle them. Those on bounds count only if none is inside.
+    """
+    lengths = [np.maximum(np.sqrt((normal * normal).sum(axis=2, keepdims=True)), 1e-300) for normal in normals]
+    units, weights = [n / length for n, length in zip(normals, lengths, strict=True)], np.where(interior, 1, 1e-12)
+    if len(units) == 1:
+        weighted = units[0] * weights
+        gram, pull = ((weighted * vector).sum(axis=2, keepdims=True) for vector in (units[0], slope))
+        return np.asarray(-pull / (gram + 1e-200) / lengths[0])
+    unit = np.stack(units, axis=2)
+    weighted = unit * weights[:, :, None]
+    gram = weighted @ unit.swapaxes(2, 3)
+    ridge = (1e-14 * gram.diagonal(0, 2, 3) + 1e-200)[..., None] * np.eye(len(units))
+    return np.asarray(-np.linalg.solve(gram + ridge, weighted @ slope[..., None])[..., 0] / np.concatenate(lengths, 2))
 
 
 def _decrease(slope: Array, bend: Array, room: Array) -> Array:
-    bend = np.maximum(bend, 0)
-    step = np.where(bend * room > np.abs(slope), np.abs(slope) / np.where(bend > 0, bend, 1), room)
-    return np.asarray(np.abs(slope) * step - bend * step**2 / 2)
+    bend, slope = np.maximum(bend, 0), np.abs(slope)
+    step = np.where(bend * room > slope, slope / bend, room)
+    return np.asarray((slope - bend * step / 2) * step)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, widths
 from gise.assessment.contacts import active_spans
 from gise.assessment.reading import Reading
 from gise.extension.basis import Basis
@@ -24,21 +25,34 @@ class PhaseView(PhaseResult):
         basis: Basis,
         origin: float,
         errors: Errors[Array],
-        profiles: tuple[Profile, ...],
+        profiles: Callable[[], tuple[Profile, ...]],
         curvature: Array,
         control_gap: Array,
     ) -> None:
         self._reading, self._basis, phase = reading, basis, reading.phase
-        self.errors, self.profiles, self.curvature, self.control_gap = errors, profiles, curvature, control_gap
+        self.errors, self._profiles, self.curvature, self.control_gap = errors, profiles, curvature, control_gap
         self.follows = reading.phase.follows
         self.elements, self.edges, self.shares = reading.elements, reading.edges + origin, reading.shares
         self.breaks = reading.shares[reading.stops[1:-1]]
         self.labels, self.sizes = [variable.label for variable in phase.variables], reading.sizes
         self.state_count, self.continuous = len(phase.states), [control.continuous for control in phase.controls]
         self.series, self.limits, self.pinned = reading.series, phase.limits, reading.pinned
-        self.grid = self.shares[:-1, None] + np.diff(self.shares)[:, None] * (reading.grid + 1) / 2
-        self._linear = np.asarray(~(np.abs(curvature) > _FLAT).any(axis=(0, 1)))
-        self._convex = (curvature > _FLAT).mean(axis=(0, 1)) > 0.95
+
+    @cached_property
+    def profiles(self) -> tuple[Profile, ...]:  # type: ignore[override]
+        return self._profiles()
+
+    @cached_property
+    def grid(self) -> Array:  # type: ignore[override]
+        return np.asarray(self.shares[:-1, None] + widths(self.shares)[:, None] * (self._reading.grid + 1) / 2)
+
+    @cached_property
+    def _linear(self) -> Array:
+        return np.asarray(~(np.abs(self.curvature) > _FLAT).any(axis=(0, 1)))
+
+    @cached_property
+    def _convex(self) -> Array:
+        return np.asarray((self.curvature > _FLAT).mean(axis=(0, 1)) > 0.95)
 
     @cached_property
     def spans(self) -> list[Span]:
@@ -70,4 +84,4 @@ class PhaseView(PhaseResult):
         return kernel.gradients(self._points(element, np.array([point])))[0, 0, self._reading.phase.control_slice]
 
     def _points(self, element: int, points: Array) -> Array:
-        return np.asarray(self._reading.scattered_points(np.array([element]), np.asarray(points)[None])[0])
+        return self._reading.scattered_points(slice(element, element + 1 or None), np.asarray(points, float)[None])[0]  # type: ignore[no-any-return]

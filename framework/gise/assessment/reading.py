@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, over_points, widths, zero_samples
 from gise.mesh import polynomials
 from gise.mesh.piecewise import Piecewise, on_elements
 from gise.transcription.delay_links import Link
@@ -30,6 +31,13 @@ class Sites:
     mass: Array
 
 
+@lru_cache(maxsize=64)
+def _grid(count: int) -> tuple[Array, Array]:
+    """Points and weights. The points stay just inside the ends, since a model may jump there."""
+    points = polynomials.chebyshev_extrema(count) * (1 - 1e-10)
+    return points, np.diff(np.concatenate([[-1], (points[1:] + points[:-1]) / 2, [1]]))
+
+
 class Reading:
     """Arrays run over (elements, points, components), and series over (elements, components, degree)."""
 
@@ -42,31 +50,31 @@ class Reading:
         self.edges, self.lapsed = layout.timing.edges(z), layout.lapsed
         # The edges at the phase's ends and at its breaks, and each element's levels.
         self.schedule, self.stops, self.levels = layout.timing.schedule, layout.timing.stops, layout.timing.levels
-        self.lengths = np.diff(self.edges)
+        self.lengths = widths(self.edges)
         self.duration = float(self.edges[-1] - self.edges[0])
-        slides = len(self.stops) > 2 and not np.array_equal(self.edges[self.stops], self.schedule.stops)
+        slides = len(self.stops) > 2 and (self.edges[self.stops] != self.schedule.stops).any()
         moved = (slides or any(element.free_start for element in layout.elements)) and self.duration > 0
         self.shares = (self.edges - self.edges[0]) / self.duration if moved else layout.shares
-        self.elements = tuple(
-            replace(element, start=start, end=end) if moved else element
-            for element, (start, end) in zip(layout.elements, pairwise(self.shares.tolist()), strict=True)
-        )
+        self.elements = tuple(layout.elements)
+        if moved:
+            pairs = zip(layout.elements, pairwise(self.shares.tolist()), strict=True)
+            self.elements = tuple(element.moved(*ends) for element, ends in pairs)
         self.degree = max(max(b.shape.state_degree, b.shape.control_degree) for b in layout.blocks)
         count, states = len(self.elements), len(phase.states)
 
         self.series = np.zeros((count, len(phase.variables), self.degree + 1))
         # The costate as far as the multipliers' moments tell it.
         self.rough_costate = np.zeros((count, states, self.degree + 1))
-        self.integrand_weights = np.append(1.0, point.multipliers[layout.integral_rows])
+        self.integrand_weights = np.concatenate([[1.0], point.multipliers[layout.integral_rows]])
         self.nlp_integrals = np.zeros((count, len(self.integrand_weights)))
         self._inverse_halves = (2 / np.where(self.lengths > 0, self.lengths, np.inf))[:, None, None]
         for block, term in zip(layout.blocks, layout.dynamics, strict=True):
             shape, chosen = block.shape, block.elements
             self.series[chosen, :states, : shape.state_degree + 1] = z[block.states] @ shape.legendre(True).T
             self.series[chosen, states:, : shape.control_degree + 1] = z[block.controls] @ shape.legendre(False).T
-            weights = point.multipliers[term.rows[:, :states]] @ term.stencil.matrix
             degree = min(shape.nodes + 1, shape.order, self.degree)
-            self.rough_costate[chosen, :, : degree + 1] = weights @ polynomials.projection(term.stencil.points, degree)
+            multipliers = point.multipliers[term.rows[:, :states]]
+            self.rough_costate[chosen, :, : degree + 1] = multipliers @ term.stencil.moments(degree)
             self.nlp_integrals[chosen] = point.values_of(term)[:, states:, -1]
 
         # By limit: the series of the multiplier of the derivative in which a control appears.
@@ -75,9 +83,7 @@ class Reading:
         for density in limits.densities:
             chosen, degree = density.block.elements, density.block.shape.control_degree
             if density.derivative == phase.limits[density.limit].order:
-                moments = density.term.weights(point.multipliers) @ polynomials.projection(
-                    density.term.stencil.points, degree
-                )
+                moments = point.multipliers[density.term.rows] @ density.term.stencil.moments(degree)
                 series = self.densities.setdefault(density.limit, np.zeros((count, 1, self.degree + 1)))
                 series[chosen, :, : degree + 1] = moments * self._inverse_halves[chosen]
             else:
@@ -94,25 +100,28 @@ class Reading:
         self.nodes, self.weights = polynomials.gauss(self.degree + 6)
         self.at_nodes = self.points(self.nodes)
         self.flow = phase.flow.values(self.at_nodes)
-        # Just inside the ends, so that a model that jumps at an edge is read on the right side of it.
-        self.grid = polynomials.chebyshev_extrema(3 * self.degree + 9) * (1 - 1e-10)
+        self.grid, self.grid_weights = _grid(3 * self.degree + 9)
         self.at_grid = self.points(self.grid)
-        self.grid_weights = np.diff(np.concatenate([[-1], (self.grid[1:] + self.grid[:-1]) / 2, [1]]))
         largest = np.abs(self.at_grid[..., : len(phase.variables)]).max(axis=(0, 1))
         self.sizes, self.first_sizes = np.fmax(largest, SIZE_FLOOR * first_sizes), first_sizes
 
-    def times(self, points: Array) -> Array:
-        return np.asarray(self.edges[:-1, None] + self.lengths[:, None] * (points + 1) / 2)
+    def times(self, points: Array, elements: Array | slice = slice(None)) -> Array:
+        return np.asarray(self.edges[:-1][elements, None] + self.lengths[elements, None] * ((points + 1) / 2))
 
-    def points(self, points: Array) -> Array:
-        """The kernels' inputs at the same points of every element."""
-        return self._inputs(slice(None), on_elements(self.series, points), self.times(points))
+    def points(self, points: Array, elements: Array | slice = slice(None)) -> Array:
+        """The kernels' inputs at the same points of every element, or of those given."""
+        return self._inputs(elements, on_elements(self.series[elements], points), self.times(points, elements))
 
-    def scattered_points(self, elements: Array, points: Array) -> Array:
+    def scattered_points(self, elements: Array | slice, points: Array) -> Array:
         """The kernels' inputs at points of their own, shaped (elements, points), in the given elements."""
-        values = polynomials.vandermonde(points, self.degree) @ self.series[elements].swapaxes(1, 2)
-        times = self.edges[elements, None] + self.lengths[elements, None] * (points + 1) / 2
-        return self._inputs(elements, values, times)
+        values = polynomials.scattered_vandermonde(points, self.degree) @ self.series[elements].swapaxes(1, 2)
+        return self._inputs(elements, values, self.times(points, elements))
+
+    def weights_with(self, costate: Array) -> Array:
+        """The factors of the flow's outputs in the Hamiltonian, for samples of the costate."""
+        weights = zero_samples(costate.shape[:-1], self.phase.flow.size)
+        weights[..., : costate.shape[-1]], weights[..., costate.shape[-1] :] = costate, self.integrand_weights
+        return weights
 
     def with_lags(self, values: Array, times: Array, sides: Array | None = None) -> Array:
         """Values of the variables, with the delayed ones true. At a jump, they are those on the side of `sides`."""
@@ -139,18 +148,16 @@ class Reading:
             values = self.with_lags(values, times, sides)
         if self.levels.size:
             inset = np.minimum(self.schedule.margin, self.lengths[elements, None] / 4)
-            times = np.clip(times, self.edges[:-1][elements, None] + inset, self.edges[1:][elements, None] - inset)
+            times = times.clip(self.edges[:-1][elements, None] + inset, self.edges[1:][elements, None] - inset)
         return self.phase.points(values, self.constants, times, self.levels[elements, None])
 
     def integrate(self, values: Array) -> Array:
         """Each element's integral of values at the nodes, which run along the second axis."""
-        return np.asarray(np.einsum("eq...,q,e->e...", values, self.weights, self.lengths / 2))
+        return np.asarray((values.swapaxes(1, -1) @ self.weights).T * (self.lengths / 2)).T
 
     def fit(self, values: Array) -> Array:
         """The series through values at the nodes."""
-        return np.asarray(
-            (values.swapaxes(1, 2) * self.weights) @ polynomials.projection(self.nodes, len(self.nodes) - 1)
-        )
+        return over_points(polynomials.gauss_fit(len(self.nodes), len(self.nodes) - 1), values).swapaxes(1, 2)
 
     def derivative(self, series: Array) -> Array:
         """With respect to time."""

@@ -20,7 +20,10 @@ def stuck_gains(reading: Reading, samples: LimitSamples, costate: Array) -> Arra
     The Hamiltonian may jump at a break, but it must not rise into the arc. The costate, given at the nodes,
     is that of the free side, where it is unique.
     """
-    gains, wide = np.zeros(len(reading.lengths)), np.flatnonzero(reading.lengths > _COLLAPSED * reading.duration)
+    gains = np.zeros(len(reading.lengths))
+    if len(reading.stops) == 2 or not samples.resting.any():
+        return gains
+    wide = np.flatnonzero(reading.lengths > _COLLAPSED * reading.duration)
     rests, stretches = np.asarray(samples.resting[wide].any(axis=1)), reading.stops.searchsorted(wide, side="right")
     before = np.flatnonzero((rests[:-1] != rests[1:]) & (stretches[:-1] != stretches[1:]))
     if before.size:
@@ -32,7 +35,7 @@ def stuck_gains(reading: Reading, samples: LimitSamples, costate: Array) -> Arra
         changed[:, loose] = reading.at_grid[others, -enters][:, loose]
         series = reading.fit(costate[others])
         at_edges = (series * (2.0 * enters[:, None, None] - 1) ** np.arange(series.shape[2])).sum(axis=2)
-        weights = np.column_stack([at_edges, np.tile(reading.integrand_weights, (len(arcs), 1))])
+        weights = reading.weights_with(at_edges)
         rises = ((phase.flow.values(points) - phase.flow.values(changed)) * weights).sum(axis=1)
         # That control may itself break a limit on this side.
         stated = [limit.order == 0 and limit.stated and limit.kind != "bound" for limit in phase.limits]

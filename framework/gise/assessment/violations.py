@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, finite
 from gise.assessment.reading import Reading
 
 # A limit's size is at most this many times that of its terms in the element where it comes nearest to breaking.
@@ -14,26 +16,43 @@ _LOCAL_SIZES = 10
 # values, it is what the limit is broken by elsewhere that tells how closely the mesh follows it.
 _RESTING = (1e-5, 1e-3)
 _AT_ENDS = 1e-3
+# Samples whose second difference is smaller are straight to rounding.
+_STRAIGHT = 1e-13
+_THREE = np.array([-1.0, 0.0, 1.0])
 
 
-def parabolas(grid: Array, values: Array) -> tuple[Array, Array, Array]:
-    """Through each inner sample and its neighbours along the last axis: vertex, height and curvature."""
-    slopes = np.diff(values) / np.diff(grid)
-    curvature = np.diff(slopes) / (grid[..., 2:] - grid[..., :-2])
-    slope = slopes[..., :-1] + curvature * np.diff(grid)[..., :-1]
-    shift = np.where(curvature < 0, -slope / np.where(curvature < 0, 2 * curvature, 1), 0)
-    return grid[..., 1:-1] + shift, values[..., 1:-1] + slope * shift / 2, curvature
+class Peaks(NamedTuple):
+    """Parabolas through three samples each. `middles` indexes the middle ones by element, point and component."""
+
+    middles: tuple[Array, Array, Array]
+    vertex: Array
+    height: Array
+    curvature: Array
+    # The size of the samples' second difference.
+    bulge: Array
 
 
-def peaks_between(grid: Array, values: Array) -> tuple[Array, Array, Array, Array]:
-    """Where parabolas through the samples peak close to their middle sample, and those parabolas."""
-    vertex, height, curvature = parabolas(grid, values)
-    borders = np.concatenate([grid[:1], (grid[1:-2] + grid[2:-1]) / 2, grid[-1:]])
-    is_largest = (values[..., 1:-1] > values[..., :-2]) & (values[..., 1:-1] >= values[..., 2:])
-    outer = np.zeros(len(grid) - 2, bool)
-    outer[[0, -1]] = True
-    inside = (curvature < 0) & (vertex >= borders[:-1]) & (vertex <= borders[1:])
-    return is_largest | (outer & inside), vertex, height, curvature
+def peaks_between(grid: Array, values: Array, least_bulge: Array | float) -> Peaks | None:
+    """The parabolas that peak close to their middle sample, apart from those that stay far below zero."""
+    before, middle, after = values[:, :-2], values[:, 1:-1], values[:, 2:]
+    bulge, is_largest = np.abs((after - middle) - (middle - before)), (middle > before) & (middle >= after)
+    may_peak = is_largest.copy("K")
+    may_peak[:, 0] = may_peak[:, -1] = True
+    # On these grids no such parabola rises above its middle sample by as much as twice its bulge.
+    found = elements, points, components = (may_peak & (middle + 3 * bulge > 0) & (bulge > least_bulge)).nonzero()
+    if not elements.size:
+        return None
+    left, centre, right = grid[points], grid[points + 1], grid[points + 2]
+    rise, fall = (middle[found] - before[found]) / (centre - left), (after[found] - middle[found]) / (right - centre)
+    curvature = (fall - rise) / (right - left)
+    slope = rise + curvature * (centre - left)
+    shift = np.where(curvature < 0, -slope / (2 * curvature), 0)
+    vertex, height = centre + shift, middle[found] + slope * shift / 2
+    lowest = np.where(points == 0, left, (left + centre) / 2)
+    highest = np.where(points == len(grid) - 3, right, (centre + right) / 2)
+    kept = is_largest[found] | ((curvature < 0) & (vertex >= lowest) & (vertex <= highest))
+    middles = elements[kept], points[kept] + 1, components[kept]
+    return Peaks(middles, vertex[kept], height[kept], curvature[kept], bulge[found][kept]) if kept.any() else None
 
 
 class LimitSamples:
@@ -57,25 +76,32 @@ class LimitSamples:
                 self.sizes[k] = reading.sizes[limit.variable]
         for k, split in enumerate(phase.splits, start=-len(phase.splits)):
             self.sizes[k] = max(reading.sizes[len(phase.states) + split.place], reading.sizes[k])
-        for k, limit in enumerate(phase.limits):
-            if limit.is_inequality and limit.order != 0 and not reading.lapsed[:, k].all():
-                # A temperature in kelvin is large, but what counts is how far it moves.
-                self.sizes[k] = np.fmin(
-                    self.sizes[k], np.fmax(np.ptp(values[~reading.lapsed[:, k], :, k]), 0.01 * self.sizes[k])
-                )
+        of_states = [k for k, limit in enumerate(phase.limits) if limit.is_inequality and limit.order != 0]
+        if of_states:
+            # A temperature in kelvin is large, but what counts is how far it moves.
+            own, applies = values[..., of_states], ~reading.lapsed[:, of_states]
+            highest, lowest = np.where(applies, own.max(axis=1), -np.inf), np.where(applies, own.min(axis=1), np.inf)
+            ranges = np.where(applies.any(axis=0), highest.max(axis=0) - lowest.min(axis=0), np.inf)
+            self.sizes[of_states] = np.fmin(self.sizes[of_states], np.fmax(ranges, 0.01 * self.sizes[of_states]))
         equalities = np.array([limit.kind == "equality" for limit in phase.limits], bool)
-        # Where a limit does not apply it is far from active, unless a function of time alone breaks it after all.
-        self.values = np.where((reading.lapsed & ~equalities)[:, None] & (values <= 0), -1, values / self.sizes)
+        self.values = values / self.sizes
+        if reading.lapsed.any():
+            # Where a limit does not apply it is far from active, unless a function of time alone breaks it after all.
+            self.values[(reading.lapsed & ~equalities)[:, None] & (values <= 0)] = -1
         self.checked = np.array([limit.kind != "kink" for limit in phase.limits], bool)
         self._find_peaks(reading, equalities)
-        of_states = np.array([limit.is_inequality and bool(limit.order) for limit in phase.limits], bool)
-        # Whether a state lies on a limit all through an element.
-        margin, deepest = np.clip(3 * self.peaks.max(axis=0), *_RESTING), self.values.min(axis=1)
-        near = np.pad(deepest > -margin, ((1, 1), (0, 0)), mode="edge")
-        # At the end of an arc it must lie far closer, because a state may reach its limit with a very flat curve.
-        self.resting = of_states & np.where(near[:-2] & near[2:], near[1:-1], deepest > -_AT_ENDS * margin)
-        # Shaped (elements, limits).
+        # Shaped (elements, limits), like whether a state lies on a limit all through an element.
         self.violations = np.where(self.checked, np.maximum(self.peaks, 0), 0)
+        self.resting = np.zeros(self.peaks.shape, bool)
+        if held := [k for k in of_states if phase.limits[k].order]:
+            self.resting[:, held] = self._rests(held)
+
+    def _rests(self, limits: list[int]) -> Array:
+        margin, deepest = (3 * self.peaks[:, limits].max(axis=0)).clip(*_RESTING), self.values[..., limits].min(axis=1)
+        near = deepest > -margin
+        padded = np.concatenate([near[:1], near, near[-1:]])
+        # At the end of an arc it must lie far closer, because a state may reach its limit with a very flat curve.
+        return np.where(padded[:-2] & padded[2:], near, deepest > -_AT_ENDS * margin)
 
     def _size(self, reading: Reading, limit: int, sides: Array, on_grid: Array) -> float:
         """That of the limit's terms. A large number that stands for no limit at other times must not set it."""
@@ -83,7 +109,8 @@ class LimitSamples:
         if not applies.any():
             return 1.0
         points, sides = reading.at_nodes[applies], sides[applies]
-        spreads = np.nan_to_num(np.abs(kernel.gradients(points)[..., 0, :]), posinf=0) @ self.input_sizes
+        slopes = kernel.slopes(points)
+        spreads = finite(np.abs(slopes.values)) @ self.input_sizes[slopes.columns]
         terms = np.maximum(np.abs(kernel.values(points)[..., 0] + sides), np.abs(sides))
         size = max(terms.max(), 0.1 * spreads.mean()) or 1.0
         if reading.phase.limits[limit].kind == "kink":
@@ -95,26 +122,26 @@ class LimitSamples:
 
     def _find_peaks(self, reading: Reading, equalities: Array) -> None:
         grid = reading.grid
-        excess = np.where(equalities, np.abs(self.values), self.values).swapaxes(1, 2)
-        self.peaks, self.peak_points = excess.max(axis=2), grid[excess.argmax(axis=2)]
+        excess = np.where(equalities, np.abs(self.values), self.values) if equalities.any() else self.values
+        self.peaks, self.peak_points = excess.max(axis=1), grid[excess.argmax(axis=1)]
         # Only a peak that stands out from rounding and might reach zero is worth a closer look.
-        bulge = np.abs(np.diff(excess, 2))
-        stands_out = (bulge > 1e-13) & self.checked[:, None]
-        if not stands_out.any():
+        peaks = peaks_between(grid, excess, np.where(self.checked, _STRAIGHT, np.inf))
+        if peaks is None or not (kept := peaks.height + peaks.bulge > 0).any():
             return
-        found, vertex, height, _ = peaks_between(grid, excess)
-        elements, limits, cells = np.nonzero(found & (height + bulge > 0) & stands_out)
-        if not elements.size:
-            return
-        centres, steps = vertex[elements, limits, cells], (grid[cells + 2] - grid[cells]) / 8
-        for _ in range(3):
-            points = np.clip(centres, grid[0] + steps, grid[-1] - steps)[:, None] + steps[:, None] * [-1, 0, 1]
-            values = reading.phase.limit_values.values(reading.scattered_points(elements, points))
-            values = values[np.arange(len(limits)), :, limits] / self.sizes[limits, None]
-            values = np.where(equalities[limits, None], np.abs(values), values)
-            centres = np.clip(parabolas(points, values)[0][:, 0], points[:, 0] - steps, points[:, 2] + steps)
-            steps = steps / 30
+        elements, middles, limits = (index[kept] for index in peaks.middles)
+        centres, steps = peaks.vertex[kept], (grid[middles + 1] - grid[middles - 1]) / 8
+        numbers, sizes, is_equality = np.arange(len(limits)), self.sizes[limits, None], equalities[limits, None]
+        for is_last in (False, False, True):
+            centres = centres.clip(grid[0] + steps, grid[-1] - steps)
+            points = reading.scattered_points(elements, centres[:, None] + steps[:, None] * _THREE)
+            values = reading.phase.limit_values.values(points)[numbers, :, limits] / sizes
+            values = np.where(is_equality, np.abs(values), values)
+            if not is_last:
+                before, middle, after = values.T
+                bend = (after - middle) - (middle - before)
+                centres = centres + steps * np.where(bend < 0, (before - after) / (2 * bend), 0).clip(-2, 2)
+                steps = steps / 30
         best = values.max(axis=1)
         np.maximum.at(self.peaks, (elements, limits), best)
         highest = best >= self.peaks[elements, limits]
-        self.peak_points[elements[highest], limits[highest]] = points[highest, 1]
+        self.peak_points[elements[highest], limits[highest]] = centres[highest]

@@ -54,6 +54,13 @@ class Element:
     def width(self) -> float:
         return self.end - self.start
 
+    def moved(self, start: float, end: float) -> Element:
+        """The same element between other edges."""
+        # Each round does this to every element, and `replace` takes several times as long.
+        made = object.__new__(type(self))
+        vars(made).update(vars(self), start=start, end=end)
+        return made
+
     def split(self, *shares: float) -> list[Element]:
         """Children with the same degrees, cut at shares of this element."""
         edges = [self.start, *(self.start + share * self.width for share in sorted(shares)), self.end]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gise.arrays import Array
-from gise.mesh.polynomials import vandermonde
+from gise.arrays import Array, over_points
+from gise.mesh.polynomials import scattered_vandermonde, vandermonde
 
 
 @dataclass(frozen=True)
@@ -22,11 +22,11 @@ class Piecewise:
         element = self.edges[1:-1].searchsorted(times if sides is None else sides, side="right")
         left = self.edges[element]
         width = self.edges[element + 1] - left
-        points = np.clip(2 * (times - left) / np.where(width > 0, width, 1) - 1, -1, 1)
-        polynomials = vandermonde(points, self.series.shape[2] - 1)
-        return np.asarray(np.einsum("...vk,...k->...v", self.series[element], polynomials))
+        points = (2 * (times - left) / np.where(width > 0, width, 1) - 1).clip(-1, 1)
+        polynomials = scattered_vandermonde(points, self.series.shape[2] - 1)
+        return np.asarray(np.einsum("...vk,...k->...v", self.series.take(element, axis=0), polynomials))
 
 
 def on_elements(series: Array, points: Array) -> Array:
     """Values at the same points of every element, shaped (elements, points, components)."""
-    return np.asarray(vandermonde(points, series.shape[2] - 1) @ series.swapaxes(1, 2))
+    return over_points(vandermonde(points, series.shape[2] - 1), series.swapaxes(1, 2))

@@ -14,6 +14,8 @@ from gise.arrays import Array
 # Or the points at which the unknowns are the values.
 Form = Literal["bernstein", "modal"] | tuple[float, ...]
 _Arguments = ParamSpec("_Arguments")
+# Up to this many points, a cosine for each costs less than starting the operations of a step of the recurrence.
+_FEW_POINTS = 200
 
 
 def _shared(function: Callable[_Arguments, Array]) -> Callable[_Arguments, Array]:
@@ -24,7 +26,7 @@ def _shared(function: Callable[_Arguments, Array]) -> Callable[_Arguments, Array
         array.flags.writeable = False
         return array
 
-    return lru_cache(maxsize=256)(frozen)  # type: ignore[return-value]
+    return lru_cache(maxsize=512)(frozen)  # type: ignore[return-value]
 
 
 def vandermonde(points: Array, degree: int) -> Array:
@@ -33,6 +35,23 @@ def vandermonde(points: Array, degree: int) -> Array:
     if points.ndim == 1 and points.size <= 512:
         return _of_usual_points(points.tobytes(), degree)
     return _legendre(points, degree)
+
+
+def scattered_vandermonde(points: Array, degree: int) -> Array:
+    """The same for points that will not come again. It may be off by the degree times a rounding error."""
+    if degree < 3 or points.size > _FEW_POINTS or not np.abs(points).max(initial=0) <= 1:
+        return _legendre(points, degree)
+    return np.asarray(np.cos(np.arccos(points)[..., None] * np.arange(degree + 1.0)) @ _cosine_series(degree))
+
+
+@_shared
+def _cosine_series(degree: int) -> Array:
+    """Column n holds the weights of cos(kθ) in the Legendre polynomial P_n(cos θ)."""
+    factors = [comb(2 * k, k) / 4**k for k in range(degree + 1)]
+    series = np.zeros((degree + 1, degree + 1))
+    for n in range(degree + 1):
+        series[n::-2, n] = [factors[k] * factors[n - k] * (1 + (2 * k < n)) for k in range(n // 2 + 1)]
+    return series
 
 
 @_shared
@@ -44,8 +63,9 @@ def _legendre(points: Array, degree: int) -> Array:
     """As NumPy's `legvander`, which spends most of a small call on its arguments."""
     values = np.empty((degree + 1, *points.shape))
     values[0], values[1:2] = points * 0 + 1, points
+    rises = np.multiply.outer(np.arange(-1.0, 2 * degree, 2), points)
     for k in range(2, degree + 1):
-        values[k] = (values[k - 1] * points * (2 * k - 1) - values[k - 2] * (k - 1)) / k
+        values[k] = (values[k - 1] * rises[k] - values[k - 2] * (k - 1.0)) / float(k)
     return values.transpose(*range(1, values.ndim), 0)
 
 
@@ -67,13 +87,19 @@ def radau(count: int) -> Array:
     return np.append(np.linalg.eigvalsh(matrix), 1.0)
 
 
+@_shared
 def chebyshev_extrema(count: int) -> Array:
     return np.sin(np.pi * (np.arange(count) / (count - 1) - 0.5)) if count > 1 else np.zeros(1)
 
 
 def interpolation(points: Array) -> Array:
     """From values at the points to the Legendre series through them."""
-    return np.linalg.inv(vandermonde(points, len(points) - 1))
+    return _interpolation(np.asarray(points, float).tobytes())
+
+
+@_shared
+def _interpolation(points: bytes) -> Array:
+    return np.linalg.inv(vandermonde(np.frombuffer(points), len(np.frombuffer(points)) - 1))
 
 
 def antiderivatives(points: Array, degree: int) -> Array:
@@ -86,6 +112,13 @@ def antiderivatives(points: Array, degree: int) -> Array:
 def projection(points: Array, degree: int) -> Array:
     """From weighted samples to the Legendre series with the same moments, shaped (points, degree + 1)."""
     return np.asarray(vandermonde(points, degree) * (np.arange(degree + 1) + 0.5))
+
+
+@_shared
+def gauss_fit(count: int, degree: int) -> Array:
+    """From values at that many Gauss points to the nearest Legendre series, shaped (degree + 1, count)."""
+    points, weights = gauss(count)
+    return np.asarray(projection(points, degree).T * weights)
 
 
 @_shared
@@ -107,10 +140,10 @@ def to_legendre(form: Form, degree: int) -> Array:
     if isinstance(form, tuple):
         return interpolation(np.array(form))
     if form == "bernstein":
-        points, weights = gauss(degree + 1)
+        points = gauss(degree + 1)[0]
         k, share = np.arange(degree + 1), (points[:, None] + 1) / 2
         values = np.array([float(comb(degree, j)) for j in k]) * share**k * (1 - share) ** (degree - k)
-        return np.asarray((projection(points, degree).T * weights) @ values)
+        return np.asarray(gauss_fit(degree + 1, degree) @ values)
     matrix = np.zeros((degree + 1, degree + 1))
     matrix[:2, 0], matrix[:2, -1] = (0.5, -0.5), (0.5, 0.5)
     for j in range(2, degree + 1):

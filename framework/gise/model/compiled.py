@@ -14,7 +14,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, finite, zero_samples
 from gise.errors import ProblemError
 from gise.model.black_boxes.dependence import has_black_box, without_effect
 from gise.model.black_boxes.watch import ignoring_failures
@@ -241,6 +241,8 @@ class PhaseModel:
         self._derivatives: list[list[ca.SX]] = []
         self._kernels: dict[tuple[int, int], Kernel] = {}
         self._sides: list[ca.SX] = []
+        # Only inputs can change which end values are fixed.
+        self._settled: dict[tuple[int, int, int], bool] = {}
         at_kinks = [(s.above, -1) for s in self.splits] + [(s.below, 1) for s in self.splits]
         for place, variable in enumerate(self.variables):
             for side, sign, bound in (("lower", -1, variable.lower), ("upper", 1, variable.upper)):
@@ -362,19 +364,21 @@ class PhaseModel:
 
     def is_settled(self, limit: int, order: int, side: int) -> bool:
         """Whether fixed end values alone determine that derivative at the start (0) or the end (1)."""
-        model = self._model
-        fixed = [
-            *(state.ends[side].fixed for state in self.states),
-            *(control.lower == control.upper for control in self.controls),
-            *(model.constants[place].fixed for place in self.constant_places),
-            *[model.constants[self.time_places[side]].fixed] * 2,
-        ]
-        return all(fixed[k] for k in self.derivative(limit, order).jacobian_pattern[1])
+        if (key := (limit, order, side)) not in self._settled or self._model.inputs:
+            constants = self._model.constants
+            fixed = [
+                *(state.ends[side].fixed for state in self.states),
+                *(control.lower == control.upper for control in self.controls),
+                *(constants[place].fixed for place in self.constant_places),
+                *[constants[self.time_places[side]].fixed] * 2,
+            ]
+            self._settled[key] = all(fixed[k] for k in self.derivative(limit, order).jacobian_pattern[1].tolist())
+        return self._settled[key]
 
     def settled_value(self, limit: int, order: int, side: int, levels: Array) -> float:
         known = np.array([constant.guess or 0.0 for constant in self._model.constants])
         values = np.concatenate([known[self.end_places[side]], [u.lower for u in self.controls]])
-        point = self.points(np.nan_to_num(values), known, known[self.time_places[side]], levels)
+        point = self.points(finite(values), known, known[self.time_places[side]], levels)
         return float(self.derivative(limit, order).values(point)[0])
 
     def points(self, values: Array, constants: Array, times: Array, levels: Array | None = None) -> Array:
@@ -382,7 +386,7 @@ class PhaseModel:
 
         Without `levels`, a time at a break is on the side on which the model as written puts it.
         """
-        points = np.zeros((*np.shape(times), self._inputs.numel()))
+        points = zero_samples(np.shape(times), self.flow.width)
         points[..., : len(self.variables)] = values
         points[..., len(self.variables) : self.time_input] = constants[self.constant_places]
         points[..., self.time_input] = times

@@ -9,7 +9,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, zero_samples
 from gise.model import calls
 from gise.model.evaluation.columnwise import Columnwise, Program
 from gise.model.evaluation.pointwise import Mapped, Pointwise
@@ -29,13 +29,16 @@ class Kernel:
     """A vector function with sparse first and second derivatives in its first `unknowns` inputs."""
 
     def __init__(self, inputs: ca.SX, outputs: ca.SX, unknowns: int | None = None) -> None:
-        self._inputs, self._outputs = inputs, ca.densify(outputs)
+        self._inputs, self._outputs = inputs, outputs if outputs.is_dense() else ca.densify(outputs)
         self._unknowns = inputs if unknowns is None else inputs[:unknowns]
         self.size: int = outputs.numel()
         self.width: int = inputs.numel()
+        self._depth: int = self._unknowns.numel()
         self._maps: dict[int, Mapped] = {}
         self._recorded: dict[int, list[int]] = {}
         self._programs: dict[object, Program] = {}
+        self._parts: dict[tuple[range, range], tuple[Array, Array, Array]] = {}
+        self._expansions: dict[range, tuple[Kernel, Array]] = {}
 
     @cached_property
     def value(self) -> ca.Function:
@@ -66,41 +69,55 @@ class Kernel:
 
     def gradients(self, points: Array) -> Array:
         """Dense, with the shape (points..., outputs, unknowns)."""
-        dense = np.zeros((*points.shape[:-1], self.size, self._unknowns.numel()))
+        dense = np.zeros((*points.shape[:-1], self.size, self._depth))
         outputs, inputs = self.jacobian_pattern
         dense[..., outputs, inputs] = self._evaluate(JACOBIAN, points)
         return dense
 
-    def slopes(self, points: Array, inputs: slice = slice(None)) -> Slopes:
-        """The gradients in some of the unknowns, sparse."""
-        kept, (rows, columns) = range(self._unknowns.numel())[inputs], self.jacobian_pattern
-        inside = (columns >= kept.start) & (columns < kept.stop)
-        values = self._evaluate(JACOBIAN, points)[..., inside]
-        return Slopes(rows[inside], columns[inside] - kept.start, values, (self.size, len(kept)))
+    def slopes(self, points: Array, inputs: slice = slice(None), outputs: slice = slice(None)) -> Slopes:
+        """The gradients of some outputs in some of the unknowns, sparse."""
+        key = wanted, kept = range(self.size)[outputs], range(self._depth)[inputs]
+        if key not in self._parts:
+            rows, columns = self.jacobian_pattern - [[wanted.start], [kept.start]]
+            inside = ((rows >= 0) & (rows < len(wanted)) & (columns >= 0) & (columns < len(kept))).nonzero()[0]
+            self._parts[key] = rows[inside], columns[inside], inside
+        rows, columns, inside = self._parts[key]
+        return Slopes(rows, columns, self._evaluate(JACOBIAN, points)[..., inside], (len(wanted), len(kept)))
 
-    def curvatures(self, points: Array, weights: Array, block: slice) -> Array:
-        """One dense diagonal block of the weighted Hessian."""
-        size = block.stop - block.start
-        dense = np.zeros((*points.shape[:-1], size, size))
-        inside = ((self.hessian_pattern >= block.start) & (self.hessian_pattern < block.stop)).all(axis=0)
-        if inside.any():
-            rows, columns = self.hessian_pattern[:, inside] - block.start
-            values = self._evaluate(HESSIAN, points, weights)[..., inside]
-            dense[..., rows, columns] = dense[..., columns, rows] = values
-        return dense
+    def expansion(self, points: Array, weights: Array, inputs: slice) -> tuple[Array, Array | None]:
+        """The gradient and the dense Hessian of a weighted sum of the outputs, in some of the unknowns.
+
+        The Hessian is None if the outputs are linear in those.
+        """
+        kernel, (rows, columns) = self._expansion(inputs)
+        values, size = kernel.values(np.concatenate([points, weights], axis=-1)), kernel.size - len(rows)
+        if not len(rows):
+            return values, None
+        dense = zero_samples(points.shape[:-1], size * size).reshape(*points.shape[:-1], size, size)
+        dense[..., rows, columns] = dense[..., columns, rows] = values[..., size:]
+        return values[..., :size], dense
+
+    def bends_in(self, inputs: slice) -> bool:
+        """Whether any output is not linear in those unknowns."""
+        return bool(self._expansion(inputs)[1].size)
 
     def slope_inputs(self) -> list[int]:
         """For each nonzero of the Jacobian, a bit for each input that it depends on."""
-        return [self._tape.inputs_of[node] for node in self._nodes(JACOBIAN)]
+        if self._called:
+            return [self._tape.inputs_of[node] for node in self._nodes(JACOBIAN)]
+        bits = [0] * self.jacobian_pattern.shape[1]
+        for entry, given in zip(*self.jacobian.jac_sparsity(0, 0).get_triplet(), strict=True) if bits else ():
+            bits[entry] |= 1 << given
+        return bits
 
     def evaluator(self, count: int, chosen: Sequence[Array], held: int) -> Evaluator:
-        """For repeated use at `count` points. Its inputs are the kernel's, and then the Hessian's weights.
+        """For repeated use at `count` points.
 
         `chosen` lists the wanted results of the value, the Jacobian and perhaps the Hessian, which are its stages.
         `held` has a bit for each input that seldom changes.
         """
         if not self._in_numpy(count, _MANY_POINTS):
-            stages = [(self._mapped(stage), wanted) for stage, wanted in enumerate(chosen)]
+            stages = [(self._mapped(stage) if len(wanted) else None, wanted) for stage, wanted in enumerate(chosen)]
             return Pointwise(stages, (self.width, self.size), count)
         key = (held, *(wanted.tobytes() for wanted in chosen))
         if key not in self._programs:
@@ -138,13 +155,24 @@ class Kernel:
         weights = ca.SX.sym("weights", self.size)
         return weights, ca.triu(ca.hessian(ca.dot(weights, self._outputs), self._unknowns)[0])
 
-    def _evaluate(self, stage: int, *inputs: Array) -> Array:
+    def _expansion(self, inputs: slice) -> tuple[Kernel, Array]:
+        """It takes the weights after the point. It gives the gradient, and then the Hessian's upper triangle."""
+        key = range(self._depth)[inputs]
+        if key not in self._expansions:
+            weights = ca.SX.sym("weights", self.size)
+            hessian, gradient = ca.hessian(ca.dot(weights, self._outputs), self._unknowns[inputs])
+            triangle = ca.triu(hessian)
+            outputs = _shared_terms(ca.vertcat(gradient, *triangle.nonzeros()))
+            pattern = np.array(triangle.sparsity().get_triplet(), int)
+            self._expansions[key] = Kernel(ca.vertcat(self._inputs, weights), outputs), pattern
+        return self._expansions[key]
+
+    def _evaluate(self, stage: int, points: Array) -> Array:
         """A function at points whose coordinates run along the last axis."""
-        shape = inputs[0].shape[:-1]
+        shape = points.shape[:-1]
         count = math.prod(shape)
-        arrays = [array.reshape(count, array.shape[-1]) for array in inputs]
-        in_numpy = self._in_numpy(count, _MANY_POINTS_ONCE)
-        values = self._by_columns(stage, arrays) if in_numpy else self._mapped(stage)(*arrays)
+        points, in_numpy = points.reshape(count, points.shape[-1]), self._in_numpy(count, _MANY_POINTS_ONCE)
+        values = self._by_columns(stage, points) if in_numpy else self._mapped(stage)(points)
         return values.reshape(*shape, values.shape[1])
 
     def _mapped(self, stage: int) -> Mapped:
@@ -152,17 +180,20 @@ class Kernel:
             self._maps[stage] = Mapped(self._function(stage))
         return self._maps[stage]
 
-    def _by_columns(self, stage: int, arrays: Sequence[Array]) -> Array:
+    def _by_columns(self, stage: int, points: Array) -> Array:
         if stage not in self._programs:
             self._programs[stage] = Program(self._tape, [self._nodes(stage)], 0)
-        evaluator = Columnwise(self._programs[stage], len(arrays[0]))
-        for first, array in zip((0, self.width), arrays, strict=False):
-            evaluator.inputs[first : first + array.shape[1]] = array.T
-        evaluator.run(0)
-        return evaluator.outputs[0].T.copy()
+        evaluator = Columnwise(self._programs[stage], len(points))
+        evaluator.inputs[...] = points.T
+        with np.errstate(all="ignore"):
+            evaluator.run(0)
+        return evaluator.outputs[0].copy().T
 
 
 def _nonzeros(matrix: ca.SX) -> ca.SX:
-    column = ca.sparsity_cast(matrix, ca.Sparsity.dense(matrix.nnz(), 1))
-    # Looking for shared terms takes longer than it saves in a few entries.
-    return ca.cse(column) if matrix.nnz() > 6 else column
+    return _shared_terms(ca.sparsity_cast(matrix, ca.Sparsity.dense(matrix.nnz(), 1)))
+
+
+def _shared_terms(column: ca.SX) -> ca.SX:
+    # Looking for them takes longer than it saves in a few entries.
+    return ca.cse(column) if column.nnz() > 6 else column

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, finite, over_components
 
-# Up to this many entries a dense product is quicker than gathering the nonzeros.
-_DENSE_ENTRIES = 400
+# Up to this many entries a dense product is the quicker way to sum the nonzeros of each row.
+_DENSE_ENTRIES = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,20 +34,28 @@ class Slopes:
     def scaled(self, by_point: Array, sizes: Array) -> Slopes:
         """A square one for variables in units of `sizes`. What is not finite becomes zero."""
         values = self.values * by_point * (sizes[self.columns] / sizes[self.rows])
-        return replace(self, values=np.where(np.isfinite(values), values, 0))
+        return Slopes(self.rows, self.columns, finite(values), self.shape)
 
     def times(self, vectors: Array) -> Array:
         """With one vector for each point."""
-        if self.shape[0] * self.shape[1] <= _DENSE_ENTRIES:
-            return np.asarray(np.einsum("...ij,...j->...i", self.dense, vectors))
-        order, filled, starts = self._by_row
-        product = np.zeros((*self.values.shape[:-1], self.shape[0]))
-        if filled.size:
-            product[..., filled] = np.add.reduceat((self.values * vectors[..., self.columns])[..., order], starts, -1)
-        return product
+        terms = self.values * vectors[..., self.columns]
+        if self.shape[0] * len(self.rows) <= _DENSE_ENTRIES:
+            return over_components(self._in_rows, terms)
+        return self._summed(terms)
 
     def row_sums(self) -> Array:
-        return self.times(np.ones(self.shape[1]))
+        return self._summed(self.values)
+
+    def _summed(self, terms: Array) -> Array:
+        order, filled, starts = self._by_row
+        sums = np.zeros((*terms.shape[:-1], self.shape[0]))
+        if filled.size:
+            sums[..., filled] = np.add.reduceat(terms[..., order], starts, -1)
+        return sums
+
+    @cached_property
+    def _in_rows(self) -> Array:
+        return np.asarray(self.rows == np.arange(self.shape[0])[:, None], float)
 
     @cached_property
     def dense(self) -> Array:

@@ -59,7 +59,8 @@ class Delay:
 
 
 def column(entries: Sequence[ca.SX]) -> ca.SX:
-    return ca.vertcat(ca.SX(0, 1), *entries)
+    # Joining takes CasADi long, however little there is to join.
+    return ca.vertcat(ca.SX(0, 1), *entries) if len(entries) else ca.SX(0, 1)
 
 
 class PhaseStatement:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, over_components, over_points
 from gise.assessment.assessment import Assessment, PhaseAssessment
 from gise.assessment.reading import Reading
 from gise.errors import SettingsError
@@ -36,12 +36,11 @@ def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
     named = np.array([[limit.stated and limit.name == name for name in names] for limit in phase.limits], float)
     named = named.reshape(len(phase.limits), len(names))
     stated = np.array([limit.stated for limit in phase.limits], bool)
-    samples = assessed.multipliers[..., stated] @ named[stated]
-    multipliers = (_least_squares(reading.grid.tobytes(), reading.degree + 5) @ samples).swapaxes(1, 2)
+    samples = over_components(named[stated].T, assessed.multipliers[..., stated])
+    multipliers = over_points(_least_squares(reading.grid.tobytes(), reading.degree + 5), samples).swapaxes(1, 2)
     multipliers[..., 0] += (
         assessed.guard_masses @ named / np.where(reading.lengths > 0, reading.lengths, np.inf)[:, None]
     )
-    felt = np.array([profile.impulse > 1e-6 for profile in result.profiles]).reshape(assessed.impulses.shape)
 
     variables = phase.variables[: len(phase.variables) - len(phase.splits)]
     bounds = np.array([(variable.lower, variable.upper) for variable in variables])
@@ -67,7 +66,7 @@ def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
         hamiltonian=reading.fit(hamiltonian[..., None]),
         multipliers=multipliers,
         coefficients=_rejoined(phase, result.coefficients)[:, shown],
-        impulses=named.T @ np.where(felt, assessed.impulses, 0),
+        impulses=named.T @ np.where(assessed.relative_impulses > 1e-6, assessed.impulses, 0),
         follows=phase.follows,
         algebraics=[name for name in groups if roles[name] == "algebraic"],
         integrated=[place < states.stop for place in shown],

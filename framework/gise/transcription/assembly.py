@@ -10,6 +10,8 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
+from operator import or_
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,7 +19,10 @@ import numpy as np
 from gise.arrays import Array
 from gise.model.kernel import HESSIAN, JACOBIAN, VALUE, Evaluator, Kernel
 from gise.transcription.draft import Draft
-from gise.transcription.terms import SCALARS, Product, Term
+from gise.transcription.terms import SCALARS, Product, Step, Term, multiplying
+
+# Given a source and a target, it makes the step that writes their product.
+_Multiplier = Callable[[Array, Array], Step]
 
 
 @dataclass(frozen=True)
@@ -72,14 +77,30 @@ class Scatter:
     """Sums contributions into the nonzeros of a sparse matrix, ordered by column and then row."""
 
     def __init__(self, rows: Array, columns: Array, height: int) -> None:
-        keys = np.where((rows < 0) | (columns < 0), -1, columns * height + rows)
+        wanted = ((rows >= 0) & (columns >= 0)).nonzero()[0]
+        keys, order = _sorted((columns * height + rows).take(wanted), wanted)
+        is_first = np.ones(len(keys), bool)
+        np.not_equal(keys[1:], keys[:-1], is_first[1:])
         # What is not wanted goes to the first slot.
-        keys, slots = np.unique(np.append(keys, -1), return_inverse=True)
-        self._slots = slots[:-1]
-        self.columns, self.rows = np.divmod(keys[1:], height)
+        self._slots = np.zeros(len(rows), int)
+        self._slots[order] = is_first.cumsum()
+        firsts = order[is_first]
+        self.rows, self.columns = rows.take(firsts), columns.take(firsts)
 
     def __call__(self, contributions: Array) -> Array:
         return np.bincount(self._slots, contributions, len(self.rows) + 1)[1:].astype(float, copy=False)
+
+
+def _sorted(keys: Array, places: Array) -> tuple[Array, Array]:
+    """The keys in order, each with its place. Neither is negative, and the places rise."""
+    bits = int(places[-1]).bit_length() if len(places) else 0
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        order = keys.argsort()
+        return keys[order], places[order]
+    # Sorting numbers is several times as quick as finding their order.
+    both = keys << bits | places
+    both.sort()
+    return both >> bits, both & (1 << bits) - 1
 
 
 class _Stage:
@@ -88,46 +109,59 @@ class _Stage:
     def __init__(self, number: int, rows: Array, columns: Array) -> None:
         self._number, self._rows, self._columns = number, [rows], [columns]
         self.evaluators: list[Evaluator] = []
-        self._parts: list[tuple[Callable[[Array, Array], object], Array, Array | None, tuple[int, ...]]] = []
+        self._parts: list[tuple[_Multiplier, Array, Array | None, tuple[int, ...]]] = []
 
-    def add(
-        self,
-        product: Callable[[Array, Array], object],
-        source: Array,
-        factors: Array | None,
-        rows: Array,
-        columns: Array,
-    ) -> None:
+    def add(self, product: _Multiplier, source: Array, factors: Array | None, rows: Array, columns: Array) -> None:
         if rows.size:
             self._parts.append((product, source, factors, rows.shape))
-            self._rows.append(rows.ravel())
-            self._columns.append(columns.ravel())
+            self._rows.append(rows)
+            self._columns.append(columns)
 
     def finish(self) -> tuple[Array, Array]:
         """Returns the row and the column of every contribution. Those before the first product's are the caller's."""
-        first, rows = len(self._rows[0]), np.concatenate(self._rows)
+        first, rows = len(self._rows[0]), np.concatenate(self._rows, axis=None)
         self.found, self.factors = np.zeros(len(rows)), np.ones(len(rows))
-        self._steps = []
+        self._steps: list[Step] = [partial(evaluator.run, self._number) for evaluator in self.evaluators]
         for product, source, factors, shape in self._parts:
             stretch = slice(first, first + shape[0] * shape[1] * shape[2])
-            self._steps.append((product, source, self.found[stretch].reshape(-1, shape[2])))
+            self._steps.append(product(source, self.found[stretch].reshape(-1, shape[2])))
             if factors is not None:
                 self.factors[stretch].reshape(shape)[...] = factors[:, None]
             first = stretch.stop
-        columns = np.concatenate(self._columns)
+        columns = np.concatenate(self._columns, axis=None)
         del self._rows, self._columns
         return rows, columns
 
     def __call__(self) -> Array:
-        for evaluator in self.evaluators:
-            evaluator.run(self._number)
-        for product, source, target in self._steps:
-            product(source, target)
-        return np.asarray(self.found * self.factors)
+        for step in self._steps:
+            step()
+        contributions: Array = self.found * self.factors
+        return contributions
 
 
-def _times(matrix: Array, source: Array, target: Array) -> None:
-    np.dot(source.reshape(len(target), -1), matrix, target)
+class _Sampling:
+    """Writes products of some entries of a vector with small matrices. One look-up fetches the entries for all."""
+
+    def __init__(self) -> None:
+        self._parts: list[tuple[Array, Array, Array]] = []
+
+    def add(self, indices: Array, matrix: Array, target: Array) -> None:
+        self._parts.append((indices, matrix, target))
+
+    def finish(self) -> None:
+        self._indices = np.concatenate([np.zeros(0, int), *(indices for indices, _, _ in self._parts)], axis=None)
+        self._entries, first = np.zeros(len(self._indices)), 0
+        self._steps: list[Step] = []
+        for indices, matrix, target in self._parts:
+            entries = self._entries[first : first + indices.size].reshape(indices.shape)
+            # A matrix product with one column is slow.
+            self._steps.append(partial(np.matmul if len(matrix) > 1 else np.multiply, entries, matrix, target))
+            first += indices.size
+
+    def __call__(self, vector: Array) -> None:
+        vector.take(self._indices, out=self._entries, mode="wrap")
+        for step in self._steps:
+            step()
 
 
 class Assembly:
@@ -139,19 +173,16 @@ class Assembly:
         numbers[moving], scales[moving] = np.arange(len(moving)), sizes
         self._moves = numbers >= 0
         nothing = np.zeros(0, int)
-        rows, self._linear, coefficients = (
-            np.concatenate([nothing, *part]) for part in zip(*draft.linear, strict=True)
-        )
+        rows, self._linear, coefficients = map(np.concatenate, zip(*draft.linear, strict=True))
         self._stages = values, slopes, bends = (
             _Stage(VALUE, rows, nothing),
             _Stage(JACOBIAN, rows, self._linear),
             _Stage(HESSIAN, nothing, nothing),
         )
         self._terms: list[Term] = []
-        # The indices, the transposed S and the place among a kernel's inputs, for what is held and for what moves.
-        self._samples: tuple[list[tuple[Array, Array, Array]], ...] = ([], [])
-        self._weights: list[tuple[Array, Array, Array]] = []
-        self._own_diagonals: list[Array] = [np.zeros(0, bool)]
+        # The kernels' inputs that are held and those that move, and the weights of their Hessians.
+        self._samples, self._weights = (_Sampling(), _Sampling()), _Sampling()
+        self._own_diagonals: list[tuple[bool, int]] = [(False, 0)]
         groups = defaultdict(list)
         for term in draft.terms:
             if term.rows.size:
@@ -159,6 +190,8 @@ class Assembly:
         for (kernel, widths), terms in groups.items():
             self._add_group(kernel, widths, terms)
 
+        for sampling in (*self._samples, self._weights):
+            sampling.finish()
         self._targets = values.finish()[0] + 1
         values.factors[: len(coefficients)] = coefficients
         rows, columns = slopes.finish()
@@ -167,23 +200,21 @@ class Assembly:
         self.jacobian = Scatter(rows, numbers[columns], self._height)
         first, second = bends.finish()
         # Where two inputs are one unknown, their mixed derivative falls on the diagonal from both triangles.
-        bends.factors *= (
-            scales[first] * scales[second] * (1 + ((first == second) & ~np.concatenate(self._own_diagonals)))
-        )
+        is_doubled = (first == second) & ~np.repeat(*zip(*self._own_diagonals, strict=True))
+        bends.factors *= scales.take(first) * scales.take(second)
+        bends.factors[is_doubled] *= 2
         first, second = numbers[first], numbers[second]
         self.hessian = Scatter(np.minimum(first, second), np.maximum(first, second), max(len(moving), 1))
 
     def hold(self, z: Array) -> None:
         """Take the values of the held unknowns. `move` must follow."""
-        for indices, sampler, target in self._samples[False]:
-            np.matmul(z[indices], sampler, target)
+        self._samples[False](z)
         for evaluator in self._stages[VALUE].evaluators:
             evaluator.hold()
 
     def move(self, z: Array) -> None:
         """Move to the point at which the other methods evaluate."""
-        for indices, sampler, target in self._samples[True]:
-            np.matmul(z[indices], sampler, target)
+        self._samples[True](z)
         for evaluator in self._stages[VALUE].evaluators:
             evaluator.move()
 
@@ -207,16 +238,12 @@ class Assembly:
 
     def curvatures(self, multipliers: Array) -> Array:
         """The nonzeros of `hessian`, an upper triangle. The last multiplier, for NO_ROW, must be 0."""
-        for rows, matrix, target in self._weights:
-            np.matmul(multipliers[rows], matrix, target)
+        self._weights(multipliers)
         return self.hessian(self._stages[HESSIAN]())
 
     def _add_group(self, kernel: Kernel, widths: tuple[int, ...], terms: Sequence[Term]) -> None:
-        classes = [
-            np.logical_or.reduce([self._moves[term.unknowns[kind]].any(axis=(0, 2)) for term in terms])
-            for kind in range(len(widths))
-        ]
-        key = (widths, tuple(np.concatenate(classes).tolist()), self._second_order)
+        classes = [self._which_move([term.unknowns[kind] for term in terms]) for kind in range(len(widths))]
+        key = (widths, tuple(chain(*classes)), self._second_order)
         plans = _plans.setdefault(kernel, {})
         plan = plans[key] = plans.get(key) or _Plan(kernel, *key)
         counts = [len(term.rows) * len(term.stencil.points) for term in terms]
@@ -224,33 +251,42 @@ class Assembly:
         for stage, chosen in zip(self._stages, plan.chosen, strict=False):
             if len(chosen):
                 stage.evaluators.append(evaluator)
-        moving, first = [bool(moves.any()) for moves in classes], 0
+        moving, first = list(map(any, classes)), 0
         for term, count in zip(terms, counts, strict=True):
             grid = (len(term.rows), len(term.stencil.points))
-            views = [a[:, first : first + count].reshape(len(a), *grid) for a in (evaluator.inputs, *evaluator.outputs)]
-            self._add_term(term, plan, moving, views[0], views[1:])
+            arrays = (evaluator.inputs, evaluator.weights, *evaluator.outputs)
+            inputs, weights, *outputs = (a[:, first : first + count].reshape(len(a), *grid) for a in arrays)
+            self._add_term(term, plan, moving, inputs, outputs)
+            if len(plan.runs) > HESSIAN:
+                self._weights.add(term.rows.swapaxes(0, 1), term.stencil.matrix, weights)
             first += count
+
+    def _which_move(self, unknowns: Sequence[Array]) -> list[bool]:
+        """For each input of a class, whether it moves in any of the terms that have those unknowns."""
+        found = [False] * unknowns[0].shape[1]
+        for indices in unknowns:
+            if not all(found):
+                found = list(map(or_, found, self._moves[indices].any(axis=(0, 2)).tolist()))
+        return found
 
     def _add_term(self, term: Term, plan: _Plan, moving: list[bool], inputs: Array, outputs: list[Array]) -> None:
         stencil, factors, first = term.stencil, term.factors, 0
-        rows, unknowns = term.rows.swapaxes(0, 1), [indices.swapaxes(0, 1) for indices in term.unknowns]
+        rows, *unknowns = (indices.swapaxes(0, 1).copy() for indices in (term.rows, *term.unknowns))
         for indices, sampler, moves in zip(unknowns, stencil.samplers, moving, strict=False):
             if len(indices):
-                self._samples[moves].append((indices.copy(), sampler.T, inputs[first : first + len(indices)]))
+                self._samples[moves].add(indices, sampler.T, inputs[first : first + len(indices)])
             first += len(indices)
         if term.givens is not None:
-            inputs[first : term.kernel.width] = term.givens.reshape(*inputs.shape[1:], -1).transpose(2, 0, 1)
+            inputs[first:] = term.givens.reshape(*inputs.shape[1:], -1).transpose(2, 0, 1)
         self._terms.append(term)
-        self._stages[VALUE].add(partial(_times, stencil.matrix.T), outputs[VALUE], factors, rows, rows[:0])
+        self._stages[VALUE].add(partial(multiplying, stencil.matrix.T), outputs[VALUE], factors, rows, rows[:0])
         for number, runs in enumerate(plan.runs):
             for run in runs:
                 left, right, triangle, uniform = run.product
                 product: Product = stencil.product(*run.product)
                 source = outputs[number][run.places, :, : 1 if uniform else None]
-                firsts = (rows if left is None else unknowns[left])[run.firsts].take(product.firsts, axis=2)
-                seconds = unknowns[right][run.seconds].take(product.seconds, axis=2)
-                self._stages[number].add(product, source, factors, firsts, seconds)
+                firsts = (rows if left is None else unknowns[left]).take(run.firsts, 0).take(product.firsts, 2)
+                seconds = unknowns[right].take(run.seconds, 0).take(product.seconds, 2)
+                self._stages[number].add(product.step, source, factors, firsts, seconds)
                 if number == HESSIAN:
-                    self._own_diagonals.append(np.full(firsts.size, triangle))
-        if len(plan.runs) > HESSIAN:
-            self._weights.append((rows.copy(), stencil.matrix, inputs[term.kernel.width :]))
+                    self._own_diagonals.append((triangle, firsts.size))

@@ -25,24 +25,32 @@ class Ledger:
         self, shape: tuple[int, ...], size: ArrayLike, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
     ) -> Array:
         """New numbers in the given shape. A row's size may be NaN, to have it read off the Jacobian."""
-        indices = np.arange(self.count, self.count + math.prod(shape)).reshape(shape)
-        self.count += indices.size
+        first, self.count = self.count, self.count + math.prod(shape)
         if self.count > self._table.shape[1]:
-            self._table = np.hstack([self._table, np.zeros((4, self.count))])
-        self.lower, self.upper, self.size, self.start = self._table[:, : self.count]
-        self.lower[indices], self.upper[indices], self.size[indices] = lower, upper, size
-        return indices
+            self._table = np.concatenate([self._table, np.zeros((4, 2 * self.count))], axis=1)
+        table, count = self._table, self.count
+        self.lower, self.upper, self.size, self.start = (
+            table[0, :count],
+            table[1, :count],
+            table[2, :count],
+            table[3, :count],
+        )
+        added = table[:3, first:count].reshape(3, *shape)
+        added[0], added[1], added[2] = lower, upper, size
+        return np.arange(first, count).reshape(shape)
 
-    def add_where(self, wanted: Array, size: float, lower: ArrayLike, upper: ArrayLike) -> Array:
-        """Like `add`, with NO_ROW wherever `wanted` is false."""
+    def add_where(self, wanted: Array, size: float, lower: Array | float, upper: Array | float) -> Array:
+        """Like `add`, with NO_ROW wherever `wanted` is false. Arrays of bounds have its shape."""
         indices = np.full(wanted.shape, NO_ROW)
-        ends = (np.broadcast_to(end, wanted.shape)[wanted] for end in (lower, upper))
-        indices[wanted] = self.add((int(wanted.sum()),), size, *ends)
+        ends = (end[wanted] if isinstance(end, np.ndarray) else end for end in (lower, upper))
+        indices[wanted] = self.add((int(np.count_nonzero(wanted)),), size, *ends)
         return indices
 
     def restrict(self, indices: Array, lower: float = -np.inf, upper: float = np.inf) -> None:
-        self.lower[indices] = np.maximum(self.lower[indices], lower)
-        self.upper[indices] = np.minimum(self.upper[indices], upper)
+        if lower != -np.inf:
+            self.lower[indices] = np.maximum(self.lower[indices], lower)
+        if upper != np.inf:
+            self.upper[indices] = np.minimum(self.upper[indices], upper)
 
 
 class Draft:
@@ -52,14 +60,18 @@ class Draft:
         self.unknowns, self.rows = Ledger(), Ledger()
         self.rows.add((1,), 1.0)
         self.terms: list[Term] = []
-        self.linear: list[list[Array]] = []
+        self.linear = [[np.zeros(0, int), np.zeros(0, int), np.zeros(0)]]
         # Sets of rows that share one size, which is read off the Jacobian.
         self.families: list[Array] = []
 
     def add_linear(self, rows: Array, columns: Array, values: ArrayLike) -> None:
-        rows, columns, values = np.broadcast_arrays(rows, columns, values)
-        kept = (values != 0) & (rows != NO_ROW)
-        self.linear.append([rows[kept], columns[kept], values[kept]])
+        shape = np.broadcast(rows, columns, values).shape
+        if 0 in shape:
+            return
+        entries = np.empty(shape, int), np.empty(shape, int), np.empty(shape)
+        entries[0][...], entries[1][...], entries[2][...] = rows, columns, values
+        kept = (entries[2] != 0) & (entries[0] != NO_ROW)
+        self.linear.append([array[kept] for array in entries])
 
     def add_term(self, term: Term) -> Term:
         self.terms.append(term)

@@ -5,16 +5,19 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, widths
 from gise.errors import SettingsError
 from gise.mesh import polynomials
 from gise.mesh.alignment import nearest_places
 from gise.mesh.mesh import Element
 from gise.model.compiled import PhaseModel
 from gise.model.kernel import Kernel
+from gise.model.limits import Limit
 from gise.transcription.draft import COST, Draft
 from gise.transcription.operators import Discretisation, Shape
 from gise.transcription.start import Start
@@ -45,27 +48,49 @@ class Block:
 
 def limit_modes(phase: PhaseModel, elements: Sequence[Element]) -> tuple[Array, Array]:
     """Which limits are pinned and which are guarded, shaped (elements, limits)."""
-    inequalities = np.array([limit.is_inequality for limit in phase.limits], bool)
-    pinned, released = np.zeros((2, len(elements), len(phase.limits)), bool)
-    for k, element in enumerate(elements):
-        named = element.pinned | element.released | {condition.limit for condition in element.conditions}
-        if named and not 0 <= min(named) <= max(named) < len(phase.limits):
-            raise SettingsError(f"The phase has {len(phase.limits)} limits, but the mesh names {sorted(named)}.")
-        if named:
-            pinned[k, list(element.pinned)] = released[k, list(element.released)] = True
-    for k, limit in enumerate(phase.limits):
-        variable = None if limit.variable is None else phase.variables[limit.variable]
-        fixed = limit.is_control_bound and variable is not None and variable.lower == variable.upper
-        pinned[:, k] |= limit.kind == "equality" or fixed
-    return pinned, inequalities & ~pinned & ~released
+    count, modes = len(phase.limits), dict[tuple[frozenset[int], frozenset[int]], int]()
+    # Neighbours mostly share their modes.
+    kinds = [modes.setdefault((element.pinned, element.released), len(modes)) for element in elements]
+    named = {condition.limit for element in elements for condition in element.conditions}.union(*chain(*modes))
+    if named and not 0 <= min(named) <= max(named) < count:
+        raise SettingsError(f"The phase has {count} limits, but the mesh names {sorted(named)}.")
+    always = [limit.kind == "equality" or _is_fixed_control(phase, limit) for limit in phase.limits]
+    loose = [limit.is_inequality and not held for limit, held in zip(phase.limits, always, strict=True)]
+    pinned = [[always[k] or k in pins for k in range(count)] for pins, _ in modes]
+    guarded = [[loose[k] and k not in pins and k not in released for k in range(count)] for pins, released in modes]
+    both = np.array([pinned, guarded], bool).take(kinds, axis=1)
+    return both[0], both[1]
 
 
-def element_shapes(phase: PhaseModel, elements: Sequence[Element], method: Discretisation) -> list[Shape]:
-    _, guarded = limit_modes(phase, elements)
-    controls = np.array([limit.is_control_bound for limit in phase.limits], bool)
-    states = np.array([limit.kind == "bound" for limit in phase.limits], bool) & ~controls
-    flags = (np.asarray(guarded[:, chosen].any(axis=1)).tolist() for chosen in (states, controls))
-    return list(map(method.shape, elements, *flags))
+def _is_fixed_control(phase: PhaseModel, limit: Limit) -> bool:
+    variable = None if limit.variable is None else phase.variables[limit.variable]
+    return limit.is_control_bound and variable is not None and variable.lower == variable.upper
+
+
+def element_shapes(
+    phase: PhaseModel, elements: Sequence[Element], guarded: Array, method: Discretisation
+) -> dict[Shape, list[int]]:
+    """The numbers of the elements that have each shape."""
+    bounds = [(limit.kind == "bound" and not limit.is_control_bound, limit.is_control_bound) for limit in phase.limits]
+    alike, shapes = defaultdict(list), defaultdict[Shape, list[int]](list)
+    flags = (guarded @ np.array(bounds, bool).reshape(-1, 2)).tolist()
+    for k, (element, guards) in enumerate(zip(elements, flags, strict=True)):
+        alike[element.nodes, element.state_degree, element.control_degree, element.order, *guards].append(k)
+    for members in alike.values():
+        shapes[method.shape(elements[members[0]], *flags[members[0]])] += members
+    return {shape: sorted(members) for shape, members in shapes.items()}
+
+
+@lru_cache(maxsize=256)
+def _fit(shape: Shape) -> tuple[Array, Array, Array]:
+    """The shares of an element at which states and then controls are sampled, and the maps to their unknowns."""
+    # Controls are sampled away from the edges, where they may jump.
+    points = polynomials.chebyshev_extrema(shape.state_degree + 1), polynomials.gauss(shape.control_degree + 1)[0]
+    of_states, of_controls = (
+        (polynomials.from_legendre(form, len(each) - 1) @ polynomials.interpolation(each)).T
+        for form, each in zip((shape.state_form, shape.control_form), points, strict=True)
+    )
+    return (np.concatenate(points) + 1) / 2, of_states, of_controls
 
 
 class Layout:
@@ -80,21 +105,21 @@ class Layout:
         self.shares = self.timing.shares
         self.held = self._add_steps()
         self.lapsed, self.jumps = self._find_lapses()
-        self.pinned, self.guarded = (mode & ~self.lapsed for mode in limit_modes(phase, elements))
+        pinned, guarded = limit_modes(phase, elements)
+        self.pinned, self.guarded = pinned & ~self.lapsed, guarded & ~self.lapsed
 
-        by_shape = defaultdict(list)
-        for k, shape in enumerate(element_shapes(phase, elements, method)):
-            by_shape[shape].append(k)
         self._state_sizes = self._sizes_so_far()
         inner = draft.unknowns.add((len(elements) - 1, len(phase.states)), self._state_sizes[:-1])
         # The states at each edge. Sharing these unknowns is what makes the states continuous.
-        self.edge_states = np.vstack([phase.end_places[:1], inner, phase.end_places[1:]])
-        self.blocks = [self._add_block(shape, np.array(chosen), start) for shape, chosen in by_shape.items()]
+        self.edge_states = np.concatenate([phase.end_places[:1], inner, phase.end_places[1:]])
+        shapes = element_shapes(phase, elements, guarded, method)
+        self.blocks = [self._add_block(shape, np.array(chosen)) for shape, chosen in shapes.items()]
+        self._start_blocks()
         # The states and controls just inside each element, shaped (elements, 2 ends, variables).
         self.ends = np.zeros((len(elements), 2, len(phase.variables)), int)
         for block in self.blocks:
-            both = [indices[..., [0, -1]] for indices in (block.states, block.controls)]
-            self.ends[block.elements] = np.concatenate(both, axis=1).swapaxes(1, 2)
+            for indices, part in ((block.states, phase.state_slice), (block.controls, phase.control_slice)):
+                self.ends[block.elements, :, part] = indices.take((0, -1), axis=2).swapaxes(1, 2)
 
         places = phase.integral_places
         self.integral_rows = draft.rows.add(places.shape, start.constant_sizes[places], 0, 0)
@@ -176,12 +201,14 @@ class Layout:
     def _sizes_so_far(self) -> Array:
         """Each element's sizes of the states. One that grows by many decades must be resolved while it is small."""
         sizes = self.sizes[self.phase.state_slice]
+        is_seeded = [state.ends[0].fixed and state.ends[0].lower != 0 for state in self.phase.states]
+        if not any(is_seeded):
+            return sizes[None].repeat(len(self.elements), axis=0)
         values = np.abs(self._start.paths[self.phase.index](self.shares)[:, self.phase.state_slice])
         so_far = _AHEAD * np.maximum.accumulate(values)[1:]
-        is_seeded = np.array([state.ends[0].fixed and state.ends[0].lower != 0 for state in self.phase.states], bool)
-        return np.asarray(np.where(is_seeded & (so_far > 0), np.minimum(so_far, sizes), sizes))
+        return np.asarray(np.where((so_far > 0) & is_seeded, np.minimum(so_far, sizes), sizes))
 
-    def _add_block(self, shape: Shape, chosen: Array, start: Start) -> Block:
+    def _add_block(self, shape: Shape, chosen: Array) -> Block:
         phase, unknowns = self.phase, self.draft.unknowns
         state_sizes, control_sizes = self._state_sizes[chosen], self.sizes[phase.control_slice]
         left, right = self.edge_states[chosen], self.edge_states[chosen + 1]
@@ -189,33 +216,45 @@ class Layout:
             left[chosen > 0] = unknowns.add(left[chosen > 0].shape, state_sizes[chosen > 0])
         inner = unknowns.add((*left.shape, shape.state_degree - 1), state_sizes[..., None])
         states = np.concatenate([left[..., None], inner, right[..., None]], axis=2)
-        controls = np.zeros((len(chosen), len(phase.controls), shape.control_degree + 1), int)
-        loose = [number for number in range(len(phase.controls)) if number not in self.held]
-        controls[:, loose] = unknowns.add(controls[:, loose].shape, control_sizes[loose, None])
-        # The coefficients of a constant are its value or zero. Until the start is set, a zero stands for them all.
-        controls[:, list(self.held)] = unknowns.add((1,), 1.0, 0, 0) if self.held else 0
-
-        # Controls are sampled away from the edges, where they may jump.
-        widths = np.diff(self.shares)[chosen, None]
-        for indices, part, points, form in (
-            (states, phase.state_slice, polynomials.chebyshev_extrema(states.shape[2]), shape.state_form),
-            (controls, phase.control_slice, polynomials.gauss(controls.shape[2])[0], shape.control_form),
-        ):
-            values = start.paths[phase.index](self.shares[chosen, None] + widths * (points + 1) / 2)[..., part]
-            fit = polynomials.from_legendre(form, len(points) - 1) @ polynomials.interpolation(points)
-            unknowns.start[indices] = (fit @ values).swapaxes(1, 2)
+        count = shape.control_degree + 1
+        if not self.held:
+            controls = unknowns.add((len(chosen), len(control_sizes), count), control_sizes[:, None])
+            return Block(shape, chosen, states, controls)
+        loose = [number for number in range(len(control_sizes)) if number not in self.held]
+        controls = np.zeros((len(chosen), len(control_sizes), count), int)
+        controls[:, loose] = unknowns.add((len(chosen), len(loose), count), control_sizes[loose, None])
+        # The coefficients of a constant are its value or zero.
         carries = polynomials.from_legendre(shape.control_form, shape.control_degree)[:, 0].round() == 1
+        zero = unknowns.add((1,), 1.0, 0, 0)
         for number, values in self.held.items():
-            controls[:, number, carries] = values[chosen, None]
+            controls[:, number] = np.where(carries, values[chosen, None], zero)
         return Block(shape, chosen, states, controls)
+
+    def _start_blocks(self) -> None:
+        """Fit all polynomials to the start, which is asked only once."""
+        phase, start, spans = self.phase, self.draft.unknowns.start, widths(self.shares)
+        fits = [_fit(block.shape) for block in self.blocks]
+        shares = [
+            self.shares[block.elements, None] + spans[block.elements, None] * places
+            for block, (places, _, _) in zip(self.blocks, fits, strict=True)
+        ]
+        values, first = self._start.paths[phase.index](np.concatenate(shares, axis=None)), 0
+        loose = (
+            [number for number in range(len(phase.controls)) if number not in self.held] if self.held else slice(None)
+        )
+        for block, sampled, (_, of_states, of_controls) in zip(self.blocks, shares, fits, strict=True):
+            own = values[first : first + sampled.size].reshape(*sampled.shape, -1).swapaxes(1, 2)
+            start[block.states] = own[:, phase.state_slice, : len(of_states)] @ of_states
+            start[block.controls[:, loose]] = own[:, phase.control_slice, len(of_states) :][:, loose] @ of_controls
+            first += sampled.size
 
     def _add_dynamics(self, block: Block) -> Term:
         operator, draft, count = self.method.dynamics(block.shape), self.draft, len(self.phase.states)
         sizes = self._state_sizes[block.elements, :, None]
         equations = draft.rows.add((len(block.elements), count, len(operator.left)), sizes, 0, 0)
-        own_rows, own_columns = np.nonzero(operator.own)
-        draft.add_linear(equations[..., own_rows], block.states[..., own_columns], operator.own[own_rows, own_columns])
-        draft.add_linear(equations, self.edge_states[block.elements][..., None], operator.left)
+        unknowns = np.concatenate([block.states, self.edge_states[block.elements][..., None]], axis=2)
+        own_rows, own_columns, coefficients = operator.linear_part
+        draft.add_linear(equations.take(own_rows, axis=2), unknowns.take(own_columns, axis=2), coefficients)
         rows = np.full((len(block.elements), self.phase.integrands.size, len(operator.left) + 1), NO_ROW)
         rows[:, :count, :-1], rows[:, count:, -1] = equations, [COST, *self.integral_rows]
         return self.term(self.phase.integrands, operator.stencil, block, rows, integrate=True)
@@ -226,7 +265,7 @@ class Layout:
                 pairs = np.column_stack([self.ends[:-1, 1, place], self.ends[1:, 0, place]])
                 rows = self.draft.rows.add((len(pairs), 1), self.sizes[place], 0, 0)
                 self.draft.add_linear(rows, pairs, [1.0, -1.0])
-        for place, constants in zip(self.phase.ended, self.phase.all_end_places.T, strict=True):
+        for place, constants in zip(self.phase.ended.tolist(), self.phase.all_end_places.T.tolist(), strict=True):
             if self.phase.variables[place].continuous or self.phase.variables[place].steps:
                 rows = self.draft.rows.add((2, 1), self.sizes[place], 0, 0)
                 self.draft.add_linear(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -55,6 +56,13 @@ class Dynamics:
     left: Array
     stencil: Stencil
 
+    @cached_property
+    def linear_part(self) -> tuple[Array, Array, Array]:
+        """The rows, columns and values of the nonzeros of `own`, with `left` as one more column."""
+        matrix = np.column_stack([self.own, self.left])
+        rows, columns = matrix.nonzero()
+        return rows, columns, matrix[rows, columns]
+
 
 class Discretisation:
     """A basis, a quadrature and a transcription, with the operators that they have made so far."""
@@ -69,6 +77,7 @@ class Discretisation:
         self._nodes: dict[int, tuple[float, ...]] = {}
         self._rules: dict[tuple[int, int], tuple[Array, Rule]] = {}
         self._dynamics: dict[Shape, Dynamics] = {}
+        self._stencils: dict[tuple[Shape, Hashable], Stencil] = {}
 
     def shape(self, element: Element, guards_states: bool, guards_controls: bool) -> Shape:
         nodes, states, controls = element.nodes, element.state_degree, element.control_degree
@@ -118,19 +127,34 @@ class Discretisation:
         return np.append(self.basis.nodes(nodes + 1), 1.0)
 
     def dynamics(self, shape: Shape) -> Dynamics:
-        shared = shape.nodes <= _LARGEST_SHARED and _is_value(self.basis) and _is_value(self.quadrature)
-        owner = _lasting(self.basis, self.quadrature, self.transcription) if shared else self  # type: ignore[arg-type]
+        owner = self._keeper(shape)
         if shape not in owner._dynamics:
             owner._dynamics[shape] = owner._build_dynamics(shape)
         return owner._dynamics[shape]
 
+    def stencil(self, shape: Shape, purpose: Hashable, rule: Callable[[], tuple[Array, Array]]) -> Stencil:
+        """With the points and the matrix that `rule` gives. It is made once for each shape and purpose."""
+        stencils = self._keeper(shape)._stencils
+        if (shape, purpose) not in stencils:
+            stencils[shape, purpose] = shape.stencil(*rule())
+        return stencils[shape, purpose]
+
     def guard_rows(self, nodes: int, degree: int) -> tuple[Array, Array]:
         """Sites, and rows on a Legendre series whose bounds keep the polynomial within them."""
         if self.strict and degree <= BERNSTEIN_ROWS:
-            sites = np.linspace(-1, 1, degree + 1) if degree else np.zeros(1)
+            sites = np.arange(-degree, degree + 1, 2) / degree if degree else np.zeros(1)
             return sites, polynomials.from_legendre("bernstein", degree)
         sites = polynomials.chebyshev_extrema(4 * degree) if self.strict else self.collocation_points(nodes)
         return sites, polynomials.vandermonde(sites, degree)
+
+    def _keeper(self, shape: Shape) -> Discretisation:
+        return (self._lasting or self) if shape.nodes <= _LARGEST_SHARED else self
+
+    @cached_property
+    def _lasting(self) -> Discretisation | None:
+        if _is_value(self.basis) and _is_value(self.quadrature):
+            return _lasting(self.basis, self.quadrature, self.transcription)  # type: ignore[arg-type]
+        return None
 
     def _rule(self, nodes: int, order: int) -> tuple[Array, Rule]:
         if (nodes, order) not in self._rules:
@@ -187,8 +211,8 @@ def to_basis(basis: Basis, degree: int) -> Array:
 
 @lru_cache(maxsize=16)
 def _to_basis(basis: Basis, degree: int) -> Array:
-    points, weights = polynomials.gauss(degree + 1)
-    return np.linalg.inv(np.triu((polynomials.projection(points, degree).T * weights) @ basis.values(degree, points)))
+    values = basis.values(degree, polynomials.gauss(degree + 1)[0])
+    return np.linalg.inv(np.triu(polynomials.gauss_fit(degree + 1, degree) @ values))
 
 
 @lru_cache(maxsize=4)

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, finite
 from gise.errors import SettingsError
 from gise.mesh import polynomials
 from gise.mesh.mesh import Condition
 from gise.transcription.layout import Block, Layout
 from gise.transcription.operators import Shape
-from gise.transcription.terms import NO_ROW, Term
+from gise.transcription.terms import NO_ROW, Stencil, Term
 
 # How far from zero rounding alone can put a limit, relative to its size.
 _ROUNDING = 1e-12
@@ -48,6 +50,26 @@ class PointRow:
     row: int
 
 
+class _Sparing(NamedTuple):
+    """The sites of a guard that get no inequality, because something else settles them."""
+
+    # For each element: how many, counted from its start and from its end.
+    counts: Array
+    # At the phase's start and at its end, from the outside in: whether those that fixed values settle get one.
+    settled: tuple[list[bool], ...]
+
+
+def _parts(blocks: list[Block], mode: Array) -> list[list[Block]]:
+    """For each limit, the parts of the blocks on whose elements it has that mode."""
+    parts: list[list[Block]] = [[] for _ in range(mode.shape[1])]
+    for block in blocks:
+        own = mode[block.elements]
+        for index, count in enumerate(own.sum(axis=0).tolist()):
+            if count:
+                parts[index].append(block if count == len(own) else block.part(own[:, index]))
+    return parts
+
+
 class PathLimits:
     """Writes one phase's limits into its draft. With `sampled`, state constraints hold at points only."""
 
@@ -60,18 +82,20 @@ class PathLimits:
         self.densities: list[Density] = []
         self.point_rows: list[PointRow] = []
         conditions = [(k, c) for k, element in enumerate(layout.elements) for c in element.conditions]
+        implied: list[tuple[int, Condition]] = []
+        pinned, guarded = (_parts(layout.blocks, mode) for mode in (layout.pinned, layout.guarded))
         for index, limit in enumerate(self._phase.limits):
-            for block in layout.blocks:
-                pinned, guarded = layout.pinned[block.elements, index], layout.guarded[block.elements, index]
-                if pinned.any():
-                    self._pin(index, block.part(pinned))
-                if guarded.any():
-                    (self._guard_bound if limit.kind == "bound" else self._guard_path)(index, block.part(guarded))
+            for block in pinned[index]:
+                self._pin(index, block)
+            if guarded[index]:
+                sparing = self._sparing(index, conditions)
+                for block in guarded[index]:
+                    (self._guard_bound if limit.kind == "bound" else self._guard_path)(index, block, sparing)
             if limit.order != 0 and self._strict:
-                conditions += self._anchors(index) + self._released_ends(index)
+                implied += (self._anchors(index) if pinned[index] else []) + self._released_ends(index)
             if limit.kind == "step":
                 self._guard_steps(index)
-        self._add_conditions(conditions)
+        self._add_conditions(conditions + implied)
         if self._phase.lapses.has_levels.any():
             self._add_instants()
 
@@ -84,24 +108,29 @@ class PathLimits:
             indices = block.of(limit.variable)
             self._draft.unknowns.lower[indices] = self._draft.unknowns.upper[indices] = level
             return
-        if not self._strict:
-            points, order = self._layout.method.collocation_points(shape.nodes), 0
-        elif limit.order is not None:
-            points, order = polynomials.gauss(shape.control_degree + 1)[0], limit.order
-        elif limit.kind == "equality":
-            return
-        else:
+        if self._strict and limit.order is None:
+            if limit.kind == "equality":
+                return
             raise SettingsError(f"The mesh pins '{limit.name}', which no control can hold.")
-        rows = self._draft.rows.add((len(block.elements), len(points)), np.nan, 0, 0)
-        matrix = np.eye(len(points))
-        if order:
-            # What is held is the derivative's projection, or the optimiser could make the state drift by aliasing.
-            samples, weights = polynomials.gauss(shape.state_degree + len(points) // 2 + 2)
-            moments = polynomials.projection(samples, len(points) - 1).T * weights
-            points, matrix = samples, polynomials.vandermonde(points, len(points) - 1) @ moments
-        self._add_density(index, order, block, points, matrix, rows)
+        order = (limit.order or 0) if self._strict else 0
+        stencil = self._layout.method.stencil(shape, ("pin", order > 0), partial(self._pin_rule, shape, order))
+        rows = self._draft.rows.add((len(block.elements), len(stencil.matrix)), np.nan, 0, 0)
+        self._add_density(index, order, block, stencil, rows)
 
-    def _guard_bound(self, index: int, block: Block) -> None:
+    def _pin_rule(self, shape: Shape, order: int) -> tuple[Array, Array]:
+        degree = shape.control_degree
+        points = (
+            polynomials.gauss(degree + 1)[0] if self._strict else self._layout.method.collocation_points(shape.nodes)
+        )
+        if not order:
+            return points, np.eye(len(points))
+        # What is held is the derivative's projection, or the optimiser could make the state drift by aliasing.
+        count = shape.state_degree + len(points) // 2 + 2
+        return polynomials.gauss(count)[0], polynomials.vandermonde(points, degree) @ polynomials.gauss_fit(
+            count, degree
+        )
+
+    def _guard_bound(self, index: int, block: Block, sparing: _Sparing) -> None:
         limit, shape, draft = self._phase.limits[index], block.shape, self._draft
         assert limit.variable is not None
         is_state = not limit.is_control_bound
@@ -112,7 +141,7 @@ class PathLimits:
         if self._sampled and is_state:
             sites = polynomials.chebyshev_extrema(degree + 1)
             checks, direct = polynomials.vandermonde(sites, degree), False
-        wanted = self._wanted(index, block, len(sites))
+        wanted = self._wanted(block, len(sites), sparing)
         ends = (-np.inf, limit.bound) if limit.sign > 0 else (limit.bound, np.inf)
         if direct:
             indices = np.where(wanted, unknowns, NO_ROW)
@@ -144,45 +173,53 @@ class PathLimits:
             indices = layout.ends[:, 1, variable]
         self.guards.append(Guard(index, elements, np.ones(1), indices[:, None], variable is None))
 
-    def _guard_path(self, index: int, block: Block) -> None:
+    def _guard_path(self, index: int, block: Block, sparing: _Sparing) -> None:
         """A path inequality is bounded through its interpolant."""
-        degree = block.shape.state_degree
-        sites, checks = self._layout.method.guard_rows(block.shape.nodes, degree)
-        points = polynomials.chebyshev_extrema(degree + 1)
-        if self._sampled and self._phase.limits[index].order != 0:
-            sites, matrix = points, np.eye(len(points))
-        elif self._strict and len(sites) == len(points):
-            matrix = checks @ polynomials.interpolation(points)
-        else:
-            points, matrix = sites, np.eye(len(sites))
-        rows = self._draft.rows.add_where(self._wanted(index, block, len(sites)), np.nan, -np.inf, 0)
-        self._add_density(index, 0, block, points, matrix, rows)
+        degree, method = block.shape.state_degree, self._layout.method
+        sites, checks = method.guard_rows(block.shape.nodes, degree)
+        points, sampled = (
+            polynomials.chebyshev_extrema(degree + 1),
+            self._sampled and self._phase.limits[index].order != 0,
+        )
+        sites = points if sampled else sites
+
+        def rule() -> tuple[Array, Array]:
+            if self._strict and not sampled and len(sites) == len(points):
+                return points, checks @ polynomials.interpolation(points)
+            return sites, np.eye(len(sites))
+
+        rows = self._draft.rows.add_where(self._wanted(block, len(sites), sparing), np.nan, -np.inf, 0)
+        self._add_density(index, 0, block, method.stencil(block.shape, ("guard", sampled), rule), rows)
         self.guards.append(Guard(index, block.elements, sites, rows, True))
 
-    def _add_density(self, index: int, order: int, block: Block, points: Array, matrix: Array, rows: Array) -> None:
-        stencil = block.shape.stencil(points, matrix)
+    def _add_density(self, index: int, order: int, block: Block, stencil: Stencil, rows: Array) -> None:
         term = self._layout.term(self._phase.derivative(index, order), stencil, block, rows[:, None])
         self._draft.families.append(rows)
         self.densities.append(Density(index, order, block, term))
 
-    def _wanted(self, index: int, block: Block, count: int) -> Array:
-        """Which sites get an inequality, without repeating one that something else already settles."""
-        wanted = np.ones((len(block.elements), count), bool)
-        order = self._phase.limits[index].order
-        for row, element in zip(wanted, block.elements, strict=True):
-            for condition in self._layout.elements[element].conditions:
-                if condition.limit == index and not condition.inequality:
-                    row[:: -1 if condition.at_end else 1][: condition.derivative + 1] = False
-        if order == 0 or not self._strict:
-            return wanted
-        first, last = block.elements == 0, block.elements == len(self._layout.elements) - 1
-        jumps, inner = self._layout.jumps[:, index], block.elements[~last] + 1
-        wanted[~first, 0] &= jumps[block.elements[~first]]
-        wanted[~last, -1] &= self._layout.guarded[inner, index] | jumps[inner]
-        for side, at_end, view in ((0, first, wanted), (1, last, wanted[:, ::-1])):
-            if at_end.any():
-                settled = self.settled_guards(index, side)[: count // 2]
-                view[at_end, : len(settled)] = settled
+    def _sparing(self, index: int, conditions: list[tuple[int, Condition]]) -> _Sparing:
+        layout = self._layout
+        counts, guarded = np.zeros((len(layout.elements), 2), int), layout.guarded[:, index]
+        is_of_states = self._phase.limits[index].order != 0 and self._strict
+        if is_of_states:
+            # Neighbours share the site at their edge, unless the limit jumps there.
+            shared = ~layout.jumps[1:-1, index]
+            counts[1:, 0], counts[:-1, 1] = shared, shared & ~guarded[1:]
+        for element, condition in conditions:
+            if condition.limit == index and not condition.inequality:
+                place = element, int(condition.at_end)
+                counts[place] = max(counts[place], condition.derivative + 1)
+        return _Sparing(
+            counts, tuple(self.settled_guards(index, s) if is_of_states and guarded[-s] else [] for s in (0, 1))
+        )
+
+    def _wanted(self, block: Block, count: int, sparing: _Sparing) -> Array:
+        """Which of that many sites on each element get an inequality."""
+        sites, spared = np.arange(count), sparing.counts[block.elements]
+        wanted: Array = (sites >= spared[:, :1]) & (sites[::-1] >= spared[:, 1:])
+        for side, outermost, view in ((0, 0, wanted), (1, len(sparing.counts) - 1, wanted[:, ::-1])):
+            if (settled := sparing.settled[side][: count // 2]) and block.elements[-side] == outermost:
+                view[-side, : len(settled)] = settled
         return wanted
 
     def settled_guards(self, index: int, side: int) -> list[bool]:
@@ -209,7 +246,7 @@ class PathLimits:
             phase, layout, start = self._phase, self._layout, self._draft.unknowns.start
             point = phase.points(start[layout.ends[0, 0]], start, start[0])
             slopes = np.abs(phase.derivative(index, derivative).gradients(point)[0, : len(layout.sizes)])
-            self._sizes[index, derivative] = float(np.nan_to_num(slopes) @ layout.sizes)
+            self._sizes[index, derivative] = float(finite(slopes) @ layout.sizes)
         return self._sizes[index, derivative]
 
     def _anchors(self, index: int) -> list[tuple[int, Condition]]:
@@ -237,7 +274,7 @@ class PathLimits:
             for side in (0, 1)
             if released[-side] and not self._phase.is_settled(index, 0, side)
         ]
-        ends += [(edge - side, side) for edge in np.flatnonzero(layout.jumps[:, index]).tolist() for side in (0, 1)]
+        ends += [(edge - side, side) for edge in layout.jumps[:, index].nonzero()[0].tolist() for side in (0, 1)]
         return [(k, Condition(index, at_end=bool(side), inequality=True)) for k, side in ends if released[k]]
 
     def _add_instants(self) -> None:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, finite
 from gise.extension.backend import Nlp
 from gise.transcription.assembly import Assembly
 from gise.transcription.draft import COST, Draft
@@ -44,9 +45,9 @@ class SparseNlp(Nlp):
         self.largest_multiplier = 0.0
         unknowns, rows = draft.unknowns, draft.rows
         self._draft = draft
-        self._free = np.flatnonzero(unknowns.lower < unknowns.upper)
+        self._free = (unknowns.lower < unknowns.upper).nonzero()[0]
         self._sizes = unknowns.size[self._free]
-        self._z = np.clip(unknowns.start, unknowns.lower, unknowns.upper)
+        self._z = unknowns.start.clip(unknowns.lower, unknowns.upper)
         self.start, self.lower, self.upper = (
             values[self._free] / self._sizes for values in (self._z, unknowns.lower, unknowns.upper)
         )
@@ -63,9 +64,10 @@ class SparseNlp(Nlp):
 
         # A row without unknowns would make the Jacobian singular, so it stays only if it is broken.
         row_sizes = self._row_sizes(draft, cost)
+        self._has_unknowns = np.bincount(self._jacobian.rows, minlength=rows.count) > 0
         self._row_limits = rows.lower, rows.upper, effort.leeway * row_sizes
         self._wanted = wanted = self._wanted_rows()
-        self._kept = np.flatnonzero(wanted)
+        self._kept = wanted.nonzero()[0]
         self._cost_size, self._constraint_sizes = float(row_sizes[COST]), row_sizes[self._kept]
         self.constraint_lower = rows.lower[self._kept] / self._constraint_sizes
         self.constraint_upper = rows.upper[self._kept] / self._constraint_sizes
@@ -74,12 +76,12 @@ class SparseNlp(Nlp):
             self.constraint_lower[equal] -= SLACK
             self.constraint_upper[equal] += SLACK
 
-        self._in_gradient = np.flatnonzero(self._jacobian.rows == COST)
-        self._in_jacobian = np.flatnonzero(self._jacobian.rows != COST)
-        numbers = np.cumsum(wanted) - 1
+        is_cost = self._jacobian.rows == COST
+        self._in_gradient, self._in_jacobian = is_cost.nonzero()[0], (~is_cost).nonzero()[0]
+        self._cost_columns, numbers = self._jacobian.columns[self._in_gradient], wanted.cumsum() - 1
         self.jacobian_pattern = (
-            numbers[self._jacobian.rows[self._in_jacobian]],
-            self._jacobian.columns[self._in_jacobian],
+            numbers.take(self._jacobian.rows.take(self._in_jacobian)),
+            self._jacobian.columns.take(self._in_jacobian),
         )
         self.hessian_pattern = (self._hessian.rows, self._hessian.columns)
         self._jacobian_sizes = self._constraint_sizes[self.jacobian_pattern[0]]
@@ -88,15 +90,15 @@ class SparseNlp(Nlp):
         return float(self._rows(w)[COST] / self._cost_size)
 
     def constraints(self, w: Array) -> Array:
-        return np.asarray(self._rows(w)[self._kept] / self._constraint_sizes)
+        return np.asarray(self._rows(w).take(self._kept) / self._constraint_sizes)
 
     def gradient(self, w: Array) -> Array:
         gradient = np.zeros(len(self.start))
-        gradient[self._jacobian.columns[self._in_gradient]] = self._row_slopes(w)[self._in_gradient]
-        return gradient / self._cost_size
+        gradient[self._cost_columns] = self._row_slopes(w).take(self._in_gradient) / self._cost_size
+        return gradient
 
     def jacobian(self, w: Array) -> Array:
-        return np.asarray(self._row_slopes(w)[self._in_jacobian] / self._jacobian_sizes)
+        return np.asarray(self._row_slopes(w).take(self._in_jacobian) / self._jacobian_sizes)
 
     def hessian(self, w: Array, objective_factor: float, multipliers: Array) -> Array:
         self.largest_multiplier = float(np.abs(multipliers).max(initial=0))
@@ -104,7 +106,7 @@ class SparseNlp(Nlp):
 
     def lagrangian_gradient(self, w: Array, multipliers: Array) -> Array:
         rows, columns = self.jacobian_pattern
-        return self.gradient(w) + np.bincount(columns, self.jacobian(w) * multipliers[rows], len(w))
+        return self.gradient(w) + np.bincount(columns, self.jacobian(w) * multipliers.take(rows), len(w))
 
     def violation(self) -> float:
         """The worst of the constraints at the point that was evaluated last."""
@@ -119,7 +121,7 @@ class SparseNlp(Nlp):
         """Take a new start, and new values for the fixed unknowns. False if the NLP would then need other rows."""
         self._z, self._at, self._undefined_at = z.copy(), b"", None
         self._assembly.hold(self._z)
-        self.start = np.clip(z[self._free] / self._sizes, self.lower, self.upper)
+        self.start = (z[self._free] / self._sizes).clip(self.lower, self.upper)
         return bool((self._wanted_rows() == self._wanted).all())
 
     def scaled_multipliers(self, unscaled: Array) -> Array:
@@ -148,16 +150,17 @@ class SparseNlp(Nlp):
 
     def _wanted_rows(self) -> Array:
         values, (lower, upper, leeways) = self._rows(self.start), self._row_limits
-        holds = np.abs(values - np.clip(values, lower, upper)) <= leeways
-        wanted = (np.bincount(self._jacobian.rows, minlength=len(values)) > 0) | ~holds
+        holds = np.abs(values - values.clip(lower, upper)) <= leeways
+        wanted = self._has_unknowns | ~holds
         wanted[COST] = False
         return np.asarray(wanted)
 
     def _row_sizes(self, draft: Draft, cost: float | None) -> Array:
         sizes = draft.rows.size.copy()
-        slopes = np.nan_to_num(np.abs(self._row_slopes(self.start)), posinf=0)
+        slopes = finite(np.abs(self._row_slopes(self.start)))
         steepest = np.zeros(len(sizes))
-        np.maximum.at(steepest, self._jacobian.rows, slopes)
+        if draft.families:
+            np.maximum.at(steepest, self._jacobian.rows, slopes)
         for family in draft.families:
             family = family[family != NO_ROW]
             sizes[family] = steepest[family].max(initial=0) or 1.0
@@ -165,9 +168,9 @@ class SparseNlp(Nlp):
         # How much the cost changes when every unknown moves by its size.
         cost_alone = np.zeros(len(sizes) + 1)
         cost_alone[COST] = 1
-        bends = np.nan_to_num(np.abs(self._curvatures(self.start, cost_alone)), posinf=0)
+        bends = finite(np.abs(self._curvatures(self.start, cost_alone)))
         self._cost_range = float(slopes[self._jacobian.rows == COST].sum() + bends.sum()) or 1.0
-        sizes[COST] = self._cost_range * np.clip(1 if cost is None else abs(cost) / self._cost_range, 1e-4, 1)
+        sizes[COST] = self._cost_range * (1 if cost is None else min(max(abs(cost) / self._cost_range, 1e-4), 1))
         return sizes
 
     def _move_to(self, w: Array) -> None:
@@ -178,7 +181,7 @@ class SparseNlp(Nlp):
             self._assembly.move(self._z)
 
     def _checked(self, values: Array) -> Array:
-        if not np.isfinite(values.sum()):
+        if not math.isfinite(values.dot(values)) and not np.isfinite(values).all():
             self._undefined_at = self._z.copy()
         return values
 
@@ -209,7 +212,7 @@ class Unscaled:
 
     def __init__(self, nlp: SparseNlp, w: Array, multipliers: Array) -> None:
         self.scaled, self.undefined_at, self.cost_range = w, nlp._undefined_at, nlp._cost_range
-        self.rows = np.append(nlp._rows(w), 0.0)
+        self.rows = np.concatenate([nlp._rows(w), [0.0]])
         self.unknowns, self._term_values = nlp._z.copy(), nlp._assembly.term_values()
         self.multipliers = nlp._row_weights(1.0, multipliers) * nlp._cost_size
         residual = nlp.lagrangian_gradient(w, multipliers)

@@ -7,12 +7,14 @@ elements come from a few matrix products.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from gise.arrays import Array
+from gise.mesh.polynomials import projection
 from gise.model.kernel import Kernel
 
 # The number of a row that is not wanted.
@@ -23,11 +25,21 @@ _LARGEST_TABLE = 2_000_000
 # As a share of a matrix's largest entry: what rounding leaves of a zero.
 _ROUNDING = 2e-14
 
+# Reads and writes arrays that were chosen beforehand.
+Step = Callable[[], object]
+
 
 def without_rounding(matrix: Array) -> Array:
     """The matrix, with exact zeros."""
     sizes = np.abs(matrix)
     return np.where(sizes > _ROUNDING * sizes.max(initial=0), matrix, 0.0)
+
+
+def multiplying(matrix: Array, source: Array, target: Array) -> Step:
+    """Writes source @ matrix, with the first two axes of the source as one."""
+    if np.may_share_memory(source, flat := source.reshape(len(target), -1)):
+        return partial(np.dot, flat, matrix, target)
+    return lambda: np.dot(source.reshape(len(target), -1), matrix, target)
 
 
 class Product:
@@ -47,10 +59,10 @@ class Product:
         elif len(left) * len(self.firsts) <= _LARGEST_TABLE:
             self._table = left.take(self.firsts, axis=1) * right.take(self.seconds, axis=1)
 
-    def __call__(self, weights: Array, out: Array) -> None:
-        if self._table is not None:
-            np.dot(weights.reshape(len(out), -1), self._table, out)
-            return
+    def step(self, weights: Array, out: Array) -> Step:
+        return partial(self._by_rows, weights, out) if self._table is None else multiplying(self._table, weights, out)
+
+    def _by_rows(self, weights: Array, out: Array) -> None:
         for row, target in zip(weights.reshape(len(out), -1), out, strict=True):
             target[:] = ((self._left.T * row) @ self._right)[self.firsts, self.seconds]
 
@@ -61,6 +73,13 @@ class Stencil:
     def __init__(self, points: Array, matrix: Array, samplers: tuple[Array, ...]) -> None:
         self.points, self.matrix, self.samplers = points, matrix, samplers
         self._products: dict[tuple[int | None, int, bool, bool], Product] = {}
+        self._moments: dict[int, Array] = {}
+
+    def moments(self, degree: int) -> Array:
+        """From the multipliers of the rows to the Legendre series that weighs the samples alike."""
+        if degree not in self._moments:
+            self._moments[degree] = self.matrix @ projection(self.points, degree)
+        return self._moments[degree]
 
     def product(self, left: int | None, right: int, triangle: bool = False, uniform: bool = False) -> Product:
         """Of two classes of unknowns, or with None of the rows and a class."""
@@ -92,8 +111,3 @@ class Term:
     rows: Array
     givens: Array | None = None
     factors: Array | None = None
-
-    def weights(self, multipliers: Array) -> Array:
-        """Bᵀλ with the shape (elements, outputs, points). The last multiplier, for NO_ROW, must be 0."""
-        weights = multipliers[self.rows] @ self.stencil.matrix
-        return np.asarray(weights if self.factors is None else self.factors[:, None, None] * weights)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, widths
 from gise.mesh.alignment import nearest_places
 from gise.mesh.mesh import Element
 from gise.model.breaks.schedule import UNTIED
@@ -23,37 +23,41 @@ class Timing:
         self.schedule = schedule = phase.breaks.schedule(constants)
         self.shares = shares = np.array([*(element.start for element in elements), 1.0])
         # The edge at each of the schedule's stops, and the levels of each element.
-        self.stops = np.concatenate([[0], nearest_places(shares, schedule.shares), [len(elements)]])
-        self.levels = np.repeat(schedule.levels, np.diff(self.stops), axis=0)
+        inner = nearest_places(shares, schedule.shares).tolist() if len(schedule.stops) > 2 else []
+        self.stops = np.array([0, *inner, len(elements)])
+        self.levels = schedule.levels.repeat(widths(self.stops), axis=0)
 
         is_cut = np.array([*(element.free_start for element in elements), True])
         is_cut[self.stops] = True
-        cuts = np.flatnonzero(is_cut)
-        times, self.lengths = self._add_segments(cuts, constants)
-        self.stop_times = times[cuts.searchsorted(self.stops)]
-        segments = np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))
-        firsts, counts, spans = cuts[segments], np.diff(cuts)[segments], np.diff(shares[cuts])[segments]
+        cuts = is_cut.nonzero()[0]
+        stops, duration = cuts.searchsorted(self.stops), float(schedule.stops.max() - schedule.stops.min())
+        times, self.lengths = self._add_segments(shares[cuts], stops, duration, constants)
+        self.stop_times, segments = times[stops], is_cut[:-1].cumsum() - 1
+        firsts, beyonds = cuts[segments], cuts[segments + 1]
+        counts, spans = beyonds - firsts, shares[beyonds] - shares[firsts]
         with np.errstate(invalid="ignore", divide="ignore"):
             even = (np.arange(len(elements)) - firsts) / counts
             self.offsets = np.where(spans > 0, (shares[:-1] - shares[firsts]) / spans, even)
-            self.widths = np.where(spans > 0, np.diff(shares) / spans, 1 / counts)
+            self.widths = np.where(spans > 0, widths(shares) / spans, 1 / counts)
             # Rounding must not carry a time across a break, where a root of what is zero there would be NaN.
-            self._insets = np.fmin(schedule.margin / (spans * np.ptp(schedule.stops)), 0.25) * bool(self.levels.size)
-        places = np.broadcast_to(phase.constant_places, (len(elements), len(phase.constant_places)))
-        self.scalars = np.column_stack([places, times[segments], self.lengths[segments]])
+            self._insets = np.fmin(schedule.margin / (spans * duration), 0.25) * bool(self.levels.size)
+        self.scalars = scalars = np.empty((len(elements), len(phase.constant_places) + 2), int)
+        scalars[:, :-2], scalars[:, -2], scalars[:, -1] = phase.constant_places, times[segments], self.lengths[segments]
 
     def givens(self, elements: Array, points: Array) -> Array:
         """The inputs of a kernel that are no unknowns, at points of [-1, 1]. Shaped (elements, points, inputs)."""
-        positions = self.offsets[elements, None] + self.widths[elements, None] * (points + 1) / 2
+        positions = self.offsets[elements, None] + self.widths[elements, None] * ((points + 1) / 2)
+        if not self.levels.size:
+            return np.asarray(np.minimum(positions, 1)[..., None])
         givens = np.empty((*positions.shape, 1 + self.levels.shape[1]))
-        givens[..., 0] = np.clip(positions, self._insets[elements, None], 1 - self._insets[elements, None])
+        givens[..., 0] = positions.clip(self._insets[elements, None], 1 - self._insets[elements, None])
         givens[..., 1:] = self.levels[elements, None]
         return givens
 
     def edges(self, z: Array) -> Array:
         times = z[self.scalars[:, -2]] + z[self.scalars[:, -1]] * self.offsets
-        first, last = z[self._phase.time_places]
-        return np.maximum.accumulate(np.append(np.clip(times, first, max(first, last)), last))
+        first, last = z[self._phase.time_places].tolist()
+        return np.maximum.accumulate(np.concatenate([times.clip(first, max(first, last)), [last]]))
 
     def edges_by_stops(self, z: Array) -> Array:
         """The edges of a mesh in which none is free, from the times of its stops alone."""
@@ -62,7 +66,7 @@ class Timing:
     def tie_breaks(self, ends: Array) -> None:
         """A break that constants move stays where its switch passes the threshold. `ends` is as in the layout."""
         draft, phase, schedule = self._draft, self._phase, self.schedule
-        for switch in np.unique(schedule.ties[schedule.ties != UNTIED]).tolist():
+        for switch in sorted({*schedule.ties.tolist()} - {UNTIED}):
             chosen = np.flatnonzero(schedule.ties == switch)
             elements, levels = self.stops[chosen + 1], schedule.thresholds[chosen]
             rows = draft.rows.add(chosen.shape, np.nan, levels, levels)
@@ -80,12 +84,12 @@ class Timing:
         pairs = pairs[(draft.unknowns.lower[pairs] < draft.unknowns.upper[pairs]).any(axis=1)]
         draft.add_linear(draft.rows.add((len(pairs), 1), np.ptp(self.schedule.stops), width), pairs, [-1.0, 1.0])
 
-    def _add_segments(self, cuts: Array, constants: Array) -> tuple[Array, Array]:
+    def _add_segments(self, shares: Array, stops: Array, duration: float, constants: Array) -> tuple[Array, Array]:
+        """The unknowns of the times at those shares, and of the lengths between. `stops` tells which are stops."""
         unknowns, phase, schedule = self._draft.unknowns, self._phase, self.schedule
-        (first, last), duration = constants[phase.time_places], float(np.ptp(schedule.stops))
-        times = np.concatenate([phase.time_places[:1], unknowns.add((len(cuts) - 2,), duration), phase.time_places[1:]])
-        stops = cuts.searchsorted(self.stops)
-        starts = first + (last - first) * self.shares[cuts]
+        (first, last), inner = constants[phase.time_places].tolist(), unknowns.add((len(shares) - 2,), duration)
+        times = np.concatenate([phase.time_places[:1], inner, phase.time_places[1:]])
+        starts = first + (last - first) * shares
         starts[stops] = schedule.stops
         unknowns.start[times] = starts
         fixed = stops[1:-1][schedule.ties == UNTIED]
@@ -100,13 +104,13 @@ class Timing:
                 unknowns.restrict(place, **wall)
 
         # Long and short arcs alike may shrink to nothing, but a phase never quite does.
-        spans = np.diff(starts)
+        spans = widths(starts)
         lengths = unknowns.add(spans.shape, np.maximum(spans, 1e-2 * duration), 1e-14 * duration)
         unknowns.start[lengths] = spans
-        is_still = np.isin(np.arange(len(cuts)), fixed)
-        is_still[[0, -1]] = np.logical_not(phase.ends_move)
+        is_still = np.zeros(len(shares), bool)
+        is_still[fixed], (is_still[0], is_still[-1]) = True, (not moves for moves in phase.ends_move)
         rigid = is_still[:-1] & is_still[1:]
         unknowns.lower[lengths[rigid]] = unknowns.upper[lengths[rigid]] = spans[rigid]
-        rows = self._draft.rows.add((int((~rigid).sum()), 1), duration, 0, 0)
-        self._draft.add_linear(rows, np.column_stack([times[:-1], lengths, times[1:]])[~rigid], [1.0, 1.0, -1.0])
+        if len(sums := np.array([times[:-1], lengths, times[1:]]).T[~rigid]):
+            self._draft.add_linear(self._draft.rows.add((len(sums), 1), duration, 0, 0), sums, [1.0, 1.0, -1.0])
         return times, lengths

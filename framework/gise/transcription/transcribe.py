@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
-
 import numpy as np
 
 from gise.errors import SettingsError
@@ -12,7 +10,7 @@ from gise.mesh.mesh import Mesh
 from gise.model.compiled import Model
 from gise.transcription.delay_links import links_of
 from gise.transcription.draft import COST, Draft
-from gise.transcription.layout import Layout, element_shapes
+from gise.transcription.layout import Layout, element_shapes, limit_modes
 from gise.transcription.operators import Discretisation
 from gise.transcription.path_limits import PathLimits
 from gise.transcription.sparse_nlp import Effort, SparseNlp
@@ -27,6 +25,8 @@ _MODEST_DEGREE = 8
 
 def with_breaks(model: Model, mesh: Mesh, start: Start) -> Mesh:
     """The mesh with an edge at each break, where the start has them."""
+    if not any(phase.breaks.switches or phase.breaks.delays for phase in model.phases):
+        return mesh
     breaks = [phase.breaks.schedule(start.constants).shares for phase in model.phases]
     delays = [phase.breaks.delays for phase in model.phases]
     if not any([*map(len, breaks), *delays]) or mesh.elements[-1].phase != len(breaks) - 1:
@@ -56,10 +56,11 @@ def size_objection(model: Model, mesh: Mesh, method: Discretisation) -> str | No
     unknowns, entries = count_unknowns(model, mesh), 0
     for phase in model.phases:
         couplings = phase.integrands.jacobian_pattern.shape[1] + phase.integrands.hessian_pattern.shape[1]
-        for shape, count in Counter(element_shapes(phase, mesh.of_phase(phase.index), method)).items():
+        elements = mesh.of_phase(phase.index)
+        for shape, members in element_shapes(phase, elements, limit_modes(phase, elements)[1], method).items():
             method.check(shape)
             width, samples = shape.state_degree + 1, (shape.nodes + 2) * (shape.order + 1)
-            entries += count * (couplings + len(phase.limits)) * max(width**2, samples // 4)
+            entries += len(members) * (couplings + len(phase.limits)) * max(width**2, samples // 4)
     if unknowns > MAX_UNKNOWNS or entries > MAX_ENTRIES:
         return (
             f"the NLP would have {unknowns:,} unknowns and about {entries:,} derivative entries, and the "

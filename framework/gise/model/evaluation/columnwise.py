@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import casadi as ca
@@ -21,6 +22,8 @@ from gise.model.evaluation.tape import COEFFICIENT, LOOKUP, Tape
 _CHUNK = 4096
 # The stage of what depends on held inputs alone.
 _HELD = -1
+# An operation, and what picks its operands and its result from the rows of memory.
+_Step = tuple[Callable[..., Any], Callable[[list[Array]], tuple[Array, ...]]]
 
 
 def _if_else_zero(condition: Array, value: Array, out: Array) -> None:
@@ -30,10 +33,10 @@ def _if_else_zero(condition: Array, value: Array, out: Array) -> None:
 def _in_casadi(operation: int, *arrays: Array) -> None:
     """For the few operations that NumPy lacks, such as erf."""
     *operands, out = arrays
-    symbols = [ca.SX.sym("operand") for _ in operands]
-    result = (ca.SX.unary if len(symbols) == 1 else ca.SX.binary)(operation, *symbols)
-    columns = (np.broadcast_to(operand, out.shape)[:, None] for operand in operands)
-    out[...] = Mapped(ca.Function("operation", symbols, [result]))(*columns)[:, 0]
+    symbols = ca.SX.sym("operands", len(operands))
+    result = (ca.SX.unary if len(operands) == 1 else ca.SX.binary)(operation, *symbols.nonzeros())
+    points = np.column_stack([np.broadcast_to(operand, out.shape) for operand in operands])
+    out[...] = Mapped(ca.Function("operation", [symbols], [result]))(points)[:, 0]
 
 
 _SAME_NAME = "exp log sqrt sin cos tan sinh cosh tanh floor ceil fmod fabs sign copysign fmin fmax log1p expm1 hypot"
@@ -74,9 +77,9 @@ class Program:
 
     def __init__(self, tape: Tape, results: Sequence[Sequence[int]], held: int) -> None:
         self.input_count, self.result_counts = tape.input_count, [len(nodes) for nodes in results]
-        self._nodes = tape.nodes
+        self.width, self._nodes = tape.width, tape.nodes
         self.stages = self._stages(tape, results, held)
-        self.steps: dict[int, list[tuple[Callable[..., Any], list[int]]]] = {k: [] for k in range(_HELD, len(results))}
+        self.steps: dict[int, list[_Step]] = {k: [] for k in range(_HELD, len(results))}
         # Numbers, and the blocks of rows that lookups fill. Steps name them by negative indices.
         self.extras: list[Array | slice] = []
         self._rows = {node: node for node in range(tape.input_count)}
@@ -85,7 +88,8 @@ class Program:
         self.size = self.lasting
         self._write_steps()
         for stage, node, row in copies:
-            self.steps[_HELD if self.stages[node] == _HELD else stage].append((np.positive, [self._rows[node], row]))
+            copy = np.positive, itemgetter(self._rows[node], row)
+            self.steps[_HELD if self.stages[node] == _HELD else stage].append(copy)
 
     def _stages(self, tape: Tape, results: Sequence[Sequence[int]], held: int) -> dict[int, int]:
         """The first stage that needs each node, in the tape's order."""
@@ -145,28 +149,27 @@ class Program:
                     used[stage] += 1
                 rows[node] = spare[stage].pop()
             function = detail.fetch_cells if operation == LOOKUP else _OPERATIONS.get(operation)
-            places = [rows[each] for each in (*operands, node)]
+            places = itemgetter(*[rows[each] for each in operands], rows[node])
             self.steps[stage].append((function or partial(_in_casadi, operation), places))
         self.size = max(used.values())
 
 
 class Columnwise:
-    """A program with memory for `count` points. `inputs` and `outputs` have a column for each point."""
+    """A program with memory for `count` points. `inputs`, `weights` and `outputs` have a column for each point."""
 
     def __init__(self, program: Program, count: int) -> None:
         memory = np.zeros((program.lasting, count))
         scratch = np.empty((program.size - program.lasting, min(count, _CHUNK)))
-        self.inputs, self.outputs, first = memory[: program.input_count], [], program.input_count
+        self.inputs, self.weights = memory[: program.width], memory[program.width : program.input_count]
+        self.outputs, first = [], program.input_count
         for size in program.result_counts:
             self.outputs.append(memory[first : first + size])
             first += size
-        self._steps: dict[int, list[tuple[Callable[..., Any], list[Array]]]] = {stage: [] for stage in program.steps}
+        self._steps, self._chunks = program.steps, []
         for first in range(0, count, _CHUNK):
             chunk = memory[:, first : first + _CHUNK]
             extras = (chunk[extra] if isinstance(extra, slice) else extra for extra in program.extras)
-            rows = [*chunk, *scratch[:, : chunk.shape[1]], *extras]
-            for stage, steps in program.steps.items():
-                self._steps[stage] += [(function, [rows[place] for place in places]) for function, places in steps]
+            self._chunks.append([*chunk, *scratch[:, : chunk.shape[1]], *extras])
         self._next = _HELD
 
     def hold(self) -> None:
@@ -178,8 +181,8 @@ class Columnwise:
         self._next = min(self._next, 0)
 
     def run(self, stage: int) -> None:
-        with np.errstate(all="ignore"):
-            for each in range(min(self._next, stage), stage + 1):
+        for each in range(min(self._next, stage), stage + 1):
+            for rows in self._chunks:
                 for function, arrays in self._steps[each]:
-                    function(*arrays)
+                    function(*arrays(rows))
         self._next = max(self._next, stage + 1)

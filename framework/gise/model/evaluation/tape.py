@@ -20,7 +20,7 @@ class Tape:
     """Nodes come after their operands, and the first are the inputs: `width` coordinates and then the weights."""
 
     def __init__(self, width: int, weights: int) -> None:
-        self.input_count, self._starts = width + weights, (0, width)
+        self.width, self.input_count, self._starts = width, width + weights, (0, width)
         self.nodes: list[Node] = [(ca.OP_INPUT, (), k) for k in range(self.input_count)]
         # For each node, a bit for each input that it depends on.
         self.inputs_of = [1 << k for k in range(self.input_count)]
