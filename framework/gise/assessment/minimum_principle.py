@@ -39,7 +39,7 @@ class ControlGap:
         self._later = reading.later_effects(reading.grid) if reading.echoes else None
         if self._later is not None:
             slope = slope + self._later[..., self._controls]
-        self._nonlinear = (self.bends if curvature is None else curvature.diagonal(0, 2, 3)).any(axis=(0, 1))
+        self._nonlinear = np.asarray((self.bends if curvature is None else curvature.diagonal(0, 2, 3)).any((0, 1)))
         values = reading.at_grid[..., self._controls]
         lower, upper = np.array([(control.lower, control.upper) for control in phase.controls]).T
         # How far each control may go down and up. Bounds can be absurdly wide, so the size limits it,

@@ -101,7 +101,7 @@ class LimitSamples:
         near = deepest > -margin
         padded = np.concatenate([near[:1], near, near[-1:]])
         # At the end of an arc it must lie far closer, because a state may reach its limit with a very flat curve.
-        return np.where(padded[:-2] & padded[2:], near, deepest > -_AT_ENDS * margin)
+        return np.asarray(np.where(padded[:-2] & padded[2:], near, deepest > -_AT_ENDS * margin))
 
     def _size(self, reading: Reading, limit: int, sides: Array, on_grid: Array) -> float:
         """That of the limit's terms. A large number that stands for no limit at other times must not set it."""

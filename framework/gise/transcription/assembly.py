@@ -200,7 +200,8 @@ class Assembly:
         self.jacobian = Scatter(rows, numbers[columns], self._height)
         first, second = bends.finish()
         # Where two inputs are one unknown, their mixed derivative falls on the diagonal from both triangles.
-        is_doubled = (first == second) & ~np.repeat(*zip(*self._own_diagonals, strict=True))
+        are_own, counts = zip(*self._own_diagonals, strict=True)
+        is_doubled = (first == second) & ~np.repeat(are_own, counts)
         bends.factors *= scales.take(first) * scales.take(second)
         bends.factors[is_doubled] *= 2
         first, second = numbers[first], numbers[second]
@@ -266,7 +267,7 @@ class Assembly:
         found = [False] * unknowns[0].shape[1]
         for indices in unknowns:
             if not all(found):
-                found = list(map(or_, found, self._moves[indices].any(axis=(0, 2)).tolist()))
+                found = list(map(or_, found, np.asarray(self._moves[indices].any(axis=(0, 2))).tolist()))
         return found
 
     def _add_term(self, term: Term, plan: _Plan, moving: list[bool], inputs: Array, outputs: list[Array]) -> None:

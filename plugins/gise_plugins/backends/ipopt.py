@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import gise
+from gise_plugins.backends.ipopt_library import Ending, called_directly
 from gise_plugins.backends.newton import followed
 from gise_plugins.backends.nlpsol import Bridge
 
@@ -43,24 +44,14 @@ class Ipopt:
     def solve(self, nlp: gise.Nlp) -> gise.NlpResult:
         if getattr(nlp, "memory", None) is not None and (found := followed(nlp, self.max_iterations)):
             return found
-        bridge = Bridge(nlp)
-        options = {
-            "ipopt": self._options(nlp),
-            "iteration_callback": bridge.watchdog(),
-            "grad_f": bridge.function(
-                "nlp_grad_f", "point none", "one point", lambda w, _: [nlp.objective(w), nlp.gradient(w)]
-            ),
-            "jac_g": bridge.function(
-                "nlp_jac_g", "point none", "rows jacobian", lambda w, _: [nlp.constraints(w), nlp.jacobian(w)]
-            ),
-            "hess_lag": bridge.hessian(),
-        }
+        options = self._options(nlp)
         if (known := getattr(nlp, "multipliers", None)) is not None:
-            options["ipopt"] = _FROM_MULTIPLIERS | dict(options["ipopt"])
-        point, multipliers, stats = bridge.solve("ipopt", options, known)
-        status = stats["return_status"]
+            options = _FROM_MULTIPLIERS | options
+        # Only through CasADi does IPOPT's log go to Python's own output, as a notebook needs.
+        ending = None if self.verbose else called_directly(nlp, options, known)
+        point, multipliers, status, iterations = ending or _through_casadi(nlp, options, known)
         message = "IPOPT: " + status.replace("_", " ").lower()
-        return gise.NlpResult(_OUTCOMES.get(status, "failed"), point, multipliers, stats.get("iter_count", 0), message)
+        return gise.NlpResult(_OUTCOMES.get(status, "failed"), point, multipliers, iterations, message)
 
     def _options(self, nlp: gise.Nlp) -> dict[str, Any]:
         barriers = max(_inequalities(nlp), 10)
@@ -133,6 +124,22 @@ class Ipopt:
             "acceptable_constr_viol_tol": 0.1 * min(gain, 1e-3),
             "acceptable_tol": 0.1,
         }
+
+
+def _through_casadi(nlp: gise.Nlp, options: dict[str, Any], known: gise.Array | None) -> Ending:
+    bridge = Bridge(nlp)
+    functions = {
+        "iteration_callback": bridge.watchdog(),
+        "grad_f": bridge.function(
+            "nlp_grad_f", "point none", "one point", lambda w, _: [nlp.objective(w), nlp.gradient(w)]
+        ),
+        "jac_g": bridge.function(
+            "nlp_jac_g", "point none", "rows jacobian", lambda w, _: [nlp.constraints(w), nlp.jacobian(w)]
+        ),
+        "hess_lag": bridge.hessian(),
+    }
+    point, multipliers, stats = bridge.solve("ipopt", {"ipopt": options} | functions, known)
+    return Ending(point, multipliers, stats["return_status"], stats.get("iter_count", 0))
 
 
 def _inequalities(nlp: gise.Nlp) -> int:
