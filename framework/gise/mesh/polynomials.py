@@ -63,9 +63,8 @@ def _legendre(points: Array, degree: int) -> Array:
     """As NumPy's `legvander`, which spends most of a small call on its arguments."""
     values = np.empty((degree + 1, *points.shape))
     values[0], values[1:2] = points * 0 + 1, points
-    rises = np.multiply.outer(np.arange(-1.0, 2 * degree, 2), points)
     for k in range(2, degree + 1):
-        values[k] = (values[k - 1] * rises[k] - values[k - 2] * (k - 1.0)) / float(k)
+        values[k] = (values[k - 1] * points * (2.0 * k - 1) - values[k - 2] * (k - 1.0)) / float(k)
     return values.transpose(*range(1, values.ndim), 0)
 
 

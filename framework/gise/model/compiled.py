@@ -28,6 +28,7 @@ from gise.model.kernel import Kernel
 from gise.model.lags import Lags
 from gise.model.limits import Kind, Limit, hidden_limits
 from gise.model.moments import Moment, Steps
+from gise.model.numpy_rules.scalars import add, multiply, subtract
 from gise.model.outputs import Outputs
 from gise.model.problem import Problem
 from gise.model.reduction import reduced
@@ -75,7 +76,7 @@ class Model:
             self.constants += [end for variable in phase.variables for end in variable.ends]
             self.constants += [sample.value for sample in phase.samples]
 
-        cost = ca.SX(0) if statement.cost is None else self.sign * statement.cost
+        cost = ca.SX(0) if statement.cost is None else multiply(self.sign, statement.cost)
         cost, running, integrals = self._split_cost(cost, statement)
         self.constants += [value for phase in integrals for value, _ in phase]
         self.places = {constant.symbol.element_hash(): k for k, constant in enumerate(self.constants)}
@@ -137,7 +138,7 @@ class Model:
         """Integrals that only add to the cost become a running cost. The others become unknowns."""
         phases, constraints = statement.phases, statement.constraints
         others = column(
-            [c.left - c.right for c in constraints]
+            [subtract(c.left, c.right) for c in constraints]
             + [rate for phase in phases for group in phase.rates.values() for rate in group]
             + [integrand for phase in phases for _, integrand in phase.integrals]
             + [entry for phase in phases for entries in phase.outputs.values() for entry in entries]
@@ -148,7 +149,7 @@ class Model:
             for value, integrand in phase.integrals:
                 weight = ca.densify(ca.jacobian(cost, value.symbol))
                 if statement.follows_inputs(weight) and not ca.depends_on(others, value.symbol):
-                    total += weight * integrand
+                    total = add(total, multiply(weight, integrand))
                     cost = ca.substitute(cost, value.symbol, ca.SX(0))
                 else:
                     kept.append((value, integrand))
@@ -215,7 +216,7 @@ class PhaseModel:
         )
         self.lags = model.lags.own[index]
         read = {self.variables[place].label for place in model.lags.read[index]} | {s.label for s in stated.samples}
-        self._time = stated.time, start + self._length * self._position + model.origin
+        self._time = stated.time, add(add(start, multiply(self._length, self._position)), model.origin)
         stacked = ca.substitute(stacked, *self._time)
         self.splits, stacked = split_controls(controls, stacked, read) if model.may_split else ([], stacked)
         for split in self.splits:
@@ -251,14 +252,15 @@ class PhaseModel:
                     name = variable.bound_names[sign > 0] or f"{variable.label}.{side}"
                     name = name if stated_bound else f"{variable.label}.kink"
                     kind: Kind = "step" if variable.steps else "bound"
-                    self._add_limit(name, kind, sign * (variable.symbol - as_sx(bound)), as_sx(bound))
+                    level = as_sx(bound)
+                    self._add_limit(name, kind, multiply(sign, subtract(variable.symbol, level)), level)
                     self.limits[-1] = replace(
                         self.limits[-1], variable=place, sign=sign, bound=bound, stated=stated_bound
                     )
         written = [function for function, *_ in self._derivatives]
         for k, constraint in enumerate(path):
             left, right = stacked[len(flow) + k], stacked[len(flow) + len(path) + k]
-            written.append(function := left - right)
+            written.append(function := subtract(left, right))
             if finite is not None and not constraint.equality:
                 function, right = unless_huge(function, function, -1), unless_huge(function, right, 0)
             kind = "equality" if constraint.equality else "step" if self._is_held(function) else "inequality"
@@ -302,7 +304,7 @@ class PhaseModel:
     @cached_property
     def integrands(self) -> Kernel:
         """The flow with respect to position along the segment."""
-        return self._kernel(self._length * self._flow)
+        return self._kernel(multiply(self._length, self._flow))
 
     @cached_property
     def limit_values(self) -> Kernel:
@@ -417,24 +419,28 @@ class PhaseModel:
         self.sample_places = np.array([model.place(sample.value) for sample in stated.samples], int)
         self.sample_times = timetable([sample.time for sample in stated.samples])
 
+    @cached_property
+    def _motion(self) -> tuple[ca.SX, ca.SX]:
+        """What changes along a path by itself, and how fast."""
+        rates = [self._flow[k] for k in range(len(self.states))]
+        return ca.vertcat(*(state.symbol for state in self.states), self._start), ca.vertcat(*rates, 1)
+
     def _expression(self, limit: int, order: int) -> ca.SX:
         derivatives = self._derivatives[limit]
         while len(derivatives) <= order:
-            moving = ca.vertcat(*(state.symbol for state in self.states), self._start)
-            rates = ca.vertcat(*(self._flow[k] for k in range(len(self.states))), 1)
-            derivatives.append(ca.densify(ca.jtimes(derivatives[-1], moving, rates)))
+            derivatives.append(ca.densify(ca.jtimes(derivatives[-1], *self._motion)))
         return derivatives[order]
 
     def _add_limit(self, name: str, kind: Kind, function: ca.SX, side: ca.SX | float) -> None:
         index = len(self.limits)
         self._derivatives.append([function])
-        self._sides.append(ca.SX(side))
-        is_control = kind == "bound" and any(s.element_hash() in self._control_hashes for s in ca.symvar(function))
+        self._sides.append(side if isinstance(side, ca.SX) else ca.SX(side))
         stated = kind in ("bound", "step", "inequality", "equality")
         for order in range(0 if kind in ("step", "table", "overlap") else MAX_ORDER + 1):
             expression = self._expression(index, order)
             present = (self._control_hashes.get(symbol.element_hash()) for symbol in ca.symvar(expression))
             appearing = sorted(k for k in present if k is not None)
+            is_control = kind == "bound" and order == 0
             controls = [k for k in appearing if is_control or _has_room(self.controls[k])]
             if controls and not is_control and has_black_box(expression):
                 idle = without_effect(self.derivative(index, order), self._inputs.numel())

@@ -162,7 +162,7 @@ class Kernel:
             weights = ca.SX.sym("weights", self.size)
             hessian, gradient = ca.hessian(ca.dot(weights, self._outputs), self._unknowns[inputs])
             triangle = ca.triu(hessian)
-            outputs = _shared_terms(ca.vertcat(gradient, *triangle.nonzeros()))
+            outputs = _shared_terms(ca.vertcat(gradient, _column_of(triangle)))
             pattern = np.array(triangle.sparsity().get_triplet(), int)
             self._expansions[key] = Kernel(ca.vertcat(self._inputs, weights), outputs), pattern
         return self._expansions[key]
@@ -191,7 +191,12 @@ class Kernel:
 
 
 def _nonzeros(matrix: ca.SX) -> ca.SX:
-    return _shared_terms(ca.sparsity_cast(matrix, ca.Sparsity.dense(matrix.nnz(), 1)))
+    return _shared_terms(_column_of(matrix))
+
+
+def _column_of(matrix: ca.SX) -> ca.SX:
+    """Its nonzeros."""
+    return ca.SX(ca.Sparsity.dense(matrix.nnz(), 1), matrix.get_nz(False, ca.Slice())) if matrix.nnz() else ca.SX(0, 1)
 
 
 def _shared_terms(column: ca.SX) -> ca.SX:

@@ -53,6 +53,8 @@ _MATRIX = (c_int, c_void_p, c_void_p, c_void_p)
 _Jacobian = ctypes.CFUNCTYPE(c_bool, *_POINT, c_int, *_MATRIX)
 _Hessian = ctypes.CFUNCTYPE(c_bool, *_POINT, c_double, c_int, c_void_p, c_bool, *_MATRIX)
 _Iteration = ctypes.CFUNCTYPE(c_bool, c_int, c_int)
+# As long as any array. Only as much of it is touched as IPOPT has asked for.
+_Memory = c_double * _LARGEST_INT
 
 
 class Ending(NamedTuple):
@@ -208,8 +210,9 @@ def _read(address: int, count: int) -> gise.Array:
 def _write(address: int, count: int, values: gise.Array) -> bool:
     values = np.asarray(values, float).reshape(count)
     if count:
-        ctypes.memmove(address, values.tobytes(), 8 * count)
-    return bool(np.isfinite(values).all())
+        np.frombuffer(_Memory.from_address(address), count=count)[:] = values
+    # The squares are quicker to check, but may overflow.
+    return math.isfinite(values @ values) or bool(np.isfinite(values).all())
 
 
 def _write_pattern(addresses: tuple[int, int], count: int, pattern: tuple[gise.Array, gise.Array]) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import casadi as ca
 import numpy as np
 
@@ -41,14 +43,21 @@ class Lapses:
         self, functions: list[ca.SX], equalities: Array, inputs: ca.SX, unknowns: ca.SX, levels: ca.SX
     ) -> None:
         self._functions, self._equalities, self._levels = functions, equalities, levels
-        self._kernel, self._count = Kernel(inputs, ca.vertcat(ca.SX(0, 1), *functions)), unknowns.numel()
-        self._unknowns = set(map(ca.SX.element_hash, ca.symvar(unknowns)))
-        keys = [set(map(ca.SX.element_hash, ca.symvar(function))) for function in functions]
-        hashes = [levels[k].element_hash() for k in range(levels.numel())]
+        self._inputs, self._count, self._of_unknowns = inputs, unknowns.numel(), unknowns
+        hashes = list(map(ca.SX.element_hash, levels.nonzeros()))
+        keys = [set(map(ca.SX.element_hash, ca.symvar(function) if hashes else ())) for function in functions]
         # For each limit, the places of the levels in it.
         self._own = [[k for k, key in enumerate(hashes) if key in used] for used in keys]
         self.has_levels = np.array(list(map(bool, self._own)), bool)
         self._is_idle: dict[tuple[int, bytes], bool] = {}
+
+    @cached_property
+    def _kernel(self) -> Kernel:
+        return Kernel(self._inputs, ca.vertcat(ca.SX(0, 1), *self._functions))
+
+    @cached_property
+    def _unknowns(self) -> set[int]:
+        return set(map(ca.SX.element_hash, self._of_unknowns.nonzeros()))
 
     def lapsed(self, points: Array) -> Array:
         """Whether each limit holds whatever the path, with the levels of each point. Shaped (points, limits)."""

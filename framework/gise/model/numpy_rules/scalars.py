@@ -4,12 +4,22 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import casadi as ca
 import numpy as np
 
 Rules: TypeAlias = dict[str, Callable[..., Any]]
+
+
+# On scalars these do what CasADi's operators and functions do, in a tenth of the time.
+add, subtract, multiply, divide, power = (
+    partial(ca.SX.binary, operation) for operation in (ca.OP_ADD, ca.OP_SUB, ca.OP_MUL, ca.OP_DIV, ca.OP_POW)
+)
+negative, sin, cos, exp, sqrt = (
+    partial(ca.SX.unary, operation) for operation in (ca.OP_NEG, ca.OP_SIN, ca.OP_COS, ca.OP_EXP, ca.OP_SQRT)
+)
 
 
 def _trunc(x: ca.SX) -> ca.SX:
@@ -22,13 +32,17 @@ def _rint(x: ca.SX) -> ca.SX:
 
 
 ARITHMETIC: Rules = {
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
-    "power": operator.pow,
-    "float_power": operator.pow,
-    "negative": operator.neg,
+    "add": add,
+    "subtract": subtract,
+    "multiply": multiply,
+    "divide": divide,
+    "power": power,
+    "float_power": power,
+    "negative": negative,
+    "sin": sin,
+    "cos": cos,
+    "exp": exp,
+    "sqrt": sqrt,
     "positive": lambda x: x,
     "conjugate": lambda x: x,
     "square": lambda x: x * x,
@@ -61,8 +75,8 @@ ARITHMETIC: Rules = {
     **{
         name: getattr(ca, name)
         for name in (
-            *("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "expm1", "log", "log10", "log1p"),
-            *("sqrt", "hypot", "sign", "floor", "ceil", "fmax", "fmin", "fmod", "erf", "erfinv"),
+            *("tan", "sinh", "cosh", "tanh", "expm1", "log", "log10", "log1p"),
+            *("hypot", "sign", "floor", "ceil", "fmax", "fmin", "fmod", "erf", "erfinv"),
         )
     },
     **{f"arc{name}": getattr(ca, f"a{name}") for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
