@@ -76,3 +76,15 @@ def test_the_points_of_a_rough_table_are_edges():
     grid, values = GRID[::10], np.random.default_rng(0).normal(size=501)
     solution = gise.solve(mover(gise.Table(grid, values), final=2)[0])
     assert solution.cost == pytest.approx((2 - CubicSpline(grid, values).integrate(0, 1)) ** 2, rel=1e-8)
+
+
+def test_an_arc_on_a_limit_may_end_in_any_cell():
+    """The state rises at full speed, and then rests on its limit."""
+    price = gise.Table(GRID[::50], 2 + np.sin(9 * GRID[::50]))
+    problem = gise.Problem("filling", t0=0, tf=1)
+    x, u = problem.state("x", initial=0, upper=0.5), problem.control("u", lower=-1, upper=1)
+    problem.dynamics(x=u)
+    problem.maximize(problem.integral(price(problem.time) * x))
+    solution = attempt(problem, refinement="none", mesh={"elements": 4, "nodes": 6})
+    assert solution.cost == pytest.approx(0.75 + np.sin(4.5) / 81 - np.cos(9) / 18, rel=1e-6)
+    assert solution.errors.cost < 1e-5

@@ -22,7 +22,7 @@ class CellReading(Reading):
         self.edges = np.sort(np.append(whole.edges, knots))
         self._firsts = np.arange(len(whole.lengths)) + knots.searchsorted(whole.edges[:-1])
         self.parents = parents = np.repeat(np.arange(len(whole.lengths)), np.diff([*self._firsts, len(self.edges) - 1]))
-        self.lengths = np.diff(self.edges)
+        self.lengths, self.stops = np.diff(self.edges), np.append(self._firsts, len(parents))[whole.stops]
         self._inverse_halves = (2 / np.where(self.lengths > 0, self.lengths, np.inf))[:, None, None]
         widths = np.where(whole.lengths > 0, whole.lengths, np.inf)[parents]
         self._starts, self._spans = 2 * (self.edges[:-1] - whole.edges[parents]) / widths - 1, self.lengths / widths
