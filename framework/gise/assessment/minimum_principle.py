@@ -159,6 +159,10 @@ class ControlGap:
         self.overshoots[..., bounds] += np.where(bend > 0, pull / bend, is_pulled & (distance < 0.05)).clip(-2, 2)
         advantages = pull * np.minimum(distance, self._reach[..., controls])
         curved = self._nonlinear[controls].nonzero()[0].tolist()
+        is_smooth = self._later is None and not any(limit.kind in ("kink", "table") for limit in limits)
+        if curved and is_smooth and reading.phase.flow.is_quadratic_in(self._controls):
+            # The parabola is then the Hamiltonian itself.
+            advantages[..., curved], curved = ((pull - bend * distance / 2) * distance)[..., curved], []
         current = reading.phase.flow.values(reading.at_grid) if curved else reading.flow
         for k in curved:
             limit, points = limits[bounds[k]], reading.at_grid.copy("K")

@@ -374,10 +374,16 @@ class PhaseModel:
                 *(constants[place].fixed for place in self.constant_places),
                 *[constants[self.time_places[side]].fixed] * 2,
             ]
-            self._settled[key] = all(fixed[k] for k in self.derivative(limit, order).jacobian_pattern[1].tolist())
+            # A bound itself is a number or an input, and so fixed.
+            variable = None if order else self.limits[limit].variable
+            used = self.derivative(limit, order).jacobian_pattern[1].tolist() if variable is None else [variable]
+            self._settled[key] = all(fixed[k] for k in used)
         return self._settled[key]
 
     def settled_value(self, limit: int, order: int, side: int, levels: Array) -> float:
+        own = self.limits[limit]
+        if not order and own.variable is not None and own.variable < len(self.states):
+            return own.sign * ((self._model.constants[self.end_places[side, own.variable]].guess or 0.0) - own.bound)
         known = np.array([constant.guess or 0.0 for constant in self._model.constants])
         values = np.concatenate([known[self.end_places[side]], [u.lower for u in self.controls]])
         point = self.points(finite(values), known, known[self.time_places[side]], levels)

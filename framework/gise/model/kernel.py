@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -17,12 +18,21 @@ from gise.model.evaluation.tape import Tape
 from gise.model.slopes import Slopes
 from gise.model.table import Lookup
 
-# NumPy takes as long to start an operation as CasADi takes to do it at the first number of points. A function that
-# runs only once must also repay its recording, and one with tables pays at once, as CasADi reads them slowly.
-_MANY_POINTS, _MANY_POINTS_ONCE, _MANY_WITH_TABLES = 150, 1500, 12
+# NumPy takes as long to start an operation as CasADi takes to do it at the first number of points. A function with
+# tables pays at once, as CasADi reads them slowly.
+_MANY_POINTS, _MANY_WITH_TABLES = 150, 12
+# One that runs only a few times must also repay its recording, with more points for each operation, up to a limit.
+_POINTS_FOR_RECORDING, _MOST_FOR_RECORDING = 8, 1000
 
 VALUE, JACOBIAN, HESSIAN = range(3)
 Evaluator = Columnwise | Pointwise
+
+
+class _Expansion(NamedTuple):
+    # It takes the weights after the point. It gives the gradient, and then the Hessian's upper triangle.
+    kernel: Kernel
+    pattern: Array
+    is_quadratic: bool
 
 
 class Kernel:
@@ -38,7 +48,7 @@ class Kernel:
         self._recorded: dict[int, list[int]] = {}
         self._programs: dict[object, Program] = {}
         self._parts: dict[tuple[range, range], tuple[Array, Array, Array]] = {}
-        self._expansions: dict[range, tuple[Kernel, Array]] = {}
+        self._expansions: dict[range, _Expansion] = {}
 
     @cached_property
     def value(self) -> ca.Function:
@@ -89,7 +99,7 @@ class Kernel:
 
         The Hessian is None if the outputs are linear in those.
         """
-        kernel, (rows, columns) = self._expansion(inputs)
+        kernel, (rows, columns), _ = self._expansion(inputs)
         values, size = kernel.values(np.concatenate([points, weights], axis=-1)), kernel.size - len(rows)
         if not len(rows):
             return values, None
@@ -99,7 +109,11 @@ class Kernel:
 
     def bends_in(self, inputs: slice) -> bool:
         """Whether any output is not linear in those unknowns."""
-        return bool(self._expansion(inputs)[1].size)
+        return bool(self._expansion(inputs).pattern.size)
+
+    def is_quadratic_in(self, inputs: slice) -> bool:
+        """Whether the Hessian in those unknowns is the same for all their values. Kinks do not show in it."""
+        return self._expansion(inputs).is_quadratic
 
     def slope_inputs(self) -> list[int]:
         """For each nonzero of the Jacobian, a bit for each input that it depends on."""
@@ -155,24 +169,27 @@ class Kernel:
         weights = ca.SX.sym("weights", self.size)
         return weights, ca.triu(ca.hessian(ca.dot(weights, self._outputs), self._unknowns)[0])
 
-    def _expansion(self, inputs: slice) -> tuple[Kernel, Array]:
-        """It takes the weights after the point. It gives the gradient, and then the Hessian's upper triangle."""
+    def _expansion(self, inputs: slice) -> _Expansion:
         key = range(self._depth)[inputs]
         if key not in self._expansions:
-            weights = ca.SX.sym("weights", self.size)
-            hessian, gradient = ca.hessian(ca.dot(weights, self._outputs), self._unknowns[inputs])
-            triangle = ca.triu(hessian)
-            outputs = _shared_terms(ca.vertcat(gradient, _column_of(triangle)))
-            pattern = np.array(triangle.sparsity().get_triplet(), int)
-            self._expansions[key] = Kernel(ca.vertcat(self._inputs, weights), outputs), pattern
+            weights, unknowns = ca.SX.sym("weights", self.size), self._unknowns[inputs]
+            hessian, gradient = ca.hessian(ca.dot(weights, self._outputs), unknowns)
+            triangle = ca.triu(hessian) if len(key) > 1 else hessian
+            outputs = _shared_terms(ca.vertcat(gradient, _column_of(triangle))) if triangle.nnz() else gradient
+            self._expansions[key] = _Expansion(
+                Kernel(ca.vertcat(self._inputs, weights), outputs),
+                np.array(triangle.sparsity().get_triplet(), int),
+                not (triangle.nnz() and ca.depends_on(triangle, unknowns)),
+            )
         return self._expansions[key]
 
     def _evaluate(self, stage: int, points: Array) -> Array:
         """A function at points whose coordinates run along the last axis."""
         shape = points.shape[:-1]
         count = math.prod(shape)
-        points, in_numpy = points.reshape(count, points.shape[-1]), self._in_numpy(count, _MANY_POINTS_ONCE)
-        values = self._by_columns(stage, points) if in_numpy else self._mapped(stage)(points)
+        points, mapped = points.reshape(count, points.shape[-1]), self._mapped(stage)
+        many = _MANY_POINTS + min(_POINTS_FOR_RECORDING * mapped.operations, _MOST_FOR_RECORDING)
+        values = self._by_columns(stage, points) if self._in_numpy(count, many) else mapped(points)
         return values.reshape(*shape, values.shape[1])
 
     def _mapped(self, stage: int) -> Mapped:

@@ -18,11 +18,13 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.model.kernel import HESSIAN, JACOBIAN, VALUE, Evaluator, Kernel
-from gise.transcription.draft import Draft
-from gise.transcription.terms import SCALARS, Product, Step, Term, multiplying
+from gise.transcription.draft import COST, Draft
+from gise.transcription.terms import NO_ROW, SCALARS, Product, Step, Term, multiplying
 
 # Given a source and a target, it makes the step that writes their product.
 _Multiplier = Callable[[Array, Array], Step]
+# Larger than the key of any nonzero.
+_BEYOND = 1 << 60
 
 
 @dataclass(frozen=True)
@@ -74,11 +76,11 @@ _plans: WeakKeyDictionary[Kernel, dict[object, _Plan]] = WeakKeyDictionary()
 
 
 class Scatter:
-    """Sums contributions into the nonzeros of a sparse matrix, ordered by column and then row."""
+    """Sums contributions into the nonzeros of a sparse matrix, ordered by their keys. Negative keys are left out."""
 
-    def __init__(self, rows: Array, columns: Array, height: int) -> None:
-        wanted = ((rows >= 0) & (columns >= 0)).nonzero()[0]
-        keys, order = _sorted((columns * height + rows).take(wanted), wanted)
+    def __init__(self, rows: Array, columns: Array, keys: Array) -> None:
+        wanted = (keys >= 0).nonzero()[0]
+        keys, order = _sorted(keys.take(wanted), wanted)
         is_first = np.ones(len(keys), bool)
         np.not_equal(keys[1:], keys[:-1], is_first[1:])
         # What is not wanted goes to the first slot.
@@ -196,16 +198,21 @@ class Assembly:
         values.factors[: len(coefficients)] = coefficients
         rows, columns = slopes.finish()
         slopes.found[: len(coefficients)] = coefficients
-        slopes.factors *= scales[columns]
-        self.jacobian = Scatter(rows, numbers[columns], self._height)
+        slopes.factors *= scales.take(columns)
+        # By column and then row, except that the cost's come last. NO_ROW and held unknowns make a key negative.
+        by_row = np.arange(self._height + 1)
+        by_row[COST], by_row[NO_ROW] = self._height * len(moving), -_BEYOND
+        keys = by_row.take(rows) + np.where(self._moves, numbers * self._height, -_BEYOND).take(columns)
+        self.jacobian = Scatter(rows, numbers.take(columns), keys)
         first, second = bends.finish()
         # Where two inputs are one unknown, their mixed derivative falls on the diagonal from both triangles.
         are_own, counts = zip(*self._own_diagonals, strict=True)
         is_doubled = (first == second) & ~np.repeat(are_own, counts)
         bends.factors *= scales.take(first) * scales.take(second)
         bends.factors[is_doubled] *= 2
-        first, second = numbers[first], numbers[second]
-        self.hessian = Scatter(np.minimum(first, second), np.maximum(first, second), max(len(moving), 1))
+        first, second = numbers.take(first), numbers.take(second)
+        rows, columns = np.minimum(first, second), np.maximum(first, second)
+        self.hessian = Scatter(rows, columns, np.where(rows < 0, -1, columns * len(moving) + rows))
 
     def hold(self, z: Array) -> None:
         """Take the values of the held unknowns. `move` must follow."""

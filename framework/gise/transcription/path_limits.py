@@ -232,9 +232,12 @@ class PathLimits:
         for k in range(self._phase.limits[index].order or 2):
             if not self._phase.is_settled(index, k, side):
                 break
+            if not is_on_it:
+                guards.append(False)
+                continue
             outward, size = self._settled_value(index, k, side) * (-1) ** (k * side), self._size(index, k)
-            guards.append(is_on_it and outward > self._leeway * size)
-            is_on_it &= abs(outward) <= _ROUNDING * size
+            guards.append(outward > self._leeway * size)
+            is_on_it = abs(outward) <= _ROUNDING * size
         return guards
 
     def _settled_value(self, index: int, derivative: int, side: int) -> float:
@@ -242,6 +245,8 @@ class PathLimits:
 
     def _size(self, index: int, derivative: int) -> float:
         """How much that derivative changes when each variable does by its size."""
+        if not derivative and (variable := self._phase.limits[index].variable) is not None:
+            return float(self._layout.sizes[variable])
         if (index, derivative) not in self._sizes:
             phase, layout, start = self._phase, self._layout, self._draft.unknowns.start
             point = phase.points(start[layout.ends[0, 0]], start, start[0])

@@ -61,6 +61,8 @@ class SparseNlp(Nlp):
         self._assembly = Assembly(draft, self._free, self._sizes)
         self._assembly.hold(self._z)
         self._jacobian, self._hessian = self._assembly.jacobian, self._assembly.hessian
+        count = np.count_nonzero(self._jacobian.rows != COST)
+        self._in_jacobian, self._in_gradient = slice(count), slice(count, None)
 
         # A row without unknowns would make the Jacobian singular, so it stays only if it is broken.
         row_sizes = self._row_sizes(draft, cost)
@@ -76,15 +78,13 @@ class SparseNlp(Nlp):
             self.constraint_lower[equal] -= SLACK
             self.constraint_upper[equal] += SLACK
 
-        is_cost = self._jacobian.rows == COST
-        self._in_gradient, self._in_jacobian = is_cost.nonzero()[0], (~is_cost).nonzero()[0]
-        self._cost_columns, numbers = self._jacobian.columns[self._in_gradient], wanted.cumsum() - 1
+        self._cost_columns = self._jacobian.columns[self._in_gradient]
         self.jacobian_pattern = (
-            numbers.take(self._jacobian.rows.take(self._in_jacobian)),
-            self._jacobian.columns.take(self._in_jacobian),
+            (wanted.cumsum() - 1).take(self._jacobian.rows[self._in_jacobian]),
+            self._jacobian.columns[self._in_jacobian],
         )
         self.hessian_pattern = (self._hessian.rows, self._hessian.columns)
-        self._jacobian_sizes = self._constraint_sizes[self.jacobian_pattern[0]]
+        self._jacobian_sizes = self._constraint_sizes.take(self.jacobian_pattern[0])
 
     def objective(self, w: Array) -> float:
         return float(self._rows(w)[COST] / self._cost_size)
@@ -94,11 +94,11 @@ class SparseNlp(Nlp):
 
     def gradient(self, w: Array) -> Array:
         gradient = np.zeros(len(self.start))
-        gradient[self._cost_columns] = self._row_slopes(w).take(self._in_gradient) / self._cost_size
+        gradient[self._cost_columns] = self._row_slopes(w)[self._in_gradient] / self._cost_size
         return gradient
 
     def jacobian(self, w: Array) -> Array:
-        return np.asarray(self._row_slopes(w).take(self._in_jacobian) / self._jacobian_sizes)
+        return np.asarray(self._row_slopes(w)[self._in_jacobian] / self._jacobian_sizes)
 
     def hessian(self, w: Array, objective_factor: float, multipliers: Array) -> Array:
         self.largest_multiplier = float(np.abs(multipliers).max(initial=0))
@@ -169,7 +169,7 @@ class SparseNlp(Nlp):
         cost_alone = np.zeros(len(sizes) + 1)
         cost_alone[COST] = 1
         bends = finite(np.abs(self._curvatures(self.start, cost_alone)))
-        self._cost_range = float(slopes[self._jacobian.rows == COST].sum() + bends.sum()) or 1.0
+        self._cost_range = float(slopes[self._in_gradient].sum() + bends.sum()) or 1.0
         sizes[COST] = self._cost_range * (1 if cost is None else min(max(abs(cost) / self._cost_range, 1e-4), 1))
         return sizes
 

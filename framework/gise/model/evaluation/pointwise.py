@@ -30,6 +30,7 @@ class Mapped:
 
     def __init__(self, function: ca.Function) -> None:
         self._function, self._size = function, function.nnz_out(0)
+        self.operations: int = function.n_instructions()
         self._maps, self._batches = {1: function}, dict[int, _Batch]()
 
     def __call__(self, points: Array) -> Array:
