@@ -42,7 +42,8 @@ class Element:
     control_degree: int
     phase: int = 0
     order: int | None = None
-    # Whether the NLP may move the left edge. Fixed edges keep their shares between the free ones.
+    # Whether the NLP may move the left edge. Fixed edges keep their shares between the free ones,
+    # except that one at which the pins change keeps its share of the phase.
     free_start: bool = False
     # Limits that hold with equality throughout.
     pinned: frozenset[int] = frozenset()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from gise.transcription.terms import Term, point_stencil
 
 
 class Timing:
-    """A segment runs from one break or free edge to the next. It has a start and a length, which its elements share."""
+    """A segment runs from one break, free edge or anchor to the next. Its elements share its start and its length."""
 
     def __init__(self, draft: Draft, phase: PhaseModel, elements: Sequence[Element], constants: Array) -> None:
         self._draft, self._phase = draft, phase
@@ -29,9 +30,11 @@ class Timing:
 
         is_cut = np.array([*(element.free_start for element in elements), True])
         is_cut[self.stops] = True
+        anchors = _anchors(elements, is_cut, self.stops)
+        is_cut[anchors] = True
         cuts = is_cut.nonzero()[0]
         stops, duration = cuts.searchsorted(self.stops), float(schedule.stops.max() - schedule.stops.min())
-        times, self.lengths = self._add_segments(shares[cuts], stops, duration, constants)
+        times, self.lengths = self._add_segments(shares[cuts], stops, cuts.searchsorted(anchors), duration, constants)
         self.stop_times, segments = times[stops], is_cut[:-1].cumsum() - 1
         firsts, beyonds = cuts[segments], cuts[segments + 1]
         counts, spans = beyonds - firsts, shares[beyonds] - shares[firsts]
@@ -84,8 +87,10 @@ class Timing:
         pairs = pairs[(draft.unknowns.lower[pairs] < draft.unknowns.upper[pairs]).any(axis=1)]
         draft.add_linear(draft.rows.add((len(pairs), 1), np.ptp(self.schedule.stops), width), pairs, [-1.0, 1.0])
 
-    def _add_segments(self, shares: Array, stops: Array, duration: float, constants: Array) -> tuple[Array, Array]:
-        """The unknowns of the times at those shares, and of the lengths between. `stops` tells which are stops."""
+    def _add_segments(
+        self, shares: Array, stops: Array, anchors: Array, duration: float, constants: Array
+    ) -> tuple[Array, Array]:
+        """The unknowns of the times at those shares and of the lengths between. `stops` and `anchors` index them."""
         unknowns, phase, schedule = self._draft.unknowns, self._phase, self.schedule
         (first, last), inner = constants[phase.time_places].tolist(), unknowns.add((len(shares) - 2,), duration)
         times = np.concatenate([phase.time_places[:1], inner, phase.time_places[1:]])
@@ -109,8 +114,32 @@ class Timing:
         unknowns.start[lengths] = spans
         is_still = np.zeros(len(shares), bool)
         is_still[fixed], (is_still[0], is_still[-1]) = True, (not moves for moves in phase.ends_move)
+        for anchor in anchors.tolist():
+            later = int(stops.searchsorted(anchor))
+            around = [stops[later - 1], anchor, stops[later]]
+            is_still[anchor] = is_still[around[::2]].all()
+            self._hold(times[around], shares[around], duration, is_still[anchor])
         rigid = is_still[:-1] & is_still[1:]
         unknowns.lower[lengths[rigid]] = unknowns.upper[lengths[rigid]] = spans[rigid]
         if len(sums := np.array([times[:-1], lengths, times[1:]]).T[~rigid]):
             self._draft.add_linear(self._draft.rows.add((len(sums), 1), duration, 0, 0), sums, [1.0, 1.0, -1.0])
         return times, lengths
+
+    def _hold(self, times: Array, shares: Array, duration: float, is_still: bool) -> None:
+        """Keep the middle one of three times at its share between the others."""
+        draft, (first, own, last) = self._draft, shares
+        if is_still:
+            draft.unknowns.lower[times[1]] = draft.unknowns.upper[times[1]] = draft.unknowns.start[times[1]]
+        else:
+            weights = np.array([own - last, last - first, first - own]) / (last - first)
+            draft.add_linear(draft.rows.add((1, 1), duration, 0, 0), times[None], weights)
+
+
+def _anchors(elements: Sequence[Element], is_cut: Array, stops: Array) -> Array:
+    """The fixed junctions next to free edges. They stay in place, or a free edge would drag them along."""
+    is_free = is_cut.copy()
+    is_free[stops] = False
+    if not is_free.any():
+        return stops[:0]
+    edges = (is_cut | [False, *(a.pinned != b.pinned for a, b in pairwise(elements)), False]).nonzero()[0]
+    return np.asarray(edges[1:-1][~is_cut[edges[1:-1]] & (is_free[edges[:-2]] | is_free[edges[2:]])])

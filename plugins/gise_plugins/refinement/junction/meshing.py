@@ -11,7 +11,7 @@ import numpy as np
 
 import gise
 from gise_plugins.refinement.junction.resolution import is_singular
-from gise_plugins.refinement.junction.structure import Structure, opposite
+from gise_plugins.refinement.junction.structure import Structure, on_same_side, opposite
 
 # On a singular arc, a control of higher degree than it needs starts to ring.
 _SINGULAR_DEGREE = 5
@@ -64,8 +64,8 @@ def _arc_elements(
     cuts = [
         left.end
         for left, right in pairwise(base)
-        if left.end - start > 0.4 * left.width
-        and end - left.end > 0.4 * right.width
+        if left.end - start > 0.4 * max(left.width, right.width * (left.pinned != right.pinned))
+        and end - left.end > 0.4 * max(right.width, left.width * (left.pinned != right.pinned))
         and min(left.end - start, end - left.end) > 1e-7
     ]
     pinned = structure.pinned(start, end)
@@ -124,10 +124,9 @@ def _handover(phase: gise.PhaseResult, before: gise.Element, after: gise.Element
     """Where a limit takes over a control from another that held it on the same side, it does so as it is reached."""
     for old, new in product(sorted(before.pinned - after.pinned), sorted(after.pinned - before.pinned)):
         controls = phase.limits[new].controls
-        if phase.limits[new].order == 0 and len(controls) == 1 and controls == phase.limits[old].controls:
-            same_side = phase.limit_slopes(old, after.start) @ phase.limit_slopes(new, after.start) > 0
-            if same_side and not phase.continuous[controls[0]]:
-                return gise.Condition(new, at_end=True)
+        is_shared = phase.limits[new].order == 0 and len(controls) == 1 and controls == phase.limits[old].controls
+        if is_shared and on_same_side(phase, old, new, after.start) and not phase.continuous[controls[0]]:
+            return gise.Condition(new, at_end=True)
     return None
 
 

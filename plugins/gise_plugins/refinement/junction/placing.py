@@ -7,6 +7,7 @@ extending that arc until it meets the limit is a Newton step for the junction.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 
@@ -15,11 +16,20 @@ import numpy as np
 import gise
 from gise_plugins.refinement.junction.meshing import smooth_junction
 from gise_plugins.refinement.junction.resolution import accuracy
-from gise_plugins.refinement.junction.structure import Structure
+from gise_plugins.refinement.junction.structure import Structure, parted
+
+# How far each fixed junction of a phase should move, by its share. Zero if it is in place.
+Steps = dict[float, float]
+
+# A step of this share of an element leaves about its square, which is where the NLP's own Newton steps converge.
+_CLOSE = 0.1
+# A free arc may be far shorter than the way to its place, so a step may also cross this share of the pinned element.
+_REACH = 0.2
+# The costates follow a state constraint's junction to first order, so it is placed this much more finely.
+_FINER = 0.1
 
 
-def newton_steps(phase: gise.PhaseResult, tol: float) -> dict[float, float]:
-    """How far each fixed junction should move, by its share. Zero if it is in place."""
+def newton_steps(phase: gise.PhaseResult, tol: float) -> Steps:
     return {
         after.start: _newton_step(phase, edge, accuracy(tol))
         for edge, (before, after) in enumerate(pairwise(phase.elements), start=1)
@@ -27,28 +37,36 @@ def newton_steps(phase: gise.PhaseResult, tol: float) -> dict[float, float]:
     }
 
 
-def relocated(phase: gise.PhaseResult, structure: Structure, steps: dict[float, float]) -> Structure:
+def longest(steps: Iterable[Steps]) -> float:
+    return max((abs(step) for own in steps for step in own.values()), default=0.0)
+
+
+def relocated(phase: gise.PhaseResult, structure: Structure, steps: Steps) -> Structure:
     """The same arcs after those steps. Arcs whose ends cross are gone, or have become touch points."""
     spans = []
     for span in structure.spans:
         start, end = (float(np.clip(share + steps.get(share, 0), 0, 1)) for share in (span.start, span.end))
+        if span.start == span.end:
+            start = end = span.start
         if span.limit >= 0 and (start <= end or (phase.limits[span.limit].order or 0) > 1):
             middle = (start + end) / 2
             spans.append(replace(span, start=min(start, middle), end=max(end, middle)))
-    return Structure.tidy(spans, phase)
+    return Structure.tidy(parted(spans, phase), phase)
 
 
-def is_close(phase: gise.PhaseResult, steps: dict[float, float]) -> bool:
-    """Whether the NLP can take over: each step is short beside its elements, and belongs to a state constraint.
+def is_close(phase: gise.PhaseResult, steps: Steps) -> bool:
+    """Whether the NLP can take over: each step is short beside its elements."""
+    return all(step <= _CLOSE * width for step, width in _beside_widths(phase, steps))
 
-    Where a control saturates, the discretisation's error alone can pull a free edge away.
-    """
-    return all(
-        abs(steps[after.start]) <= 0.03 * min(before.width, after.width)
-        and all(phase.limits[index].order for index in before.pinned ^ after.pinned)
-        for before, after in pairwise(phase.elements)
-        if after.start in steps
-    )
+
+def is_enough(phase: gise.PhaseResult, steps: Steps, tol: float) -> bool:
+    """Whether these steps leave nothing for the NLP to do."""
+    return all(step**2 <= _FINER * accuracy(tol) * width for step, width in _beside_widths(phase, steps))
+
+
+def _beside_widths(phase: gise.PhaseResult, steps: Steps) -> list[tuple[float, float]]:
+    pairs = pairwise(phase.elements)
+    return [(abs(steps[b.start]), min(a.width, b.width)) for a, b in pairs if b.start in steps]
 
 
 def _newton_step(phase: gise.PhaseResult, edge: int, margin: float) -> float:
@@ -63,9 +81,10 @@ def _newton_step(phase: gise.PhaseResult, edge: int, margin: float) -> float:
     at_edge, inside = (-towards) ** order * phase.limit_derivative(condition.limit, order, free, points)
     if not at_edge > inside:
         return -towards * float(np.sign(at_edge)) * 0.3 * min(width, phase.elements[held].width)
-    step = width * float(np.clip(-at_edge / (at_edge - inside) * nudge, -1.01, 2))
+    step = width * float(-at_edge / (at_edge - inside) * nudge)
+    reach = _REACH * phase.elements[held].width
+    step = min(max(step, -1.01 * width - reach), 2 * width + reach)
     if order:
-        # The costates follow a state constraint's junction to first order.
-        return towards * step * (abs(step) > margin / 10)
+        return towards * step * (abs(step) > _FINER * margin)
     # A control's arc is left a little too long, because one too short would break the limit.
     return towards * (step - margin) * (abs(step - margin) > margin)

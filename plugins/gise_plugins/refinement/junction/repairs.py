@@ -11,19 +11,21 @@ from gise_plugins.refinement.junction.scouting import cleaned
 from gise_plugins.refinement.junction.structure import (
     Region,
     Structure,
+    closed_gaps,
     current_structure,
     hidden_regions,
     is_fixed,
     kinks,
     opposite,
     regions,
-    resting_gaps,
 )
 
 # A failed NLP stops short of squeezing an arc away entirely.
 _SQUEEZED = 1e-5
 # A guard that holds a singular control with less force than this only answers its ringing.
 _LEAST_FORCE = 1e-4
+# The new arc changes the multipliers, so it comes out only this share of the stretch that calls for it.
+_NEW_ARC = 0.6
 
 
 def repaired(phase: gise.PhaseResult, round: gise.Round, steps: dict[float, float]) -> Structure:
@@ -36,11 +38,14 @@ def repaired(phase: gise.PhaseResult, round: gise.Round, steps: dict[float, floa
     held = (np.abs(profile.value[phase.pinned[:, k]]).max(initial=0) for k, profile in enumerate(phase.profiles))
     noise = max(noise, 3 * max(held, default=0.0), max(map(abs, steps.values()), default=0.0))
     floor = max(min(0.3 * round.tol, 1e-9), 1e-12)
-    spans = cleaned(phase, phase.spans, max(10 * noise, _LEAST_FORCE)) + resting_gaps(phase)
+    spans = cleaned(phase, phase.spans, max(10 * noise, _LEAST_FORCE)) + closed_gaps(phase)
     loose = [k for k, limit in enumerate(phase.limits) if limit.is_inequality and not is_fixed(phase, k)]
     moving = {k: _moving(phase, k, steps) for k in loose}
+    # Where a guard holds a state, it takes any share of the multiplier of another that is pinned.
+    shared = [(span.start, span.end) for span in phase.spans if span.blur and phase.limits[span.limit].order]
     for index in loose:
-        spans = _freed(phase, spans, index, max(noise, 10 * floor), 0.1 * round.tol, moving[index])
+        unclear = moving[index] + (shared if phase.limits[index].order else [])
+        spans = _freed(phase, spans, index, max(noise, 10 * floor), 0.1 * round.tol, unclear)
     for index in loose:
         spans = _pinned(phase, spans, index, max(noise, floor), moving[index])
     return Structure.tidy(spans + _kinks_in_place(phase), phase)
@@ -50,7 +55,13 @@ def _moving(phase: gise.PhaseResult, index: int, steps: dict[float, float]) -> l
     """The stretches that a limit's junctions are about to cross, with a margin."""
     own = {share for span in phase.spans if span.limit == index for share in (span.start, span.end)}
     reach = 3 * max(map(abs, steps.values()), default=0.0)
-    return [(share - reach, share + reach) for share in own & steps.keys() if reach]
+    reaches = dict.fromkeys(own & steps.keys(), reach)
+    # Where a control jumps because another limit's junction is misplaced, it may jump beyond this one.
+    controls = set(phase.limits[index].controls)
+    for span in phase.spans:
+        if controls & set(phase.limits[span.limit].controls):
+            reaches = {share: abs(steps.get(share, 0)) for share in (span.start, span.end)} | reaches
+    return [(share - reach, share + reach) for share, reach in reaches.items() if reach]
 
 
 def _apart(found: list[Region], stretches: list[tuple[float, float]]) -> list[Region]:
@@ -87,7 +98,6 @@ def _without(spans: list[gise.Span], index: int, start: float, end: float) -> li
 
 
 def _shrunk(start: float, centre: float, end: float, share: float) -> tuple[float, float]:
-    """The new arc changes the multipliers, so it comes out shorter than the stretch that calls for it."""
     centre = start if centre - start < 1e-8 else end if end - centre < 1e-8 else centre
     return centre - share * (centre - start), centre + share * (end - centre)
 
@@ -109,6 +119,7 @@ def _freed(
     other = None if limit.is_control_bound and phase.is_convex(limit.controls[0]) else other
     if limit.order:
         # The multiplier of a state constraint is a derivative of what the NLP gives, and far noisier.
+        spans = _left_before_the_ends(phase, spans, index, threshold) if limit.order == 1 else spans
         threshold = max(threshold * 300.0**limit.order, 1e-4)
     if other is not None:
         signal = np.maximum(signal, phase.profiles[other].advantage)
@@ -144,6 +155,20 @@ def _freed(
     return spans
 
 
+def _left_before_the_ends(phase: gise.PhaseResult, spans: list[gise.Span], index: int, noise: float) -> list[gise.Span]:
+    """An arc that pulls at an end of its phase stops where its multiplier has made up for that pull."""
+    profile = phase.profiles[index]
+    for side, way in ((0, 1), (-1, -1)):
+        if phase.pinned[side, index] and profile.impulse[side] < -noise:
+            shares, density = phase.grid.ravel()[::way], profile.multiplier.ravel()[::way]
+            force = profile.impulse[side] + np.cumsum(np.abs(np.diff(shares)) * (density[1:] + density[:-1]) / 2)
+            if (reached := int((force > 0).argmax())) or force[0] > 0:
+                before = force[reached - 1] if reached else profile.impulse[side]
+                share = float(np.interp(0, [before, force[reached]], shares[reached : reached + 2]))
+                spans = _without(spans, index, *sorted((share, float(-side))))
+    return spans
+
+
 def _pinned(
     phase: gise.PhaseResult, spans: list[gise.Span], index: int, threshold: float, moving: list[tuple[float, float]]
 ) -> list[gise.Span]:
@@ -152,8 +177,8 @@ def _pinned(
     broken = _apart(regions(phase.grid, np.where(released[:, None], profile.value, 0), threshold), moving)
     if limit.order == 0 or limit.order == 1:
         for start, worst, end in broken:
-            start, end = _shrunk(start, worst, end, 0.8)
             if limit.order:
+                start, end = _shrunk(start, worst, end, _NEW_ARC)
                 spans = cleaned(phase, [*spans, gise.Span(start, end, index, 1e-9)], 0.0)
                 continue
             for rival, other in enumerate(phase.limits):

@@ -101,10 +101,12 @@ def local_errors(phase: gise.PhaseResult) -> gise.Array:
     return np.minimum(np.maximum(phase.errors.dynamics, phase.errors.simulation), 1.0)
 
 
-def refined(phase: gise.PhaseResult, round: gise.Round, max_nodes: int, step: float) -> list[gise.Element]:
+def refined(
+    phase: gise.PhaseResult, round: gise.Round, max_nodes: int, step: float, is_last: bool
+) -> list[gise.Element]:
     """The next elements of a phase. While junctions take a long `step`, only the states' errors mean anything."""
     misplaced = step > accuracy(round.tol)
-    tol, count = max(round.tol, NOISE, _WHILE_MOVING * step**2), len(round.mesh)
+    tol, count = max(round.tol, NOISE, 0 if is_last else _WHILE_MOVING * step**2), len(round.mesh)
     local = np.maximum(local_errors(phase), np.minimum(phase.errors.constraints, 1) * (not misplaced))
     # Errors elsewhere make the costates wrong, and with them the gap of a perfectly good element.
     blur = np.inf if misplaced else round.errors.dynamics if round.errors.dynamics > tol else 0.0

@@ -8,12 +8,16 @@ from itertools import pairwise
 import numpy as np
 
 import gise
-from gise_plugins.refinement.junction.structure import Structure, is_fixed, kinks, opposite, regions
+from gise_plugins.refinement.junction.structure import Structure, is_fixed, kinks, opposite, parted, regions
 
 # A switch leaves at most this many of the control's coefficients between its bounds.
 _SWITCH_CELLS = 2
 # Among more arcs than this one is sure to be misread, and reading them takes time that grows with their square.
 _MOST_SPANS = 120
+# A control that strays no further from a bound than this share of its range is held off it by the barrier alone.
+_UNUSED = 1e-3
+# As shares of a limit's size: closer than the first it is met, and beyond the second no guard keeps the state away.
+_MET, _CLEAR = 1e-6, 1e-4
 
 
 def is_legible(phase: gise.PhaseResult) -> bool:
@@ -26,20 +30,34 @@ def read_scout(phase: gise.PhaseResult) -> Structure:
         if limit.is_control_bound and phase.is_convex(limit.controls[0]):
             own = [span for span in spans if span.limit == index]
             spans = [span for span in spans if span not in own] + _saturations(phase, index, own)
-    return Structure.tidy([*cleaned(phase, spans, 0.0), *kinks(phase)], phase)
+        elif limit.is_control_bound and _is_unused(phase, index):
+            spans = [span for span in spans if span.limit != index] + [gise.Span(0.0, 1.0, index)]
+    return Structure.tidy([*parted(cleaned(phase, spans, 0.0), phase), *kinks(phase)], phase)
+
+
+def _is_unused(phase: gise.PhaseResult, index: int) -> bool:
+    """Whether a control never leaves a bound of zero. It then has no size, against which its slack would be small."""
+    limit, other = phase.limits[index], opposite(phase, index)
+    if other is None or limit.bound or limit.variable is None:
+        return False
+    is_tiny = phase.sizes[limit.variable] < _UNUSED * abs(phase.limits[other].bound)
+    return bool(is_tiny and (phase.profiles[other].advantage <= 0).mean() > 0.9)
 
 
 def _saturations(phase: gise.PhaseResult, index: int, guarded: list[gise.Span]) -> list[gise.Span]:
     """The costates are better than the scout's control, so they tell more exactly where it saturates."""
     noise = min(10 * float(phase.errors.dynamics.max()), 0.03) + 1e-4
-    overshoot, found = phase.profiles[index].overshoot, []
+    overshoot, found = phase.profiles[index].overshoot, list[gise.Span]()
     for span in phase.spans:
-        if phase.limits[span.limit].order:
+        if phase.limits[span.limit].order == 1:
             # Next to a guarded state the costates are rough.
             near = (phase.grid > span.start - span.blur) & (phase.grid < span.end + span.blur)
             overshoot = np.where(near, np.minimum(overshoot, noise), overshoot)
     for start, _, end in regions(phase.grid, overshoot, noise):
         if blurs := [span.blur for span in guarded if span.start < end and start < span.end]:
+            if found and any(span.start < found[-1].end and start < span.end for span in guarded):
+                # The guards bind all through the gap, so it is the costates that waver.
+                start = found.pop().start
             found.append(gise.Span(start, end, index, min(blurs)))
     return found
 
@@ -115,16 +133,22 @@ def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.S
     limit = phase.limits[span.limit]
     if not span.blur:
         return [*arcs, span]
-    start = 0.0 if span.start < span.blur / 2 and phase.profiles[span.limit].value[0, 0] > -1e-6 else span.start
-    end = 1.0 if span.end > 1 - span.blur / 2 and phase.profiles[span.limit].value[-1, -1] > -1e-6 else span.end
-    if limit.order != 0 and end - start < span.blur * 1.01 and (start == 0 or end == 1):
+    start, end = (_to_the_end(phase, span, side) for side in (0, 1))
+    # Near an end of the phase that lies on the limit, guards bind although the path turns away.
+    is_real = limit.order == 1 and start < end and (start, end) == (span.start, span.end)
+    is_short = end - start < span.blur * 1.01
+    if limit.order != 0 and is_short and (start == 0 or end == 1) and not is_real:
         return arcs
+    if limit.order == 1 and start == end:
+        start, end = max(start - span.blur / 6, 0), min(end + span.blur / 6, 1)
     span = replace(span, start=start, end=end)
     rivals = [
         arc for arc in arcs if set(phase.limits[arc.limit].controls) & set(limit.controls) and arc.start < arc.end
     ]
 
     if limit.order != 0:
+        if any(_is_held_by(phase, span, arc) for arc in rivals):
+            return arcs
         taken = [
             sum(
                 max(min(a.end, end) - max(a.start, start), 0)
@@ -139,15 +163,11 @@ def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.S
             entry = min(junctions, key=lambda share: abs(share - start), default=start)
             if rivals:
                 return arcs if end == 1 else [*arcs, replace(span, start=entry, end=entry)]
-        if limit.order != 1 and (
-            limit.order != 2 or end - start < 0.7 * span.blur or min(taken) >= 0.8 * (end - start)
-        ):
+        if limit.order != 1 and (limit.order != 2 or is_short or min(taken) >= 0.8 * (end - start)):
             return arcs + _touches(phase, span)
         if limit.order == 2:
             # The multiplier has an impulse at each end of the arc.
             span = replace(span, start=_centre(phase, span, start), end=_centre(phase, span, end))
-        if start == end:
-            span = replace(span, start=max(start - span.blur / 6, 0), end=min(end + span.blur / 6, 1))
 
     # Where a control passes from one limit to another, the two blurred junctions are one.
     kept = [arc for arc in arcs if arc not in rivals]
@@ -168,6 +188,24 @@ def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.S
             continue
         kept.append(arc)
     return [arc for arc in (*kept, span) if arc.start <= arc.end]
+
+
+def _is_held_by(phase: gise.PhaseResult, span: gise.Span, arc: gise.Span) -> bool:
+    """Whether a state rests on its limit only because its rate rests on another, as a height does on a level path."""
+    order, own = phase.limits[arc.limit].order or 0, phase.limits[span.limit].order or 0
+    if not (0 < order < own and arc.start - span.blur < span.start and span.end < arc.end + span.blur):
+        return False
+    return bool(
+        phase.profiles[span.limit].value[(phase.grid > arc.start) & (phase.grid < arc.end)].min(initial=0) > -_MET
+    )
+
+
+def _to_the_end(phase: gise.PhaseResult, span: gise.Span, side: int) -> float:
+    """An end of a span, or that of its phase if the limit is met there and never clearly left in between."""
+    share, values = (span.start, span.end)[side], phase.profiles[span.limit].value
+    between = values[np.abs(phase.grid - side) <= abs(share - side)]
+    is_near = abs(share - side) < span.blur / 2 or between.min(initial=0) > -_CLEAR
+    return float(side) if is_near and values[-side, -side] > -_MET else share
 
 
 def _centre(phase: gise.PhaseResult, span: gise.Span, share: float) -> float:

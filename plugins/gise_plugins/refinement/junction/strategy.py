@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import gise
 from gise_plugins.refinement.junction import attempt, resolution, work
 from gise_plugins.refinement.junction.attempt import Attempt
+from gise_plugins.refinement.junction.judging import is_believed, is_promising
 from gise_plugins.refinement.junction.spine import Spine, may_be_exact
 
 # After an attempt has failed, the spine must lower the cost's error by this factor before the next.
@@ -16,6 +17,8 @@ _CLEARER = 4
 _FIRST_ALLOWANCE, _SHARE = 120_000, 0.2
 # A round with a larger residual of the dynamics, or ten times that of the constraints, says little of the arcs.
 _READABLE = 3e-3
+# With such an error of the cost among so many limits, a scout's junctions lie too far off for Newton steps.
+_COARSE, _CROWD = 0.08, 4
 
 
 @dataclass(frozen=True)
@@ -57,10 +60,10 @@ class Junction:
             cautious = any(earlier.cautious for earlier in memory.ended)
             following = attempt.begun(round, max_nodes, cautious) if self._may_attempt(round, memory) else None
         else:
-            following = attempt.continued(current, round, memory.spine.round, max_nodes)
-            if attempt.is_believed(round, memory.spine.round):
+            following = current.after(round, memory.spine.round, max_nodes)
+            if is_believed(round, memory.spine.round):
                 memory = replace(memory, spine=memory.spine.or_better(round))
-            elif not attempt.is_promising(round, memory.spine.round):
+            elif not is_promising(round, memory.spine.round):
                 memory = replace(memory, allowance=memory.allowance - work.of(round))
 
         spine = memory.spine.round
@@ -75,6 +78,8 @@ class Junction:
         if not round.solved or round.transcription != "strict" or not round.has_cost or may_be_exact(round):
             return False
         is_readable = max(round.errors.dynamics, round.errors.constraints / 10) <= _READABLE or not _has_arcs(round)
+        if round.number == 1 and _is_crowded(round):
+            return False
         # With the cost within the tolerance, the spine is about to finish by itself.
         is_clearer = (
             round.number == 1 or round.tol < round.errors.cost < memory.ended_at / _CLEARER
@@ -84,3 +89,10 @@ class Junction:
 
 def _has_arcs(round: gise.Round) -> bool:
     return any(phase.spans for phase in round.phases)
+
+
+def _is_crowded(scout: gise.Round) -> bool:
+    """Whether it is too coarse for its smooth junctions. Jumps are the NLP's to place, from much further off."""
+    active = [(phase, phase.limits[k]) for phase in scout.phases for k in {span.limit for span in phase.spans}]
+    smooth = sum(any(map(phase.is_convex, limit.controls)) for phase, limit in active)
+    return scout.errors.cost > _COARSE and smooth >= _CROWD

@@ -12,6 +12,10 @@ import gise
 
 # Junctions closer than this share of the phase are one.
 SAME = 3e-8
+# A state that sinks less steeply than this below its limit rests on it.
+_RESTING = 1e-6
+# Half the length of a free arc that is known to be there, but too short to be seen.
+_PARTING = 2e-3
 
 # The start, the highest point and the end of a stretch, as shares.
 Region = tuple[float, float, float]
@@ -87,6 +91,11 @@ def opposite(phase: gise.PhaseResult, index: int) -> int | None:
     return next((k for k in others if phase.limits[k].variable == limit.variable), None)
 
 
+def on_same_side(phase: gise.PhaseResult, one: int, other: int, share: float) -> bool:
+    """Whether two limits hold the controls back in the same direction, so that one can take over from the other."""
+    return bool(phase.limit_slopes(one, share) @ phase.limit_slopes(other, share) > 0)
+
+
 def current_structure(phase: gise.PhaseResult) -> Structure:
     """What the mesh of a round imposed, with its edges where the NLP left them."""
     spans = [
@@ -101,16 +110,42 @@ def current_structure(phase: gise.PhaseResult) -> Structure:
     return Structure((*sorted(spans), *(gise.Span(share, share, -1) for share in collapsed)))
 
 
-def resting_gaps(phase: gise.PhaseResult) -> list[gise.Span]:
-    """The stretches between two arcs of a state constraint on which the state stays on it anyway."""
+def closed_gaps(phase: gise.PhaseResult) -> list[gise.Span]:
+    """The stretches beside the arcs of a state constraint on which the state never gets clear of it."""
     gaps = []
     for index, (limit, profile) in enumerate(zip(phase.limits, phase.profiles, strict=True)):
         arcs = [span for span in phase.spans if span.limit == index and span.start < span.end and limit.order]
-        for before, after in pairwise(arcs):
-            values = profile.value[(phase.grid > before.end) & (phase.grid < after.start)]
-            if values.size and np.abs(values).max() < 1e-6 * (after.start - before.end):
-                gaps.append(gise.Span(before.start, after.end, index))
+        ends = [0.0, *(share for span in arcs for share in (span.start, span.end)), 1.0] if arcs else []
+        for start, end in zip(ends[::2], ends[1::2], strict=True):
+            values = profile.value[(phase.grid > start) & (phase.grid < end)]
+            if values.size and values.min() > -_RESTING * (end - start):
+                gaps.append(gise.Span(start, end, index))
     return gaps
+
+
+def parted(spans: Iterable[gise.Span], phase: gise.PhaseResult) -> list[gise.Span]:
+    """With a free arc wherever a control would jump between two limits, though the Hamiltonian is convex in it."""
+    spans = sorted(spans)
+    latest: dict[int, int] = {}
+    for k, after in enumerate(spans):
+        limit = phase.limits[after.limit]
+        if after.start == after.end or len(limit.controls) != 1 or not phase.is_convex(control := limit.controls[0]):
+            continue
+        j, latest[control] = latest.get(control, k), k
+        before = spans[j]
+        if before.limit == after.limit or before.end < after.start - SAME:
+            continue
+        if limit.order == 0 and on_same_side(phase, before.limit, after.limit, after.start):
+            continue
+        if after.end <= before.end:
+            # One control cannot hold both limits.
+            spans[k], latest[control] = before, j
+        else:
+            meeting = (before.end + after.start) / 2
+            if not (np.abs(phase.breaks - meeting) < SAME).any():
+                half = min(_PARTING, (meeting - before.start) / 4, (after.end - meeting) / 4)
+                spans[j], spans[k] = replace(before, end=meeting - half), replace(after, start=meeting + half)
+    return spans
 
 
 def regions(shares: gise.Array, signal: gise.Array, threshold: float) -> list[Region]:

@@ -1,0 +1,122 @@
+"""The arcs and elements for an attempt's next round."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import repeat
+
+import numpy as np
+
+import gise
+from gise_plugins.refinement.junction import resolution
+from gise_plugins.refinement.junction.meshing import Daring, arc_mesh
+from gise_plugins.refinement.junction.placing import Steps, is_close, is_enough, longest, newton_steps, relocated
+from gise_plugins.refinement.junction.repairs import repaired, without_collapsed
+from gise_plugins.refinement.junction.scouting import is_legible, read_scout
+from gise_plugins.refinement.junction.structure import Structure, current_structure
+
+# A scout's barrier leaves this many times the tolerance in each error.
+_BARRIER = 100
+# Errors up to this many times those of the dynamics, or the tolerance, are no evidence against the arcs.
+_EXPLAINED = 3
+# With a larger residual of the dynamics, a finer mesh still moves the junctions too far for the NLP to follow.
+_SETTLED = 1e-5
+# An NLP that was given the junctions has lost them if its error grows by this factor.
+_SETBACK = 3
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Elements, and the arcs to lay over them. Without `structures` the elements hold their arcs already."""
+
+    source: gise.Round
+    structures: list[Structure] | None
+    bases: list[list[gise.Element]]
+    note: str
+    daring: Daring = "usual"
+
+    def mesh(self, cautious: bool) -> gise.Mesh:
+        if self.structures is None:
+            return gise.Mesh(element for elements in self.bases for element in elements)
+        return arc_mesh(self.source, self.structures, self.bases, "cautious" if cautious else self.daring)
+
+    def changes(self, round: gise.Round) -> bool:
+        """Whether these are other arcs than a round's."""
+        pairs = zip(self.structures or [], round.phases, strict=False)
+        return any(structure.differs_from(current_structure(phase)) for structure, phase in pairs)
+
+    def slid(self, round: gise.Round) -> bool:
+        """Whether the NLP, given the smooth junctions, ended far from where the Newton steps put them."""
+        if self.daring != "free":
+            return False
+        if not round.solved or round.errors.worst > max(_SETBACK * self.source.errors.worst, round.tol):
+            return True
+        for source, phase in zip(self.source.phases, round.phases, strict=True):
+            steps = newton_steps(source, round.tol)
+            reach = longest([steps]) / 2 + resolution.accuracy(round.tol)
+            if any(np.abs(phase.shares - share - step).min() > reach for share, step in steps.items()):
+                return True
+        return False
+
+
+def first(spine: gise.Round, max_nodes: int) -> Plan | None:
+    """From the arcs that a round of the spine shows, unless they cannot be pinned or need not be."""
+    if not all(map(is_legible, spine.phases)):
+        return None
+    structures = [read_scout(phase) for phase in spine.phases]
+    pairs = list(zip(spine.phases, structures, strict=True))
+    if not all(structure.is_possible(phase) for phase, structure in pairs):
+        return None
+    # No control can hold a limit without an order, so only the spine can follow an arc of one.
+    orders = [phase.limits[s.limit].order for phase in spine.phases for s in phase.spans if s.start < s.end]
+    if spine.converged and None in orders:
+        return None
+    if _is_resolved(spine) and all(_lies_on_breaks(phase, structure, spine.tol) for phase, structure in pairs):
+        return None
+    bases = [resolution.from_scout(phase, structure, spine.tol, max_nodes) for phase, structure in pairs]
+    return Plan(spine, structures, bases, "arcs")
+
+
+def corrected(round: gise.Round, steps: list[Steps], max_nodes: int, may_free: bool) -> Plan:
+    """Repairs the arcs, moves their junctions and refines their elements, all at once."""
+    step = longest(steps)
+    is_last = round.errors.dynamics < _SETTLED and all(map(is_close, round.phases, steps))
+    bases = [resolution.refined(phase, round, max_nodes, step, is_last) for phase in round.phases]
+    plan = Plan(round, _repaired(round, steps), bases, "repair")
+    if not (plan.changes(round) or step):
+        return Plan(round, None, bases, "refine")
+    moved = list(map(relocated, round.phases, plan.structures or [], steps))
+    if plan.changes(round):
+        return replace(plan, structures=moved)
+    frees = may_free and is_last and not all(map(is_enough, round.phases, steps, repeat(round.tol)))
+    return Plan(round, moved, bases, "place", "free" if frees else "usual")
+
+
+def tidied(round: gise.Round, source: gise.Round, note: str) -> Plan:
+    """The round's own arcs and elements. An arc that the NLP squeezed to nothing was probably never there."""
+    structures = [without_collapsed(phase, current_structure(phase)) for phase in round.phases]
+    return Plan(source, structures, [list(phase.elements) for phase in round.phases], note)
+
+
+def _repaired(round: gise.Round, steps: list[Steps]) -> list[Structure]:
+    noise = max(round.errors.dynamics, round.errors.simulation, round.tol)
+    if not (longest(steps) or round.converged) and round.errors.worst <= _EXPLAINED * noise:
+        return [current_structure(phase) for phase in round.phases]
+    structures = [repaired(phase, round, own) for phase, own in zip(round.phases, steps, strict=True)]
+    if round.converged and not longest(steps):
+        # The cost is flat in the length of a needless arc, so the barrier keeps it from vanishing.
+        return list(map(without_collapsed, round.phases, structures))
+    return structures
+
+
+def _is_resolved(round: gise.Round) -> bool:
+    """Whether the mesh leaves nothing to gain, though the NLP may have been solved loosely."""
+    rest = replace(round.errors, cost=sum(float(phase.errors.cost.sum()) for phase in round.phases))
+    return rest.worst <= round.tol or (rest.worst <= _BARRIER * round.tol and rest.dynamics <= round.tol)
+
+
+def _lies_on_breaks(phase: gise.PhaseResult, structure: Structure, tol: float) -> bool:
+    """Whether no junction needs placing. A control that is constant on each element can switch only at its edges."""
+    if not any(element.control_degree for element in phase.elements):
+        return True
+    return bool(np.isin(structure.edges[1:-1], phase.breaks).all()) and phase.control_gap.sum() <= 1e-4 * tol
