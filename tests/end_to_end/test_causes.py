@@ -1,5 +1,6 @@
 """A quick case of each cause for which real problems miss: wrong arcs, a failed first round, a misleading estimate."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy.integrate import solve_ivp
 
 import gise
 from experiments.suite.scoring import build
+from gise_plugins.refinement.junction import planning
+from gise_plugins.refinement.junction.structure import Structure
 from helpers import attempt, relative_error
 
 
@@ -21,11 +24,18 @@ def mover(weight):
 
 
 @pytest.mark.parametrize("name", ["thrifty:0", "tracking:5", "saturated:3"])
-def test_arcs_that_are_misread_at_first_lose_nothing(name):
+def test_arcs_that_are_misread_at_first_lose_nothing(name, monkeypatch):
+    def backwards(phase):
+        monkeypatch.undo()
+        spans = planning.read_scout(phase).spans
+        return Structure.tidy([replace(s, start=1 - s.end, end=1 - s.start) for s in spans], phase)
+
+    monkeypatch.setattr(planning, "read_scout", backwards)
     problem = build(name)
     solution = gise.solve(problem)
     assert relative_error(solution, problem.optimum) < 1e-8
-    assert "zoom" in [entry.note for entry in solution.history]
+    notes = [entry.note for entry in solution.history]
+    assert "zoom" in notes[notes.index("arcs") :]
 
 
 @pytest.mark.parametrize("name", ["singular:2", "saturated:3", "breakwell", "moon_lander"])
@@ -36,7 +46,7 @@ def test_hp_converges_with_every_limit_kept(name):
     assert not any(e.pinned or e.released or e.free_start for entry in solution.history for e in entry.mesh)
 
 
-@pytest.mark.parametrize("name", ["walled:5", "tracking:4"])
+@pytest.mark.parametrize("name", ["walled:2", "tracking:4"])
 def test_a_larger_budget_never_returns_a_worse_round(name):
     problem = build(name)
     solutions = [attempt(problem, max_rounds=rounds) for rounds in range(1, 6)]

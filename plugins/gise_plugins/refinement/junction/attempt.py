@@ -15,10 +15,10 @@ from gise_plugins.refinement.junction.planning import Plan
 
 # Rounds that bring an attempt no nearer may cost this many times the spine's round, which is what it stands to save.
 _CREDIT = 12
+# With an answer in hand, only this many repairs are tried for the sake of its junctions.
+_POLISHES = 2.5
 # On the right arcs an NLP takes a few Newton steps. One that needs more than this is on wrong ones.
 _ITERATIONS = 40
-# One that was given the smooth junctions, and needs more than this, has let them slide away.
-_SLIDING = 10
 # Newton's method does far better than this factor in a round. Anything slower is left to the spine.
 _PROGRESS = 3
 _NO_RECORDS = (math.inf,) * 3
@@ -45,7 +45,7 @@ class Attempt:
         # No NLP may cost much more than the spine's did.
         most = np.clip((_SMALL_WORK + 2 * work.of(spine, _ITERATIONS)) / price, work.OVERHEAD, _ITERATIONS)
         most = min(max(most, _TRIFLE / price), allowance / price)
-        most = min(most, _SLIDING) if self.plan.daring == "free" else most
+        most = min(most, planning.SLIDING) if self.plan.daring == "free" else most
         if most < work.OVERHEAD:
             return None
         return gise.Step(mesh, self.plan.source, memory, note=self.plan.note, max_iterations=int(most))
@@ -78,8 +78,9 @@ class Attempt:
         following = replace(self, cautious=cautious, records=records)
         if not nearer:
             return following._paying(round, plan)
-        credit = self.credit - is_new * work.of(round, _ITERATIONS)
-        return replace(following, plan=plan, credit=credit) if self.credit > 0 else None
+        price = work.of(round, _ITERATIONS)
+        credit = min(self.credit, _POLISHES * price) if spine.converged else self.credit
+        return replace(following, plan=plan, credit=credit - is_new * price) if credit > 0 else None
 
     def _anew(self, round: gise.Round, spine: gise.Round) -> Attempt | None:
         """After an NLP on wrong arcs: with guards if it ran away, or else without the arcs that it squeezed."""

@@ -23,6 +23,8 @@ _EXPLAINED = 3
 _SETTLED = 1e-5
 # An NLP that was given the junctions has lost them if its error grows by this factor.
 _SETBACK = 3
+# So it has if it needs this many iterations, however small its errors are by then.
+SLIDING = 10
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,8 @@ class Plan:
         """Whether the NLP, given the smooth junctions, ended far from where the Newton steps put them."""
         if self.daring != "free":
             return False
-        if not round.solved or round.errors.worst > max(_SETBACK * self.source.errors.worst, round.tol):
+        is_worse = round.errors.worst > max(_SETBACK * self.source.errors.worst, round.tol)
+        if is_worse or not round.solved or round.iterations >= SLIDING:
             return True
         for source, phase in zip(self.source.phases, round.phases, strict=True):
             steps = newton_steps(source, round.tol)

@@ -114,8 +114,8 @@ def closed_gaps(phase: gise.PhaseResult) -> list[gise.Span]:
     """The stretches beside the arcs of a state constraint on which the state never gets clear of it."""
     gaps = []
     for index, (limit, profile) in enumerate(zip(phase.limits, phase.profiles, strict=True)):
-        arcs = [span for span in phase.spans if span.limit == index and span.start < span.end and limit.order]
-        ends = [0.0, *(share for span in arcs for share in (span.start, span.end)), 1.0] if arcs else []
+        arcs = [span for span in phase.spans if span.limit == index and span.start < span.end and not span.blur]
+        ends = [0.0, *(share for span in arcs for share in (span.start, span.end)), 1.0] if arcs and limit.order else []
         for start, end in zip(ends[::2], ends[1::2], strict=True):
             values = profile.value[(phase.grid > start) & (phase.grid < end)]
             if values.size and values.min() > -_RESTING * (end - start):
