@@ -35,7 +35,7 @@ def test_arcs_that_are_misread_at_first_lose_nothing(name, monkeypatch):
     solution = gise.solve(problem)
     assert relative_error(solution, problem.optimum) < 1e-8
     notes = [entry.note for entry in solution.history]
-    assert "zoom" in notes[notes.index("arcs") :]
+    assert ("repair" if name == "thrifty:0" else "zoom") in notes[notes.index("arcs") :]
 
 
 @pytest.mark.parametrize("name", ["singular:2", "saturated:3", "breakwell", "moon_lander"])

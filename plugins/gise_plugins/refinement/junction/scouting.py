@@ -155,7 +155,7 @@ def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.S
                 for a in rivals
                 if phase.limits[a.limit].controls == (control,)
             )
-            for control in limit.controls
+            for control in _effective_controls(phase, span)
         ]
         if limit.order == 1 and min(taken) >= 0.6 * (end - start):
             # No control is left to hold the state. It rests on its limit because they rest on theirs.
@@ -188,6 +188,15 @@ def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.S
             continue
         kept.append(arc)
     return [arc for arc in (*kept, span) if arc.start <= arc.end]
+
+
+def _effective_controls(phase: gise.PhaseResult, span: gise.Span) -> list[int]:
+    """Those that move a limit in the middle of its span. One that is multiplied by another at rest does not."""
+    controls = list(phase.limits[span.limit].controls)
+    if len(controls) < 2:
+        return controls
+    effects = np.abs(phase.limit_slopes(span.limit, (span.start + span.end) / 2)) * phase.sizes[phase.state_count :]
+    return [control for control in controls if not effects[control] < _UNUSED * effects.max()]
 
 
 def _is_held_by(phase: gise.PhaseResult, span: gise.Span, arc: gise.Span) -> bool:
