@@ -114,7 +114,7 @@ class Reading:
 
     def scattered_points(self, elements: Array | slice, points: Array) -> Array:
         """The kernels' inputs at points of their own, shaped (elements, points), in the given elements."""
-        values = polynomials.scattered_vandermonde(points, self.degree) @ self.series[elements].swapaxes(1, 2)
+        values = polynomials.legendre(points, self.degree) @ self.series[elements].swapaxes(1, 2)
         return self._inputs(elements, values, self.times(points, elements))
 
     def weights_with(self, costate: Array) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gise.arrays import Array, over_points
-from gise.mesh.polynomials import scattered_vandermonde, vandermonde
+from gise.mesh.polynomials import legendre, vandermonde
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Piecewise:
         left = self.edges[element]
         width = self.edges[element + 1] - left
         points = (2 * (times - left) / np.where(width > 0, width, 1) - 1).clip(-1, 1)
-        polynomials = scattered_vandermonde(points, self.series.shape[2] - 1)
+        polynomials = legendre(points, self.series.shape[2] - 1)
         return np.asarray(np.einsum("...vk,...k->...v", self.series.take(element, axis=0), polynomials))
 
 

@@ -15,7 +15,8 @@ from gise.arrays import Array
 Form = Literal["bernstein", "modal"] | tuple[float, ...]
 _Arguments = ParamSpec("_Arguments")
 # Up to this many points, a cosine for each costs less than starting the operations of a step of the recurrence.
-_FEW_POINTS = 200
+# Up to that degree the weights of the cosines are exact, and so are the values at both ends.
+_FEW_POINTS, _COSINE_DEGREE = 200, 26
 
 
 def _shared(function: Callable[_Arguments, Array]) -> Callable[_Arguments, Array]:
@@ -30,37 +31,31 @@ def _shared(function: Callable[_Arguments, Array]) -> Callable[_Arguments, Array
 
 
 def vandermonde(points: Array, degree: int) -> Array:
-    """Legendre polynomials with the shape (points..., degree + 1)."""
+    """Legendre polynomials with the shape (points..., degree + 1). Those at a short list of points are kept."""
     points = np.asarray(points, float)
     if points.ndim == 1 and points.size <= 512:
         return _of_usual_points(points.tobytes(), degree)
-    return _legendre(points, degree)
-
-
-def scattered_vandermonde(points: Array, degree: int) -> Array:
-    """The same for points that will not come again. It may be off by the degree times a rounding error."""
-    if degree < 3 or points.size > _FEW_POINTS or not np.abs(points).max(initial=0) <= 1:
-        return _legendre(points, degree)
-    return np.asarray(np.cos(np.arccos(points)[..., None] * np.arange(degree + 1.0)) @ _cosine_series(degree))
-
-
-@_shared
-def _cosine_series(degree: int) -> Array:
-    """Column n holds the weights of cos(kθ) in the Legendre polynomial P_n(cos θ)."""
-    factors = [comb(2 * k, k) / 4**k for k in range(degree + 1)]
-    series = np.zeros((degree + 1, degree + 1))
-    for n in range(degree + 1):
-        series[n::-2, n] = [factors[k] * factors[n - k] * (1 + (2 * k < n)) for k in range(n // 2 + 1)]
-    return series
+    return legendre(points, degree)
 
 
 @_shared
 def _of_usual_points(points: bytes, degree: int) -> Array:
-    return _legendre(np.frombuffer(points), degree)
+    return legendre(np.frombuffer(points), degree)
 
 
-def _legendre(points: Array, degree: int) -> Array:
-    """As NumPy's `legvander`, which spends most of a small call on its arguments."""
+@_shared
+def _cosine_series() -> Array:
+    """Column n holds the weights of cos(kθ) in the Legendre polynomial P_n(cos θ)."""
+    factors = np.array([comb(2 * k, k) / 4**k for k in range(_COSINE_DEGREE + 1)])
+    k, n = np.indices((len(factors), len(factors)))
+    return np.where((k <= n) & ((n - k) % 2 == 0), factors[(n - k) // 2] * factors[(n + k) // 2] * (1 + (k > 0)), 0)
+
+
+def legendre(points: Array, degree: int) -> Array:
+    """As `vandermonde`, for points that will not come again. NumPy's own spends most of a small call on its checks."""
+    if 2 < degree <= _COSINE_DEGREE and points.size <= _FEW_POINTS and np.abs(points).max(initial=0) <= 1:
+        cosines = np.cos(np.arccos(points)[..., None] * np.arange(degree + 1.0))
+        return np.asarray(cosines @ _cosine_series()[: degree + 1, : degree + 1])
     values = np.empty((degree + 1, *points.shape))
     values[0], values[1:2] = points * 0 + 1, points
     for k in range(2, degree + 1):

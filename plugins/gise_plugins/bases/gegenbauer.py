@@ -40,7 +40,9 @@ class Gegenbauer:
 
 def monic_recurrence(alpha: float, count: int) -> list[float]:
     """b_1 … b_count of p_{j+1} = s p_j - b_j p_{j-1}."""
-    later = [j * (j + 2 * alpha - 1) / (4 * (j + alpha) * (j + alpha - 1)) for j in range(2, count + 1)]
+    # Python is quicker with floats alone than with a mix, and the search for the OBGIM spends its time here.
+    twice, orders = 2.0 * alpha, map(float, range(2, count + 1))
+    later = [j * (j + twice - 1.0) / (4.0 * (j + alpha) * (j + alpha - 1.0)) for j in orders]
     return [1 / (2 * (1 + alpha)), *later][:count]
 
 

@@ -34,16 +34,14 @@ class Obgim:
 def error_factor(alpha: float, limit: float, order: int) -> float:
     """The paper's η: 2^M times the integral from -1 to `limit` of the monic G_{M+1}."""
     degree = order + 1
-    couplings = monic_recurrence(alpha, degree)
-    lower_weight = degree / (4 * (degree + alpha) * (degree + alpha - 1))
-
-    def antiderivative(s: float) -> float:
-        below, at, above = 0.0, 1.0, s
-        for coupling in couplings:
-            below, at, above = at, above, s * above - coupling * at
-        return above / (degree + 1) - lower_weight * below
-
-    return 2.0**order * (antiderivative(limit) - antiderivative(-1.0))
+    # The antiderivative is a sum of the monic polynomials above and below. They are found at both ends in one pass.
+    below, at, above = 0.0, 1.0, limit
+    left_below, left_at, left_above = 0.0, 1.0, -1.0
+    for coupling in monic_recurrence(alpha, degree):
+        below, at, above = at, above, limit * above - coupling * at
+        left_below, left_at, left_above = left_at, left_above, -left_above - coupling * left_at
+    weight = degree / (4 * (degree + alpha) * (degree + alpha - 1))
+    return 2.0**order * ((above / (degree + 1) - weight * below) - (left_above / (degree + 1) - weight * left_below))
 
 
 def optimal_alpha(limit: float, order: int) -> float:
