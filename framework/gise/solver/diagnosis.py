@@ -23,7 +23,11 @@ def _in_phase(phase: PhaseModel) -> str:
 def _undefined_along(model: Model, phase: PhaseModel, points: Array, derivatives: bool) -> str | None:
     labels = [*(v.label for v in phase.variables), *(model.constants[k].label for k in phase.constant_places)]
     constraints = [f"the constraint '{limit.name}'" for limit in phase.limits]
-    for kernel, names in ((phase.flow, phase.flow_labels), (phase.limit_values, constraints)):
+    kernels = [(phase.flow, phase.flow_labels)]
+    # The slope of a bound is 1.
+    if any(limit.variable is None or not derivatives for limit in phase.limits):
+        kernels.append((phase.limit_values, constraints))
+    for kernel, names in kernels:
         values = kernel.slopes(points).row_sums() if derivatives else kernel.values(points)
         for place, output in np.argwhere(~np.isfinite(values))[:1]:
             inputs = kernel.jacobian_pattern[1, kernel.jacobian_pattern[0] == output]
@@ -35,8 +39,8 @@ def _undefined_along(model: Model, phase: PhaseModel, points: Array, derivatives
 
 
 def _undefined_once(model: Model, constants: Array, derivatives: bool) -> str | None:
-    slopes = model.ends.gradients(constants)[:, [not constant.fixed for constant in model.constants]]
-    values = slopes.sum(axis=-1) if derivatives else model.ends.values(constants)
+    free = [not constant.fixed for constant in model.constants]
+    values = model.ends.gradients(constants)[:, free].sum(axis=-1) if derivatives else model.ends.values(constants)
     names = ["the cost", *(f"the constraint '{constraint.name}'" for constraint in model.end_constraints)]
     for output in np.flatnonzero(~np.isfinite(values))[:1]:
         inputs = model.ends.jacobian_pattern[1, model.ends.jacobian_pattern[0] == output]

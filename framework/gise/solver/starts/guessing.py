@@ -5,6 +5,7 @@ Every value made here is in proportion to something the user stated, so none dep
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -148,13 +149,13 @@ class _Guesser:
         def path_for(sizes: Array) -> Callable[[Array], Array]:
             def path(shares: Array) -> Array:
                 now = first + (last - first) * shares + self._model.origin
-                parts = zip(variables, guesses, ends, sizes, strict=True)
+                parts = zip(variables, guesses, ends, sizes.tolist(), strict=True)
                 return np.stack([self._values(k, *part, now, shares) for k, part in enumerate(parts)], axis=-1)
 
             return path
 
         # The sizes shape the guess, and the model's slopes at the guess tell the sizes.
-        least = np.abs([2 * np.clip(0, variable.lower, variable.upper) for variable in variables])
+        least = np.abs([2 * min(max(0.0, variable.lower), variable.upper) for variable in variables])
         sizes = np.where(stated > 0, stated, np.where(spans > 0, spans, np.maximum(least, 1.0)))
         self._set_ends(phase, path_for(sizes), sizes)
         points = phase.points(path_for(sizes)(self._shares), self._constants, times)
@@ -178,9 +179,10 @@ class _Guesser:
         return path_for(sizes), sizes
 
     def _set_ends(self, phase: PhaseModel, path: Callable[[Array], Array], sizes: Array) -> None:
-        values, places = path(np.array([0.0, 1.0]))[:, phase.ended], phase.all_end_places
+        places = phase.all_end_places
         fixed = np.array([self._model.constants[place].fixed for place in places.ravel()], bool).reshape(places.shape)
-        self._constants[places[~fixed]] = values[~fixed]
+        if not fixed.all():
+            self._constants[places[~fixed]] = path(np.array([0.0, 1.0]))[:, phase.ended][~fixed]
         self._sizes[places] = sizes[phase.ended]
         if phase.sampled.size:
             first, last = self._constants[phase.time_places]
@@ -213,7 +215,7 @@ class _Guesser:
     ) -> Array:
         lower, upper, attempt = variable.lower, variable.upper, self._attempt
         # Unequal nudges keep differences of variables off zero as well.
-        step = attempt.nudge * size * (1 + 0.3 * np.sin(place))
+        step = attempt.nudge * size * (1 + 0.3 * math.sin(place))
         if guess is not None:
             values = guess(times, shares)
         else:
@@ -227,16 +229,16 @@ class _Guesser:
         if attempt.wobble:
             wave = 0.5 + 0.5 * np.sin(np.pi * (1 + place % 3) * shares + place)
             values = values + attempt.wobble * size * wave * (np.sin(np.pi * shares) if variable.ends else 1)
-        return np.asarray(np.clip(values, lower, upper))
+        return np.asarray(np.minimum(np.maximum(values, lower), upper))
 
 
 def _nudged(value: float, step: float, lower: float, upper: float) -> float:
     """The value moved by a step, in whichever direction there is room, and at most halfway to a bound."""
     if step and value == (upper if step > 0 else lower):
         step = -step
-    return float(np.clip(value + step, (value + lower) / 2, (value + upper) / 2))
+    return float(min(max(value + step, (value + lower) / 2), (value + upper) / 2))
 
 
 def _bound_size(lower: float, upper: float) -> float:
     """The size that bounds suggest, or 0. One bound alone says little of it."""
-    return max(abs(lower), abs(upper)) if np.isfinite([lower, upper]).all() else 0.0
+    return max(abs(lower), abs(upper)) if math.isfinite(lower) and math.isfinite(upper) else 0.0
