@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -18,6 +17,8 @@ _DIRECT_SIZE, _DIRECT_OPERATIONS = 40, 2e5
 # Sparse elimination is the cheaper beyond this many, if less than this share of the slopes are nonzero.
 _DENSE_SIZE, _SPARSE_SHARE = 400, 0.2
 _SUBSTITUTIONS, _NEWTON_STEPS = 30, 8
+# Substitutions that have grown by this factor do not settle within those that are left.
+_HOPELESS = 1e4
 # Over a gap this small a smooth model is linear, so one Newton step has found it.
 _LINEAR = 1e-4
 
@@ -48,26 +49,31 @@ def solve_stages(tableau: Array, slopes: Slopes, forcing: Array, accuracy: float
     result, pending = forcing, np.arange(count)
     if stages * size > _DIRECT_SIZE or count * (stages * size) ** 3 > _DIRECT_OPERATIONS:
         # Substitution is far cheaper than elimination, and converges unless the element is stiff.
+        hopeless = _HOPELESS * np.abs(forcing).max(axis=(1, 2))
         for _ in range(_SUBSTITUTIONS // 2):
             # Looking at the change costs as much as a substitution, so it is done after every other.
             previous = forcing + over_points(tableau, slopes.times(result))
             result = forcing + over_points(tableau, slopes.times(previous))
-            settled = np.abs(result - previous).max(axis=(1, 2)) <= accuracy * np.abs(result).max(axis=(1, 2))
+            change = np.abs(result - previous).max(axis=(1, 2))
+            settled = change <= accuracy * np.abs(result).max(axis=(1, 2))
             if settled.all():
                 return np.asarray(result)
+            if (settled | ~(change < hopeless)).all():
+                break
         pending = np.flatnonzero(~settled)
-    result = result.copy()
+    result = result.copy("K")
     if stages * size > _DENSE_SIZE and len(slopes.rows) < _SPARSE_SHARE * size**2:
         for element in pending.tolist():
             result[element] = _solve_sparse(tableau, slopes, element, forcing[element])
         return result
     for chunk in np.array_split(pending, 1 + len(pending) * (stages * size) ** 2 // 4_000_000):
-        dense = replace(slopes, values=slopes.values[chunk]).dense
-        coupling = tableau[None, :, None, :, None] * dense.swapaxes(1, 2)[:, None]
-        matrix = np.eye(stages * size) - coupling.reshape(len(chunk), stages * size, stages * size)
+        matrix = np.zeros((len(chunk), size, stages, size, stages))
+        matrix[:, slopes.rows, :, slopes.columns] = -tableau * slopes.values[chunk].transpose(2, 0, 1)[:, :, None]
+        matrix.reshape(len(chunk), (stages * size) ** 2)[:, :: stages * size + 1] += 1
+        right = forcing[chunk].swapaxes(1, 2).reshape(len(chunk), stages * size, 1)
         try:
-            solved = np.linalg.solve(matrix, forcing[chunk].reshape(len(chunk), stages * size, 1))
-            result[chunk] = solved.reshape(len(chunk), stages, size)
+            solved = np.linalg.solve(matrix.reshape(len(chunk), stages * size, stages * size), right)
+            result[chunk] = solved.reshape(len(chunk), size, stages).swapaxes(1, 2)
         except np.linalg.LinAlgError:
             result[chunk] = np.inf
     return result

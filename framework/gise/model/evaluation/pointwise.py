@@ -9,8 +9,8 @@ import numpy as np
 
 from gise.arrays import Array
 
-# Preparing a batch costs more than running it, so one of this size serves any larger number of points.
-_BATCH = 48
+# Preparing a batch costs more than running it, so these sizes serve any number of points.
+_SMALL, _LARGE = 6, 48
 
 
 class _Batch:
@@ -35,7 +35,7 @@ class Mapped:
 
     def __call__(self, points: Array) -> Array:
         count = len(points)
-        results, size = np.empty((self._size, count)).T, min(count, _BATCH)
+        results, size = np.empty((self._size, count)).T, _LARGE if count >= _LARGE else _SMALL if count >= _SMALL else 1
         if not results.size:
             return results
         if size not in self._batches:
