@@ -228,6 +228,8 @@ class Runner:
     def _call(self, nlp: Nlp, patience: Patience) -> NlpResult:
         nlp.should_stop = partial(self._should_stop, patience)
         result = self._backend.solve(nlp)
+        # Patience refers to the NLP, and that cycle would keep its arrays until the collector comes by.
+        nlp.should_stop = self.budget.is_spent
         current_watch().raise_fatal()
         self._iterations += result.iterations
         return result

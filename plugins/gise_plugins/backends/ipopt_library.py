@@ -212,7 +212,7 @@ def _write(address: int, count: int, values: gise.Array) -> bool:
     if count:
         np.frombuffer(_Memory.from_address(address), count=count)[:] = values
     # The squares are quicker to check, but may overflow.
-    return math.isfinite(values @ values) or bool(np.isfinite(values).all())
+    return math.isfinite(values.dot(values)) or bool(np.isfinite(values).all())
 
 
 def _write_pattern(addresses: tuple[int, int], count: int, pattern: tuple[gise.Array, gise.Array]) -> bool:
