@@ -148,3 +148,12 @@ def to_legendre(form: Form, degree: int) -> Array:
 @_shared
 def from_legendre(form: Form, degree: int) -> Array:
     return np.linalg.inv(to_legendre(form, degree))
+
+
+@_shared
+def lowering(degree: int, lower: int) -> Array:
+    """From a Legendre series to one of a lower degree, with the same end values and as many moments as can be kept."""
+    matrix, dropped = np.eye(lower + 1, degree + 1), np.arange(lower + 1, degree + 1)
+    # Polynomials of like parity have like end values.
+    matrix[lower - (dropped - lower) % 2, dropped] = 1
+    return matrix

@@ -19,6 +19,8 @@ from gise.transcription.terms import NO_ROW, Stencil, Term
 
 # How far from zero rounding alone can put a limit, relative to its size.
 _ROUNDING = 1e-12
+# States of this degree, as on a first mesh, can follow a curved limit at points only.
+_COARSE_DEGREE = 4
 
 
 @dataclass(frozen=True)
@@ -174,7 +176,10 @@ class PathLimits:
         self.guards.append(Guard(index, elements, np.ones(1), indices[:, None], variable is None))
 
     def _guard_path(self, index: int, block: Block, sparing: _Sparing) -> None:
-        """A path inequality is bounded through its interpolant."""
+        """A path inequality is bounded through a polynomial with its end values and its moments.
+
+        An interpolant would pay the optimiser for ripples that break a curved limit between the points.
+        """
         degree, method = block.shape.state_degree, self._layout.method
         sites, checks = method.guard_rows(block.shape.nodes, degree)
         points, sampled = (
@@ -185,7 +190,8 @@ class PathLimits:
 
         def rule() -> tuple[Array, Array]:
             if self._strict and not sampled and len(sites) == len(points):
-                return points, checks @ polynomials.interpolation(points)
+                fine = polynomials.chebyshev_extrema((2 * degree if degree > _COARSE_DEGREE else degree) + 1)
+                return fine, checks @ polynomials.lowering(len(fine) - 1, degree) @ polynomials.interpolation(fine)
             return sites, np.eye(len(sites))
 
         rows = self._draft.rows.add_where(self._wanted(block, len(sites), sparing), np.nan, -np.inf, 0)
