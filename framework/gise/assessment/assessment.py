@@ -9,6 +9,7 @@ import numpy as np
 
 from gise.arrays import Array, finite, widths
 from gise.assessment import costates
+from gise.assessment.carried import phase_duals
 from gise.assessment.cells import CellReading, by_cells
 from gise.assessment.contacts import gather_cells
 from gise.assessment.echoes import mirrored_gaps, set_echoes
@@ -25,7 +26,7 @@ from gise.extension.basis import Basis
 from gise.extension.round import Errors, PhaseResult, Profile
 from gise.mesh.piecewise import Piecewise, on_elements
 from gise.transcription.sparse_nlp import Unscaled
-from gise.transcription.start import Start
+from gise.transcription.start import Duals, Start
 from gise.transcription.transcribe import Transcription
 
 # As a share of the horizon from which the sizes were taken.
@@ -235,6 +236,20 @@ class Assessment:
         return Start(
             paths, self.constants, [reading.sizes for reading in readings], self.constant_sizes, self.cost_size
         )
+
+    def duals(self) -> Duals | None:
+        """None for a round on arcs, whose multipliers belong to other constraints."""
+        readings = [phase.reading for phase in self.phases]
+        if any(e.released or e.free_start or e.conditions for reading in readings for e in reading.elements):
+            return None
+        of_constants = self.point.bound_multipliers[: len(self.constants)].copy()
+        for reading in readings:
+            # Where a guard holds an end value, the guard's multiplier says so already.
+            for sites in reading.sites:
+                if not sites.guard.on_rows:
+                    indices = sites.guard.indices[sites.mass > 0]
+                    of_constants[indices[(indices >= 0) & (indices < len(of_constants))]] = 0
+        return Duals(list(map(phase_duals, readings)), self.end_multipliers, of_constants)
 
     def _constant_sizes(self, readings: Sequence[Reading]) -> Array:
         sizes = np.fmax(np.abs(self.constants), 1e-2 * self.first.constant_sizes)

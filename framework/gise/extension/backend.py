@@ -30,9 +30,11 @@ class Nlp(Protocol):
     gain: float
     # To be asked once in each iteration.
     should_stop: Callable[[], bool]
-    # A `Controller` solves one NLP again and again. Its start, its bounds and the values of its functions change, but
-    # not their patterns. It passes the last multipliers, and a place where the backend may keep what it has set up.
+    # Estimates from an earlier NLP. Those of the bounds are positive on an upper one, and negative on a lower one.
     multipliers: Array | None = None
+    bound_multipliers: Array | None = None
+    # A `Controller` solves one NLP again and again. Its start, its bounds and the values of its functions change, but
+    # not their patterns. Here the backend may keep what it has set up.
     memory: dict[str, Any] | None = None
 
     def objective(self, w: Array) -> float: ...

@@ -244,7 +244,8 @@ class Runner:
             return round_
         self._failed_checks.append(round_.number)
         effort = replace(effort, warm=True, gain=100 * self.tol, tolerance=min(effort.tolerance, 0.01 * self.tol))
-        relaxed = Transcription(self.model, doubt.richer_mesh(), self.method, assessment.as_start(), effort, True)
+        start = replace(assessment.as_start(), duals=assessment.duals())
+        relaxed = Transcription(self.model, doubt.richer_mesh(), self.method, start, effort, True)
         result = self._solve(relaxed, effort, _MOST_CHECKING)
         if result.outcome != "solved":
             return round_

@@ -128,6 +128,11 @@ class SparseNlp(Nlp):
         """The inverse of `Unscaled.multipliers`."""
         return np.asarray(unscaled[self._kept] * self._constraint_sizes / self._cost_size)
 
+    def start_from(self, of_rows: Array, of_bounds: Array) -> None:
+        """Take multipliers that are in the user's units."""
+        self.multipliers = self.scaled_multipliers(of_rows)
+        self.bound_multipliers = of_bounds[self._free] * self._sizes / self._cost_size
+
     def scaled_places(self, unknowns: Array) -> tuple[Array, Array]:
         """Where free unknowns of the draft stand in this NLP, and their sizes."""
         places = self._free.searchsorted(unknowns)

@@ -6,6 +6,27 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from gise.arrays import Array
+from gise.mesh.piecewise import Piecewise
+
+
+@dataclass(frozen=True)
+class PhaseDuals:
+    """A phase's multipliers over its shares, in the user's units."""
+
+    costate: Piecewise
+    integral_weights: Array
+    # By limit: the multiplier for each share of the phase,
+    densities: dict[int, Piecewise]
+    # and for a guarded one the borders of cells, with the multiplier in each.
+    masses: dict[int, tuple[Array, Array]]
+
+
+@dataclass(frozen=True)
+class Duals:
+    phases: Sequence[PhaseDuals]
+    of_end_constraints: Array
+    # Positive on an upper bound, negative on a lower one.
+    of_constants: Array
 
 
 @dataclass(frozen=True)
@@ -24,3 +45,5 @@ class Start:
     trust: float = 0.3
     # The most against which a vanishing cost's error may be measured.
     cost_floor: float = float("inf")
+    # For a mesh that keeps the same limits.
+    duals: Duals | None = None

@@ -10,11 +10,12 @@ from gise.mesh.mesh import Mesh
 from gise.model.compiled import Model
 from gise.transcription.delay_links import links_of
 from gise.transcription.draft import COST, Draft
+from gise.transcription.duals import spread
 from gise.transcription.layout import Layout, element_shapes, limit_modes
 from gise.transcription.operators import Discretisation
 from gise.transcription.path_limits import PathLimits
 from gise.transcription.sparse_nlp import Effort, SparseNlp
-from gise.transcription.start import Start
+from gise.transcription.start import Duals, Start
 from gise.transcription.terms import Term, point_stencil
 
 MAX_UNKNOWNS = 1_000_000
@@ -95,3 +96,14 @@ class Transcription:
         draft.add_term(Term(model.ends, point_stencil(), (constants[None, :, None],), targets))
         self.end_rows = rows
         self.nlp = SparseNlp(draft, effort, start.cost, slack=not method.strict)
+        if start.duals is not None and effort.warm:
+            self._start_from(start.duals)
+
+    def _start_from(self, duals: Duals) -> None:
+        count = self.draft.rows.count
+        multipliers = np.zeros(count + self.draft.unknowns.count)
+        multipliers[self.end_rows] = duals.of_end_constraints
+        multipliers[count : count + len(duals.of_constants)] = duals.of_constants
+        for parts in zip(duals.phases, self.layouts, self.limits, strict=True):
+            spread(*parts, multipliers)
+        self.nlp.start_from(multipliers[:count], multipliers[count:])

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 import gise
-from gise_plugins.backends.ipopt_library import Ending, called_directly
+from gise_plugins.backends.centring import centred
+from gise_plugins.backends.ipopt_library import Beginning, Ending, called_directly
 from gise_plugins.backends.newton import followed
 from gise_plugins.backends.nlpsol import Bridge
 
@@ -44,12 +45,11 @@ class Ipopt:
     def solve(self, nlp: gise.Nlp) -> gise.NlpResult:
         if getattr(nlp, "memory", None) is not None and (found := followed(nlp, self.max_iterations)):
             return found
-        options = self._options(nlp)
-        if (known := getattr(nlp, "multipliers", None)) is not None:
-            options = _FROM_MULTIPLIERS | options
+        beginning, options = _beginning(nlp)
+        options = self._options(nlp) | options
         # Only through CasADi does IPOPT's log go to Python's own output, as a notebook needs.
-        ending = None if self.verbose else called_directly(nlp, options, known)
-        point, multipliers, status, iterations = ending or _through_casadi(nlp, options, known)
+        ending = None if self.verbose else called_directly(nlp, options, beginning)
+        point, multipliers, status, iterations = ending or _through_casadi(nlp, options, beginning)
         message = "IPOPT: " + status.replace("_", " ").lower()
         return gise.NlpResult(_OUTCOMES.get(status, "failed"), point, multipliers, iterations, message)
 
@@ -126,7 +126,20 @@ class Ipopt:
         }
 
 
-def _through_casadi(nlp: gise.Nlp, options: dict[str, Any], known: gise.Array | None) -> Ending:
+import os
+_C, _ROUGHEST = float(os.environ.get("C", 5)), float(os.environ.get("RG", 1e-2))
+def _beginning(nlp: gise.Nlp) -> tuple[Beginning, dict[str, Any]]:
+    multipliers, on_bounds = getattr(nlp, "multipliers", None), getattr(nlp, "bound_multipliers", None)
+    if multipliers is None or not _C or nlp.gain > float(os.environ.get("MG", 9)):
+        return Beginning(nlp.start), {}
+    if on_bounds is None:
+        slopes = np.nan_to_num(nlp.lagrangian_gradient(nlp.start, multipliers))
+        return Beginning(nlp.start, multipliers, np.maximum([slopes, -slopes], 0)), _FROM_MULTIPLIERS
+    gap = max(_C * min(nlp.gain, _ROUGHEST), nlp.tolerance)
+    return centred(nlp, multipliers, on_bounds, gap, max(_inequalities(nlp), 10))
+
+
+def _through_casadi(nlp: gise.Nlp, options: dict[str, Any], beginning: Beginning) -> Ending:
     bridge = Bridge(nlp)
     functions = {
         "iteration_callback": bridge.watchdog(),
@@ -138,7 +151,10 @@ def _through_casadi(nlp: gise.Nlp, options: dict[str, Any], known: gise.Array | 
         ),
         "hess_lag": bridge.hessian(),
     }
-    point, multipliers, stats = bridge.solve("ipopt", {"ipopt": options} | functions, known)
+    start = {"x0": beginning.point}
+    if beginning.multipliers is not None and beginning.on_bounds is not None:
+        start |= {"lam_g0": beginning.multipliers, "lam_x0": beginning.on_bounds[1] - beginning.on_bounds[0]}
+    point, multipliers, stats = bridge.solve("ipopt", {"ipopt": options} | functions, start)
     return Ending(point, multipliers, stats["return_status"], stats.get("iter_count", 0))
 
 

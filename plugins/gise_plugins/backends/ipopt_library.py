@@ -57,6 +57,14 @@ _Iteration = ctypes.CFUNCTYPE(c_bool, c_int, c_int)
 _Memory = c_double * _LARGEST_INT
 
 
+class Beginning(NamedTuple):
+    """The first point. With multipliers, `on_bounds` holds those of the lower bounds and those of the upper ones."""
+
+    point: gise.Array
+    multipliers: gise.Array | None = None
+    on_bounds: gise.Array | None = None
+
+
 class Ending(NamedTuple):
     """The last point and its multipliers. `status` is IPOPT's name for why it stopped."""
 
@@ -66,7 +74,7 @@ class Ending(NamedTuple):
     iterations: int
 
 
-def called_directly(nlp: gise.Nlp, options: Mapping[str, Any], multipliers: gise.Array | None) -> Ending | None:
+def called_directly(nlp: gise.Nlp, options: Mapping[str, Any], beginning: Beginning) -> Ending | None:
     """None if the library is missing, or if its C interface refuses the NLP's shape."""
     if (library := _library()) is None:
         return None
@@ -78,11 +86,10 @@ def called_directly(nlp: gise.Nlp, options: Mapping[str, Any], multipliers: gise
     problem = library.CreateIpoptProblem(size, lower, upper, count, *of_rows, *nonzeros, 0, *evaluations)
     if not problem:
         return None
-    point, found, on_bounds = np.array(nlp.start, float), np.zeros(count), np.zeros((2, size))
+    point, found, on_bounds = np.array(beginning.point, float), np.zeros(count), np.zeros((2, size))
     try:
-        if multipliers is not None:
-            slopes = np.nan_to_num(nlp.lagrangian_gradient(nlp.start, multipliers))
-            found[:], on_bounds[:] = multipliers, np.maximum([slopes, -slopes], 0)
+        if beginning.multipliers is not None:
+            found[:], on_bounds[:] = beginning.multipliers, beginning.on_bounds
         for name, value in options.items():
             if not _set_option(library, problem, name, value):
                 raise gise.PluginError(f"IPOPT refuses the option {name} = {value!r}.")

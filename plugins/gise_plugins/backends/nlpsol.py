@@ -80,9 +80,9 @@ class Bridge:
         return self.function("watchdog", inputs, "one", lambda *_: [self._nlp.should_stop()])
 
     def solve(
-        self, solver: str, options: dict[str, Any], multipliers: gise.Array | None = None
+        self, solver: str, options: dict[str, Any], start: dict[str, gise.Array] | None = None
     ) -> tuple[gise.Array, gise.Array, dict[str, Any]]:
-        """The last point, its multipliers and the solver's statistics."""
+        """The last point, its multipliers and the solver's statistics. `start` has CasADi's names."""
         nlp, w = self._nlp, ca.MX.sym("w", len(self._nlp.start))
         objective = self.function("objective", "point", "one", lambda w: [nlp.objective(w)])
         constraints = self.function("constraints", "point", "rows", lambda w: [nlp.constraints(w)])
@@ -91,8 +91,6 @@ class Bridge:
         function = ca.nlpsol(
             "nlp", solver, {"x": w, "f": objective(w), "g": constraints(w)}, quiet | no_extras | options
         )
-        start = {"x0": nlp.start}
-        if multipliers is not None:
-            start |= {"lam_g0": multipliers, "lam_x0": np.nan_to_num(-nlp.lagrangian_gradient(nlp.start, multipliers))}
+        start = start or {"x0": nlp.start}
         found = function(**start, lbx=nlp.lower, ubx=nlp.upper, lbg=nlp.constraint_lower, ubg=nlp.constraint_upper)
         return found["x"].full().ravel(), found["lam_g"].full().ravel(), function.stats()

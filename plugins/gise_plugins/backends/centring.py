@@ -1,0 +1,40 @@
+"""Moves a start and its multipliers onto the central path of a low barrier.
+
+An interior-point method jams if a slack and its multiplier are both near zero, and loses the start if it must guess the
+multipliers. So both grow just until their product is the barrier.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+import gise
+from gise_plugins.backends.ipopt_library import Beginning
+
+# As a share of a variable's size.
+_LONGEST_PUSH = 0.1
+# IPOPT pushes the slacks of all rows alike, so the push suits the multiplier at this percentile.
+_STRONG = 90
+
+
+def centred(nlp: gise.Nlp, multipliers: gise.Array, on_bounds: gise.Array, gap: float, count: int) -> tuple[Beginning, dict[str, Any]]:
+    """With IPOPT's options for it. Each of `count` inequalities gets its share of the duality `gap`."""
+    point, barrier, sides = np.array(nlp.start), gap / count, np.maximum([-on_bounds, on_bounds], 0)
+    for sign, bound, side in zip((-1, 1), (nlp.lower, nlp.upper), sides, strict=True):
+        there = np.isfinite(bound)
+        slack, force = np.maximum(sign * (bound - point)[there], 0), count * side[there]
+        # The root of (slack + push) (force + push) = gap.
+        push = (np.sqrt((slack - force) ** 2 + 4 * gap) - slack - force) / 2
+        point[there] -= sign * push.clip(0, np.minimum(_LONGEST_PUSH, (nlp.upper - nlp.lower)[there] / 3))
+    forces = np.abs(multipliers[nlp.constraint_lower < nlp.constraint_upper])
+    strong = np.percentile(forces[forces > 0], _STRONG) if forces.any() else 0.0
+    push = barrier / max(strong, barrier / min(gap**0.5, 0.01))
+    return Beginning(point, multipliers, sides), {
+        "warm_start_init_point": "yes",
+        "mu_init": barrier,
+        **dict.fromkeys(("warm_start_bound_push", "warm_start_bound_frac"), 1e-12),
+        **dict.fromkeys(("warm_start_slack_bound_push", "warm_start_slack_bound_frac"), push),
+        "warm_start_mult_bound_push": 10 * barrier,
+    }
