@@ -162,3 +162,35 @@ def test_a_guess_at_rest_does_not_set_the_sizes():
 
     solution = gise.solve(regulator(300), guess=gise.solve(regulator(1e-17)))
     assert solution.cost == pytest.approx(9e4 * np.tanh(1), rel=1e-8)
+
+
+@pytest.mark.parametrize("refinement", ["hp", "junction"])
+@pytest.mark.parametrize("early", [0.004, 0.001])
+def test_an_arc_that_should_end_just_before_the_horizon_does(early, refinement):
+    problem = gise.Problem("coasting", t0=0, tf=1)
+    x, u = problem.state("x", initial=0, upper=0), problem.control("u")
+    problem.dynamics(x=u - 1)
+    problem.minimize(problem.integral(u**2 / 2 - x / early))
+    solution = gise.solve(problem, refinement=refinement)
+    assert solution.cost == pytest.approx(1 / 2 - early / 6, rel=1e-8)
+
+
+def test_carried_multipliers_are_close_to_those_of_the_finer_mesh():
+    distances = []
+
+    class Watching:
+        def solve(self, nlp):
+            result = gise.get_backend("ipopt").solve(nlp)
+            if nlp.multipliers is not None:
+                distances.append(np.abs(nlp.multipliers - result.multipliers).sum() / np.abs(result.multipliers).sum())
+            return result
+
+    problem = gise.Problem("ring", t0=0, tf=4)
+    x, u = problem.state("x", size=2, initial=[1, 0]), problem.control("u", size=2, lower=-3, upper=3)
+    problem.dynamics(x=u)
+    problem.constrain(x @ x <= 1)
+    target = 2 * np.array([np.cos(problem.time), np.sin(problem.time)])
+    problem.minimize(problem.integral((x - target) @ (x - target) + 0.1 * u @ u))
+    gise.solve(problem, refinement="hp", backend=Watching())
+    assert distances
+    assert max(distances) < 0.05

@@ -6,11 +6,11 @@ import unseen
 from experiments.benchmark.own_problems import spring_chain
 from helpers import assert_junctions, attempt, relative_error
 
-# These end `inaccurate`, or take long. docs/method.md says why.
-BEYOND_REACH = {"alp_rider"}
+# It has local optima, and a test of its own.
+SLOW = {"alp_rider"}
 
 
-@pytest.mark.parametrize("name", sorted(unseen.PROBLEMS.keys() - BEYOND_REACH))
+@pytest.mark.parametrize("name", sorted(unseen.PROBLEMS.keys() - SLOW))
 def test_converges_to_the_optimum_and_its_junctions(name):
     problem = unseen.PROBLEMS[name]()
     solution = gise.solve(problem)
@@ -68,3 +68,10 @@ def test_an_offset_does_not_hide_a_violation():
 def test_fifty_states_with_bounded_controls():
     solution = gise.solve(spring_chain())
     assert np.abs(solution["u"](np.linspace(0, 10, 10_001))).max() == pytest.approx(0.5, abs=1e-8)
+
+
+def test_the_alp_rider_converges_near_the_published_optimum():
+    solution = gise.solve(unseen.alp_rider())
+    assert solution.status == "converged"
+    # Betts's value. The ways between the peaks give local optima that differ in the sixth digit.
+    assert solution.cost == pytest.approx(2030.85609, rel=5e-5)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from gise.arrays import Array, finite, widths
 from gise.assessment import costates
-from gise.assessment.carried import phase_duals
+from gise.assessment.carried import carried_duals
 from gise.assessment.cells import CellReading, by_cells
 from gise.assessment.contacts import gather_cells
 from gise.assessment.echoes import mirrored_gaps, set_echoes
@@ -19,7 +20,7 @@ from gise.assessment.minimum_principle import ControlGap
 from gise.assessment.phase_view import PhaseView
 from gise.assessment.reading import SIZE_FLOOR, Reading
 from gise.assessment.sensitivity import sensitivities
-from gise.assessment.stuck_arcs import stuck_gains
+from gise.assessment.stuck_arcs import gain_at_horizon, stuck_gains
 from gise.assessment.violations import LimitSamples
 from gise.extension.backend import NlpResult
 from gise.extension.basis import Basis
@@ -55,7 +56,14 @@ def _lagrangian(reading: Reading, costate: Array) -> Array:
 
 
 class PhaseAssessment:
-    def __init__(self, reading: Reading, cells: CellReading | None, constant_sizes: Array, cost_size: float) -> None:
+    def __init__(
+        self,
+        reading: Reading,
+        cells: CellReading | None,
+        constant_sizes: Array,
+        cost_size: float,
+        closing: costates.Closing,
+    ) -> None:
         self.reading, self.cost_size = reading, cost_size
         phase, states = reading.phase, reading.phase.state_slice
         self.samples = LimitSamples(reading, constant_sizes)
@@ -78,6 +86,7 @@ class PhaseAssessment:
         drift = np.abs(lagrangian - reading.nlp_integrals @ reading.integrand_weights)
         self.jumps = Jumps(reading, self.samples)
         stuck = stuck_gains(reading, self.samples, indirect) / cost_size
+        stuck[-1] += gain_at_horizon(reading, self.samples, closing) / cost_size
         self.overrated &= (self.jumps.unfollowed == 0) & (stuck < _NO_GAIN)
         cost = (drift + self.gap.by_element + self._caution) / cost_size + structure + self.jumps.unfollowed + stuck
 
@@ -206,11 +215,12 @@ class Assessment:
         self.cost_floor = min(float(np.fmax(*floors)), transcription.start.cost_floor)
         self.cost_size = float(np.fmax(min(abs(self.cost), point.cost_range), self.cost_floor))
         pairs = [(reading, by_cells(reading)) for reading in readings]
+        closing = partial(costates.closing_costate, self.model, self.constants, self.end_multipliers)
         self.phases: list[PhaseAssessment] = []
         # The later effects of a delay and the costates each sharpen the other.
         for _ in range(2 if strays else 1):
             set_echoes(readings, point.multipliers, [phase.costate for phase in self.phases])
-            self.phases = [PhaseAssessment(*pair, self.constant_sizes, self.cost_size) for pair in pairs]
+            self.phases = [PhaseAssessment(*pair, self.constant_sizes, self.cost_size, closing) for pair in pairs]
         if strays:
             gaps = [np.nan_to_num(phase.gap.by_element / self.cost_size) for phase in self.phases]
             for phase, change in zip(self.phases, mirrored_gaps(readings, gaps), strict=True):
@@ -238,18 +248,8 @@ class Assessment:
         )
 
     def duals(self) -> Duals | None:
-        """None for a round on arcs, whose multipliers belong to other constraints."""
-        readings = [phase.reading for phase in self.phases]
-        if any(e.released or e.free_start or e.conditions for reading in readings for e in reading.elements):
-            return None
-        of_constants = self.point.bound_multipliers[: len(self.constants)].copy()
-        for reading in readings:
-            # Where a guard holds an end value, the guard's multiplier says so already.
-            for sites in reading.sites:
-                if not sites.guard.on_rows:
-                    indices = sites.guard.indices[sites.mass > 0]
-                    of_constants[indices[(indices >= 0) & (indices < len(of_constants))]] = 0
-        return Duals(list(map(phase_duals, readings)), self.end_multipliers, of_constants)
+        of_constants = self.point.bound_multipliers[: len(self.constants)]
+        return carried_duals([phase.reading for phase in self.phases], self.end_multipliers, of_constants)
 
     def _constant_sizes(self, readings: Sequence[Reading]) -> Array:
         sizes = np.fmax(np.abs(self.constants), 1e-2 * self.first.constant_sizes)

@@ -2,13 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
+import numpy as np
+
+from gise.arrays import Array
 from gise.assessment.reading import Reading
 from gise.mesh.piecewise import Piecewise
 from gise.transcription.duals import in_order
-from gise.transcription.start import PhaseDuals
+from gise.transcription.start import Duals, PhaseDuals
 
 
-def phase_duals(reading: Reading) -> PhaseDuals:
+def carried_duals(readings: Sequence[Reading], of_end_constraints: Array, of_constants: Array) -> Duals | None:
+    """None for a round on arcs, whose multipliers belong to other constraints."""
+    if any(e.released or e.free_start or e.conditions for reading in readings for e in reading.elements):
+        return None
+    # Where a guard holds an end value, the guard's multiplier says so already.
+    held = [s.guard.indices[s.mass > 0] for reading in readings for s in reading.sites if not s.guard.on_rows]
+    is_guarded = np.isin(np.arange(len(of_constants)), np.concatenate([[], *held]))
+    return Duals(list(map(_phase_duals, readings)), of_end_constraints, np.where(is_guarded, 0, of_constants))
+
+
+def _phase_duals(reading: Reading) -> PhaseDuals:
     masses = {}
     for limit in {sites.guard.limit for sites in reading.sites}:
         own = [sites for sites in reading.sites if sites.guard.limit == limit]

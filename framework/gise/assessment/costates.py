@@ -9,12 +9,27 @@ indirect here. Integrating by parts gives the textbook's direct form, which is t
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gise.arrays import Array, over_points
 from gise.assessment.integration import gauss_integration, solve_stages
 from gise.assessment.reading import Reading
 from gise.mesh.piecewise import on_elements
+from gise.model.compiled import Model, PhaseModel
+
+Closing = Callable[[PhaseModel], Array]
+
+
+def closing_costate(model: Model, constants: Array, end_multipliers: Array, phase: PhaseModel) -> Array:
+    """The last costate that the cost and the end constraints ask for. NaN where a bound or a later phase has a say."""
+    places = phase.end_places[1]
+    slopes = np.append(1.0, end_multipliers) @ model.ends.gradients(constants)[:, places]
+    own = np.array([(model.constants[place].lower, model.constants[place].upper) for place in places.tolist()])
+    is_bounded = (np.isfinite(own) & (own != [(state.lower, state.upper) for state in phase.states])).any(axis=1)
+    goes_on = np.isin(places, np.concatenate([other.end_places[0] for other in model.phases]))
+    return np.where(is_bounded | goes_on, np.nan, slopes)
 
 
 def indirect_costate(reading: Reading, rough: Array) -> Array:

@@ -1,10 +1,11 @@
-"""Finds arcs on a state's limit that begin or end at a break, though they should do so a little way from it."""
+"""Finds arcs on a state's limit that reach a break or the horizon, though they should stop a little short of it."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from gise.arrays import Array
+from gise.arrays import Array, finite
+from gise.assessment.costates import Closing
 from gise.assessment.reading import Reading
 from gise.assessment.violations import LimitSamples
 
@@ -46,3 +47,23 @@ def stuck_gains(reading: Reading, samples: LimitSamples, costate: Array) -> Arra
         cells = reading.lengths[arcs] / [reading.elements[k].state_degree + 1 for k in arcs]
         np.add.at(gains, arcs, np.where(can_move, np.fmax(rises, 0), 0) * cells / 2)
     return gains
+
+
+def gain_at_horizon(reading: Reading, samples: LimitSamples, closing: Closing) -> float:
+    """What leaving a guarded limit in the last cell might gain. The multipliers, being means, do not show it."""
+    phase, resting = reading.phase, (samples.resting[-1] & reading.guarded[-1]).nonzero()[0]
+    if not resting.size:
+        return 0.0
+    point, costate, controls = reading.at_grid[-1, -1:], closing(phase), phase.control_slice
+    moved = phase.flow.gradients(point)[0, phase.state_slice, controls] != 0
+    slope, curvature = phase.flow.expansion(point, reading.weights_with(finite(costate)[None]), controls)
+    down = slope[0] > 0
+    may = np.array([control.is_pointwise for control in phase.controls]) & ~moved[np.isnan(costate)].any(axis=0)
+    for index, limit in enumerate(phase.limits):
+        if index in resting or (limit.order == 0 and limit.stated and samples.values[-1, -1, index] > -_TOUCHING):
+            normal = phase.derivative(index, limit.order or 0).gradients(point)[0, 0, controls]
+            may &= (normal == 0) | ((limit.kind != "equality") & ((normal > 0) == down))
+    bends = np.zeros(len(may)) if curvature is None else np.maximum(curvature[0].diagonal(), 0)
+    steps = np.fmin(np.abs(slope[0]) / bends, reading.sizes[controls])
+    cell = reading.lengths[-1] / (reading.elements[-1].state_degree + 1)
+    return float(finite(np.abs(slope[0]) * steps / 2) @ may * cell / 2)

@@ -137,7 +137,9 @@ def refine(runner: Runner, options: Options) -> tuple[Trial, str]:
             return runner.best(), f"The budget of rounds ran out: raise max_rounds, now {max_rounds}."
         try:
             source = runner.trial_of(step.start).assessment
-            start = replace(source.as_start(), cost_floor=source.cost_floor, duals=source.duals() if step.gain else None)
+            start = replace(
+                source.as_start(), cost_floor=source.cost_floor, duals=source.duals() if step.gain else None
+            )
             step = replace(step, mesh=with_breaks(runner.model, step.mesh, start))
             if chosen_unknowns(runner.model, step.mesh, start) > max_unknowns:
                 return runner.best(), f"The budget of size ran out: raise max_unknowns, now {max_unknowns:,}."

@@ -19,7 +19,9 @@ _LONGEST_PUSH = 0.1
 _STRONG = 90
 
 
-def centred(nlp: gise.Nlp, multipliers: gise.Array, on_bounds: gise.Array, gap: float, count: int) -> tuple[Beginning, dict[str, Any]]:
+def centred(
+    nlp: gise.Nlp, multipliers: gise.Array, on_bounds: gise.Array, gap: float, count: int
+) -> tuple[Beginning, dict[str, Any]]:
     """With IPOPT's options for it. Each of `count` inequalities gets its share of the duality `gap`."""
     point, barrier, sides = np.array(nlp.start), gap / count, np.maximum([-on_bounds, on_bounds], 0)
     for sign, bound, side in zip((-1, 1), (nlp.lower, nlp.upper), sides, strict=True):

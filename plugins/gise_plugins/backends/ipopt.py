@@ -24,6 +24,8 @@ _OUTCOMES: dict[str, gise.Outcome] = {
 _FEW_INEQUALITIES = 150
 # An NLP that may gain more than this is not the last.
 _ROUGH = 1e-5
+# With multipliers, the first barrier is worth this many times the gain. A lower one jams, and a higher one forgets.
+_GAP_BY_GAIN, _WIDEST_GAP = 3, 0.02
 
 _FROM_MULTIPLIERS: dict[str, Any] = {
     "warm_start_init_point": "yes",
@@ -126,16 +128,14 @@ class Ipopt:
         }
 
 
-import os
-_C, _ROUGHEST = float(os.environ.get("C", 5)), float(os.environ.get("RG", 1e-2))
 def _beginning(nlp: gise.Nlp) -> tuple[Beginning, dict[str, Any]]:
     multipliers, on_bounds = getattr(nlp, "multipliers", None), getattr(nlp, "bound_multipliers", None)
-    if multipliers is None or not _C or nlp.gain > float(os.environ.get("MG", 9)):
+    if multipliers is None:
         return Beginning(nlp.start), {}
     if on_bounds is None:
         slopes = np.nan_to_num(nlp.lagrangian_gradient(nlp.start, multipliers))
         return Beginning(nlp.start, multipliers, np.maximum([slopes, -slopes], 0)), _FROM_MULTIPLIERS
-    gap = max(_C * min(nlp.gain, _ROUGHEST), nlp.tolerance)
+    gap = max(min(_GAP_BY_GAIN * nlp.gain, _WIDEST_GAP), nlp.tolerance)
     return centred(nlp, multipliers, on_bounds, gap, max(_inequalities(nlp), 10))
 
 
