@@ -180,7 +180,7 @@ def test_carried_multipliers_are_close_to_those_of_the_finer_mesh():
 
     class Watching:
         def solve(self, nlp):
-            result = gise.get_backend("ipopt").solve(nlp)
+            result = gise.get_plugin("backend", "ipopt").solve(nlp)
             if nlp.multipliers is not None:
                 distances.append(np.abs(nlp.multipliers - result.multipliers).sum() / np.abs(result.multipliers).sum())
             return result

@@ -171,7 +171,7 @@ class PhaseAssessment:
                 self.multipliers[..., index] = on_elements(weights[0], reading.grid)[..., 0]
             if limit.order == 0 or not limit.is_inequality:
                 continue
-            jumps, scale = costates.impulses(reading, index), self.samples.sizes[index] / self.cost_size
+            jumps, scale = costates.impulses(reading, index), self._size_if_let_go(index) / self.cost_size
             self.impulses[index] = jumps[0]
             negative = np.minimum(self.multipliers[..., index], 0) @ reading.grid_weights * reading.lengths / 2
             inside += negative * negative.sum() * scale**2
@@ -180,6 +180,15 @@ class PhaseAssessment:
                 size = np.abs(phase.derivative(index, order).values(reading.at_nodes)).max()
                 at_edges += (jumps[order] * size / self.cost_size) ** 2
         return np.asarray(inside + at_edges[1:] / 2 + at_edges[:-1] / 2)
+
+    def _size_if_let_go(self, limit: int) -> float:
+        """A state that a pin holds at zero throughout has no size of its own, so its first estimate counts."""
+        reading, size = self.reading, float(self.samples.sizes[limit])
+        unused = np.where(reading.sizes > SIZE_FLOOR * reading.first_sizes, 0, reading.first_sizes)
+        if not unused.any():
+            return size
+        slopes = reading.phase.derivative(limit, 0).gradients(reading.at_nodes[:, 0])[:, 0, : len(unused)]
+        return max(size, float((finite(np.abs(slopes)) @ unused).max()))
 
     def _control_jumps(self) -> Array:
         reading = self.reading
