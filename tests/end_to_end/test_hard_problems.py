@@ -25,8 +25,8 @@ def test_converges_to_the_optimum_and_its_junctions(name):
     assert -1e-6 < sign * (plain.cost - solution.cost) / abs(solution.cost) < 2e-3
 
 
-@pytest.mark.parametrize("name", sorted(BEYOND_REACH))
-def test_what_is_beyond_reach_is_not_called_converged(name):
+@pytest.mark.parametrize("name", sorted(SLOW))
+def test_what_is_cut_short_is_not_called_converged(name):
     assert attempt(unseen.PROBLEMS[name](), max_rounds=3).status == "inaccurate"
 
 
