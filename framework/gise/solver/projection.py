@@ -1,61 +1,70 @@
-"""An NLP's constraints alone, for finding a feasible point near a poor guess."""
+"""Moves the start of an NLP to a feasible point nearby, and takes its sizes from there."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
-from gise.arrays import Array
+from gise.assessment.reading import Reading
 from gise.extension.backend import Nlp
+from gise.mesh.piecewise import Piecewise
+from gise.solver.starts.least_squares import misses, nearest_feasible
+from gise.transcription.sparse_nlp import Effort, Unscaled
+from gise.transcription.start import Start
+from gise.transcription.transcribe import Transcription
 
-# The point is only a start, so this is feasible enough.
-_TOLERANCE = 1e-3
-# Without a cost, the easiest way to meet the dynamics is to let no time pass. So a duration keeps this share.
-_KEPT = 0.9
 # From this close, the backend does well by itself.
 _NEARLY = 0.03
-# States should rather follow the guessed controls than those swing about to suit a guessed state.
-_CONTROL_WEIGHT = 30.0
+# States should rather follow the guessed controls and parameters than those swing about to suit a guessed state.
+# A parameter acts at all times, so it counts for more.
+_CONTROL_WEIGHT, _PARAMETER_WEIGHT = 30.0, 300.0
+# A feasible point with a value this many times its size shows that the sizes were wrong.
+_OUTGROWN = 3
 
 
-def needs_projection(nlp: Nlp) -> bool:
+def projected(transcription: Transcription, effort: Effort, goes_on: Callable[[], bool]) -> Transcription | None:
+    """None if it needs no projection, or if no feasible point is found quickly."""
+    nlp, model, layouts = transcription.nlp, transcription.model, transcription.layouts
+    if not _needs_projection(nlp):
+        return None
+    weights = np.ones(len(nlp.start))
+    weights[nlp.among(np.concatenate([b.controls.ravel() for layout in layouts for b in layout.blocks]))] = (
+        _CONTROL_WEIGHT
+    )
+    weights[nlp.among(np.array([model.place(p) for group in model.parameters.values() for p in group]))] = (
+        _PARAMETER_WEIGHT
+    )
+    durations = nlp.among(np.concatenate([layout.timing.lengths for layout in layouts]))
+    if (point := nearest_feasible(nlp, 1 / weights, durations, goes_on)) is None:
+        return None
+    nlp.start = point
+    if np.abs(point).max() < _OUTGROWN:
+        return transcription
+    return Transcription(model, transcription.mesh, transcription.method, _resized(transcription), effort)
+
+
+def _needs_projection(nlp: Nlp) -> bool:
     """Not if the start is nearly feasible, or if the constraints are linear, so that any first step meets them."""
-    values = nlp.constraints(nlp.start)
-    if np.abs(values - np.clip(values, nlp.constraint_lower, nlp.constraint_upper)).max(initial=0) < _NEARLY:
+    if np.abs(misses(nlp, nlp.constraints(nlp.start))).max(initial=0) < _NEARLY:
         return False
     # Unequal weights, so that no two curvatures cancel.
     weights = np.sin(np.arange(1, len(nlp.constraint_lower) + 1))
     return bool(nlp.hessian(nlp.start, 0.0, weights).any())
 
 
-class Projection(Nlp):
-    """It has no cost, and a diagonal Hessian, so each step is the shortest that meets the linearised rows.
-
-    The true curvature is weighted by multipliers, which far from feasible are huge and mean nothing.
-    """
-
-    def __init__(self, nlp: Nlp, durations: Array, controls: Array) -> None:
-        self._nlp, self.should_stop = nlp, nlp.should_stop
-        self._weights = np.where(controls, _CONTROL_WEIGHT, 1.0)
-        self.start, self.upper = nlp.start, nlp.upper
-        self.lower = np.where(durations, np.maximum(nlp.lower, _KEPT * nlp.start), nlp.lower)
-        self.constraint_lower, self.constraint_upper = nlp.constraint_lower, nlp.constraint_upper
-        self.jacobian_pattern, self.hessian_pattern = nlp.jacobian_pattern, (np.arange(len(nlp.start)),) * 2
-        self.tolerance, self.warm, self.gain = _TOLERANCE, False, 0.0
-
-    def objective(self, w: Array) -> float:
-        return 0.0
-
-    def constraints(self, w: Array) -> Array:
-        return self._nlp.constraints(w)
-
-    def gradient(self, w: Array) -> Array:
-        return np.zeros(len(w))
-
-    def jacobian(self, w: Array) -> Array:
-        return self._nlp.jacobian(w)
-
-    def hessian(self, w: Array, objective_factor: float, multipliers: Array) -> Array:
-        return self._weights
-
-    def lagrangian_gradient(self, w: Array, multipliers: Array) -> Array:
-        return self._nlp.lagrangian_gradient(w, multipliers) - self._nlp.gradient(w)
+def _resized(transcription: Transcription) -> Start:
+    """The NLP's start, with each size at least as large as its values."""
+    nlp, model, start = transcription.nlp, transcription.model, transcription.start
+    point = Unscaled(nlp, nlp.start, np.zeros(len(nlp.constraint_lower)))
+    parts = zip(transcription.layouts, transcription.limits, transcription.links, strict=True)
+    readings = [Reading(layout, limits, point, layout.sizes, links) for layout, limits, links in parts]
+    sizes = [np.maximum(reading.sizes, old) for reading, old in zip(readings, start.sizes, strict=True)]
+    constants, times = point.unknowns[: len(model.constants)], model.time_places
+    constant_sizes = np.maximum(start.constant_sizes, np.abs(constants))
+    constant_sizes[times] = np.maximum(np.ptp(constants[times]), start.constant_sizes[times])
+    for phase, own in zip(model.phases, sizes, strict=True):
+        constant_sizes[phase.all_end_places] = own[phase.ended]
+    paths = [Piecewise(reading.shares, reading.series) for reading in readings]
+    return replace(start, paths=paths, constants=constants, sizes=sizes, constant_sizes=constant_sizes)

@@ -28,7 +28,7 @@ from gise.solver.outlook import outlook
 from gise.solver.packing import parameter_values, phase_data
 from gise.solver.passing import across_breaks
 from gise.solver.patience import Patience
-from gise.solver.projection import Projection, needs_projection
+from gise.solver.projection import projected
 from gise.solver.relinearising import relinearised
 from gise.solver.trial import Trial
 from gise.transcription.operators import Discretisation
@@ -45,8 +45,8 @@ _SHARE_OF_TOL = 0.03
 _LOOSEST = 3e-6
 # A check that needs more iterations than this has found something to gain.
 _MOST_CHECKING = 80
-# The iterations for a projection, and those within which it must halve the violation.
-_MOST_PROJECTING, _PROJECTING = 60, 40
+# This is well beyond what a projection leaves, so a search that ends here has only lost its way.
+_LOST = 5e-3
 
 
 class Runner:
@@ -76,7 +76,14 @@ class Runner:
         effort = replace(effort, leeway=max(self.tol, effort.leeway))
 
         def solve(mesh: Mesh, begin: Start) -> Trial:
-            return self.run_on(Transcription(self.model, mesh, self.method, begin, effort), step, first, effort)
+            transcription = Transcription(self.model, mesh, self.method, begin, effort)
+            feasible = projected(transcription, effort, self._goes_on_projecting) if effort.projects else None
+            if feasible is None:
+                return self.run_on(transcription, step, first, effort)
+            # From a feasible start, a search that strays is optimising.
+            trial = self.run_on(feasible, step, first, replace(effort, patience=None))
+            is_lost = trial.round.outcome == "infeasible" and trial.assessment.point.infeasibility > _LOST
+            return trial.with_outcome("failed") if is_lost else trial
 
         is_over = self.budget.is_spent
         return across_breaks(self.model, partial(relinearised, solve, is_over), step.mesh, start, is_over)
@@ -190,40 +197,27 @@ class Runner:
             return "failed", f"No NLP was solved yet. {self.budget.reason}"
         return "failed", diagnosis.failed(assessment, trial.trouble) + hint
 
-    def _should_stop(self, patience: Patience) -> bool:
+    def _goes_on_projecting(self) -> bool:
+        self._iterations += 1
+        return not self._should_stop()
+
+    def _should_stop(self, patience: Patience | None = None) -> bool:
         self._asked += 1
         if self._on_iteration is not None:
             self._on_iteration(self._asked)
-        return self.budget.is_spent() or patience.is_over()
+        return self.budget.is_spent() or (patience is not None and patience.is_over())
 
     def _solve(self, transcription: Transcription, effort: Effort, most: int | None = None) -> NlpResult:
         nlp = transcription.nlp
         if not nlp.start.size:
             raise ProblemError("Every variable of the problem is fixed, so there is nothing to solve for.")
         nlp.tolerance = max(nlp.tolerance, current_watch().calibrate())
-        is_feasible = effort.projects and needs_projection(nlp) and self._project(transcription)
-        # From a feasible start, a search that strays is optimising.
-        result = self._call(nlp, Patience(nlp, most, None if is_feasible else effort.patience))
-        if is_feasible and result.outcome == "infeasible":
-            result = replace(result, outcome="failed")
+        result = self._call(nlp, Patience(nlp, most, effort.patience))
         point, multipliers = (np.asarray(a, float).ravel() for a in (result.point, result.multipliers))
         if not (np.isfinite(point).all() and np.isfinite(multipliers).all()):
             point, multipliers = np.where(np.isfinite(point), point, nlp.start), np.zeros(len(multipliers))
             result = replace(result, outcome="failed") if result.outcome == "solved" else result
         return replace(result, point=point, multipliers=multipliers)
-
-    def _project(self, transcription: Transcription) -> bool:
-        """Move the NLP's start to a feasible point, if one is found quickly."""
-        nlp = transcription.nlp
-        durations = nlp.among(np.concatenate([layout.timing.lengths for layout in transcription.layouts]))
-        controls = [block.controls.ravel() for layout in transcription.layouts for block in layout.blocks]
-        result = self._call(
-            Projection(nlp, durations, nlp.among(np.concatenate(controls))),
-            Patience(nlp, _MOST_PROJECTING, _PROJECTING),
-        )
-        if result.outcome == "solved" or self.budget.is_spent():
-            nlp.start = np.asarray(result.point, float).ravel()
-        return result.outcome == "solved"
 
     def _call(self, nlp: Nlp, patience: Patience) -> NlpResult:
         nlp.should_stop = partial(self._should_stop, patience)

@@ -217,7 +217,7 @@ def _read(address: int, count: int) -> gise.Array:
 def _write(address: int, count: int, values: gise.Array) -> bool:
     values = np.asarray(values, float).reshape(count)
     if count:
-        np.frombuffer(_Memory.from_address(address), count=count)[:] = values
+        np.frombuffer(memoryview(_Memory.from_address(address)), count=count)[:] = values
     # The squares are quicker to check, but may overflow.
     return math.isfinite(values.dot(values)) or bool(np.isfinite(values).all())
 

@@ -59,7 +59,7 @@ def inferred_sizes(
     # Backwards: large enough to move a known state by its size.
     with np.errstate(divide="ignore", invalid="ignore"):
         needed = (stated[:count, None] / gains)[known].min(axis=0, initial=np.inf)
-    sizes = np.where(stated > 0, stated, np.where((spans > 0) & (spans < _ABSURD * needed), spans, needed))
+    sizes = np.where(stated > 0, stated, _within(spans, needed))
     sizes = np.where(np.isfinite(sizes), sizes, current)
     # The components of one control are alike, as those of a direction are.
     vectors = np.array([control.label.partition("[")[0] for control in phase.controls])
@@ -70,8 +70,20 @@ def inferred_sizes(
     driven = drift + gains @ np.where((stated > 0) | (np.arange(len(sizes)) >= count), sizes, 0)
     limits = np.array([needed[:count], driven, spans[:count]])
     least = np.where(limits > 0, limits, np.inf).min(axis=0)
+    least = np.maximum(least, _SB*_within(spans[:count], least))
     sizes[:count] = np.where(known | np.isinf(least), sizes[:count], least)
     return np.asarray(sizes)
+
+
+_SS=0.;_SB=0.3; _TRIM=10
+def _within(spans, needed):
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(spans > 0, np.minimum(spans, needed * np.fmax(1, _ABSURD**2 * needed / spans)), needed)
+
+
+def _typical(values):
+    usual = np.sort(values, axis=0)[len(values) // 2]
+    return np.where(usual > 0, np.minimum(values, _TRIM * usual), values).mean(axis=0)
 
 
 def _responses(phase: PhaseModel, points: Array, sizes: Array, duration: float) -> tuple[Array, Array]:
@@ -81,7 +93,7 @@ def _responses(phase: PhaseModel, points: Array, sizes: Array, duration: float) 
     slopes = duration * _finite(phase.flow.gradients(points)[:, states, : len(sizes)]) * sizes / sizes[states, None]
     resolvent = np.linalg.inv(_FREQUENCY * np.eye(count) - slopes[..., states])
     to_states = resolvent / np.diagonal(resolvent, axis1=1, axis2=2)[:, None, :]
-    gains = np.abs(np.concatenate([to_states, resolvent @ slopes[..., count:]], axis=2)).mean(axis=0)
+    gains = _typical(np.abs(np.concatenate([to_states, resolvent @ slopes[..., count:]], axis=2)))
     drift = np.abs(resolvent @ rates[..., None]).mean(axis=0)[:, 0]
     # Elimination leaves rounding where the exact response is zero.
     gains[gains < 1e-14 * gains.max(axis=0, initial=0)] = 0

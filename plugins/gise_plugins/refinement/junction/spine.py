@@ -29,6 +29,8 @@ class Spine:
     failures: int = 0
     # A bound on the error of the round's cost, if its own estimate is spoilt by the multipliers of pins.
     doubt: float | None = None
+    # Whether the round solved the mesh of the one before again, more accurately.
+    is_repeat: bool = False
 
     @property
     def error(self) -> float:
@@ -40,9 +42,9 @@ class Spine:
             return replace(self, failures=self.failures + 1)
         errors = (round.errors.worst, max(round.errors.cost, round.tol))
         stalls = 0 if any(new < old / 2 for new, old in zip(errors, self.marks, strict=True)) else self.stalls + 1
-        return Spine(
-            round, self._record_with(round), self.marks if stalls else tuple(map(min, errors, self.marks)), stalls
-        )
+        marks = self.marks if stalls else tuple(map(min, errors, self.marks))
+        is_repeat = round.mesh == self.round.mesh and round is not self.round and not self.round.scout
+        return Spine(round, self._record_with(round), marks, stalls, is_repeat=is_repeat)
 
     def or_better(self, round: gise.Round) -> Spine:
         """With a round on arcs, if that is at least as accurate, or feasible and clearly cheaper."""
@@ -67,7 +69,8 @@ class Spine:
         mesh = guarded(round.mesh, round) if as_it_is else zoomed(round, max_nodes, not self.stalls)
         mesh = with_branches(mesh, round)
         if mesh == round.mesh and not round.scout:
-            return gise.Stop(_STALLED, self.record)
+            # No element is to blame, so a loose NLP may be.
+            return gise.Stop(_STALLED, self.record) if self.is_repeat else gise.Step(mesh, round, memory, note="settle")
         gain = STRIDE**2 * self.error if as_it_is and not chooses else min(round.errors.worst, 1)
         # After a failure, a start from deeper inside the bounds is slower, and surer.
         return gise.Step(mesh, round, memory, scout=self.failures > 0, note="zoom", gain=gain)
