@@ -31,7 +31,7 @@ _REFUSALS = 5
 # A horizon that keeps this share of its length is not vanishing.
 _STAYS = 0.03
 # A hasty try starts from a feasible point if it can, and must halve the violation within so many iterations.
-_HASTY, _PATIENT = Effort(patience=80, projects=True), Effort()
+_HASTY, _PATIENT = Effort(patience=30, projects=True), Effort()
 # As a share of a split control's size, and on average over a phase.
 _OVERLAP = 0.02
 _COARSE_ELEMENTS = 16

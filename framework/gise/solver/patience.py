@@ -4,25 +4,23 @@ from __future__ import annotations
 
 import math
 
-from gise.transcription.sparse_nlp import SparseNlp
+from gise.transcription.sparse_nlp import Effort, SparseNlp
 
-# Below this violation a search is optimising, however slowly.
-_FEASIBLE = 1e-4
 # Scaled multipliers this large show constraints that contradict each other. Each further iteration is very slow.
 _CONTRADICTION = 1e10
 
 
 class Patience:
-    """Asked in each iteration. It ends after `most` of them, or after `window` that do not halve the violation."""
+    """Asked in each iteration. It ends after `most` of them, or when the effort's patience has run out."""
 
-    def __init__(self, nlp: SparseNlp, most: int | None, window: int | None) -> None:
-        self._nlp, self._most, self._window = nlp, most, window
+    def __init__(self, nlp: SparseNlp, most: int | None, effort: Effort) -> None:
+        self._nlp, self._most, self._window, self._near = nlp, most, effort.patience, effort.near
         self._count = self._last_progress = 0
         self._least = math.inf
 
     def is_over(self) -> bool:
         self._count += 1
-        if self._window and (violation := self._nlp.violation()) < max(self._least / 2, _FEASIBLE):
+        if self._window and (violation := self._nlp.violation()) < max(self._least / 2, self._near):
             self._least, self._last_progress = violation, self._count
         stalled = self._window is not None and self._count > self._last_progress + self._window
         if self._most is None:

@@ -47,6 +47,8 @@ _LOOSEST = 3e-6
 _MOST_CHECKING = 80
 # This is well beyond what a projection leaves, so a search that ends here has only lost its way.
 _LOST = 5e-3
+# From a feasible start, a search may break the constraints by more than this for so many iterations.
+_NEAR, _STRAYING = 0.1, 50
 
 
 class Runner:
@@ -80,8 +82,7 @@ class Runner:
             feasible = projected(transcription, effort, self._goes_on_projecting) if effort.projects else None
             if feasible is None:
                 return self.run_on(transcription, step, first, effort)
-            # From a feasible start, a search that strays is optimising.
-            trial = self.run_on(feasible, step, first, replace(effort, patience=None))
+            trial = self.run_on(feasible, step, first, replace(effort, patience=effort.patience and _STRAYING, near=_NEAR))
             is_lost = trial.round.outcome == "infeasible" and trial.assessment.point.infeasibility > _LOST
             return trial.with_outcome("failed") if is_lost else trial
 
@@ -212,7 +213,7 @@ class Runner:
         if not nlp.start.size:
             raise ProblemError("Every variable of the problem is fixed, so there is nothing to solve for.")
         nlp.tolerance = max(nlp.tolerance, current_watch().calibrate())
-        result = self._call(nlp, Patience(nlp, most, effort.patience))
+        result = self._call(nlp, Patience(nlp, most, effort))
         point, multipliers = (np.asarray(a, float).ravel() for a in (result.point, result.multipliers))
         if not (np.isfinite(point).all() and np.isfinite(multipliers).all()):
             point, multipliers = np.where(np.isfinite(point), point, nlp.start), np.zeros(len(multipliers))

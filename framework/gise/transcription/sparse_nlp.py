@@ -29,8 +29,9 @@ class Effort:
     projects: bool = False
     # Keep every unknown within this many times its size.
     reach: float = np.inf
-    # Give up after this many iterations that bring feasibility no nearer.
+    # Give up after this many iterations that neither halve the violation nor bring it below `near`.
     patience: int | None = None
+    near: float = 1e-4
     # What fixed values alone break by less than this is left to the error measures.
     leeway: float = 1e-12
 

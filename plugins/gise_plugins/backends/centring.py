@@ -1,7 +1,7 @@
 """Moves a start and its multipliers onto the central path of a low barrier.
 
 An interior-point method jams if a slack and its multiplier are both near zero, and loses the start if it must guess the
-multipliers. So both grow just until their product is the barrier.
+multipliers. So a short slack grows until its product is the barrier, and elsewhere the multiplier does.
 """
 
 from __future__ import annotations
@@ -13,8 +13,10 @@ import numpy as np
 import gise
 from gise_plugins.backends.ipopt_library import Beginning
 
-# As a share of a variable's size.
-_LONGEST_PUSH = 0.1
+# As a share of a variable's size. A longer push breaks the dynamics by more than the new mesh does.
+_WIDEST_SLACK = 0.005
+# The barrier may rise by this factor. Left free, it soon outweighs the objective, and the start is lost.
+_RISE = 10
 # IPOPT pushes the slacks of all rows alike, so the push suits the multiplier at this percentile.
 _STRONG = 90
 
@@ -27,15 +29,15 @@ def centred(
     for sign, bound, side in zip((-1, 1), (nlp.lower, nlp.upper), sides, strict=True):
         there = np.isfinite(bound)
         slack, force = np.maximum(sign * (bound - point)[there], 0), count * side[there]
-        # The root of (slack + push) (force + push) = gap.
-        push = (np.sqrt((slack - force) ** 2 + 4 * gap) - slack - force) / 2
-        point[there] -= sign * push.clip(0, np.minimum(_LONGEST_PUSH, (nlp.upper - nlp.lower)[there] / 3))
+        push = np.minimum(gap / np.maximum(force, gap**0.5), _WIDEST_SLACK) - slack
+        point[there] -= sign * push.clip(0, (nlp.upper - nlp.lower)[there] / 3)
     forces = np.abs(multipliers[nlp.constraint_lower < nlp.constraint_upper])
     strong = np.percentile(forces[forces > 0], _STRONG) if forces.any() else 0.0
     push = barrier / max(strong, barrier / min(gap**0.5, 0.01))
     return Beginning(point, multipliers, sides), {
         "warm_start_init_point": "yes",
         "mu_init": barrier,
+        "mu_max": _RISE * barrier,
         **dict.fromkeys(("warm_start_bound_push", "warm_start_bound_frac"), 1e-12),
         **dict.fromkeys(("warm_start_slack_bound_push", "warm_start_slack_bound_frac"), push),
         "warm_start_mult_bound_push": 10 * barrier,
