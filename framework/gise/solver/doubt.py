@@ -14,6 +14,8 @@ from gise.mesh.mesh import MAX_DEGREE, MAX_ELEMENTS, Element, Mesh
 _SAFETY = 3
 # An element is split if it holds more than this share of what is allowed. Higher degrees gain too little at a switch.
 _SUSPECT = 0.1
+# A round may owe a gain of up to this many times its residuals to those residuals.
+_EXPLOITABLE = 1e3
 
 
 def bounded_by(earlier: list[Round], round_: Round) -> Round:
@@ -26,6 +28,13 @@ def bounded_by(earlier: list[Round], round_: Round) -> Round:
         if -rise <= other.errors.cost:
             bound = min(bound, other.errors.cost + max(rise, 0) + _SAFETY * replace(own, cost=0.0).worst)
     return replace(round_, errors=replace(own, cost=bound))
+
+
+def proven_error(round_: Round, others: list[Round]) -> float:
+    """Its worst error, or more if another round, which breaks far less than it gains, shows that to be too low."""
+    falls = [((round_.objective - other.objective) / round_.cost_size, other.errors) for other in others]
+    sure = [fall for fall, errors in falls if fall > _EXPLOITABLE * replace(errors, cost=0.0).worst]
+    return max([round_.errors.worst, *sure])
 
 
 class Doubt:

@@ -22,7 +22,7 @@ from gise.model.compiled import Model
 from gise.solution.solution import RoundRecord, Solution, Status
 from gise.solver import diagnosis
 from gise.solver.budget import Budget
-from gise.solver.doubt import Doubt, bounded_by
+from gise.solver.doubt import Doubt, bounded_by, proven_error
 from gise.solver.folds import at_fold
 from gise.solver.outlook import outlook
 from gise.solver.packing import parameter_values, phase_data
@@ -152,7 +152,14 @@ class Runner:
 
     def best(self) -> Trial:
         """The last round that converged, or else the solved one with the least error."""
-        return min(reversed(self.trials), key=lambda t: (not t.round.solved, max(t.round.errors.worst, self.tol)))
+        solved = [trial.round for trial in self.trials if trial.round.solved]
+
+        def rank(trial: Trial) -> tuple[bool, float]:
+            round_ = trial.round
+            error = proven_error(round_, solved if round_.errors.worst > self.tol and round_.solved else [])
+            return not round_.solved, max(error, self.tol)
+
+        return min(reversed(self.trials), key=rank)
 
     def solution(self, trial: Trial, reason: str) -> Solution:
         round_, assessment, model = trial.round, trial.assessment, self.model

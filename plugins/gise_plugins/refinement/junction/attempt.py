@@ -21,6 +21,8 @@ _POLISHES = 2.5
 _ITERATIONS = 40
 # Newton's method does far better than this factor in a round. Anything slower is left to the spine.
 _PROGRESS = 3
+# However cheap they are, more rounds than this without such progress go in circles.
+_MOST_IDLE = 4
 _NO_RECORDS = (math.inf,) * 3
 # An NLP on wrong arcs is charged this many times over, since the next guess at them is seldom better.
 _FINE = 4
@@ -37,6 +39,8 @@ class Attempt:
     cautious: bool = False
     # The least so far of the worst error, the cost's error and the longest step of a junction.
     records: tuple[float, ...] = _NO_RECORDS
+    # The rounds in a row that have set no record.
+    idle: int = 0
 
     def step(self, spine: gise.Round, allowance: float, memory: object) -> gise.Step | None:
         """None if the allowance of work will not pay for it."""
@@ -75,9 +79,9 @@ class Attempt:
         records = _NO_RECORDS if is_new else tuple(map(min, distances, self.records))
         # This close the guards are no longer needed, and they blur the estimate.
         cautious = self.cautious and not (nearer and round.errors.constraints < EXPLOITED)
-        following = replace(self, cautious=cautious, records=records)
+        following = replace(self, cautious=cautious, records=records, idle=0 if nearer else self.idle + 1)
         if not nearer:
-            return following._paying(round, plan)
+            return following._paying(round, plan) if following.idle <= _MOST_IDLE else None
         price = work.of(round, _ITERATIONS)
         credit = min(self.credit, _POLISHES * price) if spine.converged else self.credit
         return replace(following, plan=plan, credit=credit - is_new * price) if credit > 0 else None

@@ -41,6 +41,9 @@ class Spine:
         if not round.solved:
             return replace(self, failures=self.failures + 1)
         errors = (round.errors.worst, max(round.errors.cost, round.tol))
+        if self.record is not None and _gain(self.record, round) > self.record.errors.worst:
+            # The record's estimate was too low, so it is no mark to beat.
+            return Spine(round, round, errors)
         stalls = 0 if any(new < old / 2 for new, old in zip(errors, self.marks, strict=True)) else self.stalls + 1
         marks = self.marks if stalls else tuple(map(min, errors, self.marks))
         is_repeat = round.mesh == self.round.mesh and round is not self.round and not self.round.scout
@@ -50,11 +53,7 @@ class Spine:
         """With a round on arcs, if that is at least as accurate, or feasible and clearly cheaper."""
         if round.errors.worst <= max(self.round.errors.worst, round.tol):
             return replace(self, round=round, record=self._record_with(round), doubt=None)
-        gain = (self.round.objective - round.objective) / round.cost_size
-        broken = replace(round.errors, cost=0.0).worst
-        return (
-            replace(self, round=round, doubt=self.error) if gain > max(broken / STRIDE, STRIDE * self.error) else self
-        )
+        return replace(self, round=round, doubt=self.error) if _gain(self.round, round) > STRIDE * self.error else self
 
     def step(self, max_nodes: int, memory: object) -> gise.Step | gise.Stop:
         round = self.round
@@ -77,6 +76,12 @@ class Spine:
 
     def _record_with(self, round: gise.Round) -> gise.Round:
         return min(round, self.record or round, key=lambda r: r.errors.worst)
+
+
+def _gain(earlier: gise.Round, round: gise.Round) -> float:
+    """How much cheaper a round is, or 0 if it may owe that to its residuals."""
+    gain = (earlier.objective - round.objective) / round.cost_size
+    return gain if gain > replace(round.errors, cost=0.0).worst / STRIDE else 0.0
 
 
 def may_be_exact(round: gise.Round) -> bool:
