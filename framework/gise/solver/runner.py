@@ -82,7 +82,9 @@ class Runner:
             feasible = projected(transcription, effort, self._goes_on_projecting) if effort.projects else None
             if feasible is None:
                 return self.run_on(transcription, step, first, effort)
-            trial = self.run_on(feasible, step, first, replace(effort, patience=effort.patience and _STRAYING, near=_NEAR))
+            trial = self.run_on(
+                feasible, step, first, replace(effort, patience=effort.patience and _STRAYING, near=_NEAR)
+            )
             is_lost = trial.round.outcome == "infeasible" and trial.assessment.point.infeasibility > _LOST
             return trial.with_outcome("failed") if is_lost else trial
 

@@ -37,6 +37,8 @@ MAX_ROUNDS = 100
 MAX_UNKNOWNS = 50_000
 # The share of max_seconds after which a relaxation is rounded, however rough it still is.
 _FOR_RELAXATION = 0.3
+# A round with a limit of iterations is a trial from a nearly feasible start. It has failed once it stays far from that.
+_WARM, _ON_TRIAL = Effort(warm=True), Effort(warm=True, patience=10, near=0.02)
 
 
 def solve(
@@ -145,7 +147,8 @@ def refine(runner: Runner, options: Options) -> tuple[Trial, str]:
                 return runner.best(), f"The budget of size ran out: raise max_unknowns, now {max_unknowns:,}."
             objection = size_objection(runner.model, step.mesh, runner.method)
             if objection is None:
-                runner.record(runner.run(step, start, source.first, Effort(warm=True)), step.note)
+                effort = _WARM if step.max_iterations is None else _ON_TRIAL
+                runner.record(runner.run(step, start, source.first, effort), step.note)
         except SettingsError as error:
             objection = str(error).rstrip(".")
         if objection is not None:

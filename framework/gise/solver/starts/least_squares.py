@@ -84,7 +84,10 @@ class _Search:
             point = self.point + share * move
             values = nlp.constraints(point)
             left = misses(nlp, values) * scales
-            if left @ left < before * (_DETOUR if share == 1 else 1) and np.isfinite(slopes := nlp.jacobian(point)).all():
+            if (
+                left @ left < before * (_DETOUR if share == 1 else 1)
+                and np.isfinite(slopes := nlp.jacobian(point)).all()
+            ):
                 self.point, self._values, self._slopes = point, values, slopes
                 kept = (before - left @ left) / promise
                 change = 2 if share < 1 else 0.1 if kept > 0.5 else 0.5 if kept > 0.2 else 1

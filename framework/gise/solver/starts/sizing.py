@@ -70,12 +70,16 @@ def inferred_sizes(
     driven = drift + gains @ np.where((stated > 0) | (np.arange(len(sizes)) >= count), sizes, 0)
     limits = np.array([needed[:count], driven, spans[:count]])
     least = np.where(limits > 0, limits, np.inf).min(axis=0)
-    least = np.maximum(least, _SB*_within(spans[:count], least))
+    least = np.maximum(least, _SB * _within(spans[:count], least))
     sizes[:count] = np.where(known | np.isinf(least), sizes[:count], least)
     return np.asarray(sizes)
 
 
-_SS=0.;_SB=0.3; _TRIM=10
+_SS = 0.0
+_SB = 0.3
+_TRIM = 10
+
+
 def _within(spans, needed):
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(spans > 0, np.minimum(spans, needed * np.fmax(1, _ABSURD**2 * needed / spans)), needed)

@@ -85,6 +85,7 @@ def _phase_elements(
     phase: gise.PhaseResult, round: gise.Round, aim: float, cost_bar: float, max_nodes: int, spare: float
 ) -> list[gise.Element]:
     local = np.maximum(resolution.local_errors(phase), np.minimum(phase.errors.constraints, 1))
+    residuals = resolution.local_errors(phase)
     costs, widths = np.minimum(phase.errors.cost, 1), np.diff(phase.shares)
     is_dear = costs >= cost_bar
     blurred = np.array([share for s in phase.spans if s.blur for share in (s.start, s.end) if 0 < share < 1])
@@ -97,7 +98,10 @@ def _phase_elements(
             # What the element's error would be at the windows' degree and width.
             forecast = min(local[index], 1) ** (5 / (element.nodes + 3)) * _WINDOW**5
             if near := _within(element, junctions) or _switches(phase, index):
-                return _around(element, near, _WINDOW_NODES if forecast < _SPARE * aim else _SIDE_NODES)
+                # A junction may be spurious, and windows alone would then leave the rest of the element coarse.
+                excess = residuals[index] / aim
+                smooth = resolution.improved(phase, index, excess, 0, max_nodes) if excess > 1 else [element]
+                return _around(element, near, _WINDOW_NODES if forecast < _SPARE * aim else _SIDE_NODES, smooth)
             if _within(element, blurred):
                 return resolution.with_nodes(element, _WINDOW_NODES).split(0.25, 0.5, 0.75)
         excess = max(local[index] / aim, math.sqrt(costs[index] / cost_bar) * is_dear[index], 1)
@@ -135,15 +139,20 @@ def _switches(phase: gise.PhaseResult, index: int) -> list[float]:
     return found
 
 
-def _around(element: gise.Element, junctions: list[float], nodes: int) -> list[gise.Element]:
-    """Children with a narrow window on each side of each junction."""
+def _around(
+    element: gise.Element, junctions: list[float], nodes: int, smooth: list[gise.Element]
+) -> list[gise.Element]:
+    """Children with a narrow window on each side of each junction. Beside those, they are as fine as `smooth`."""
     cuts = [0.0]
     for cut in sorted(junction + side * _WINDOW for junction in junctions for side in (-1, 0, 1)):
         if cuts[-1] + _WINDOW / 3 < cut < 1 - _WINDOW / 3:
             cuts.append(cut)
+    windows, others = np.array([*cuts, 1.0]), _within(element, np.array([child.end for child in smooth]))
+    cuts = sorted(cuts + [cut for cut in others if np.abs(windows - cut).min() > 1.1 * _WINDOW])
+    wide = max(_SIDE_NODES, smooth[0].nodes)
     return [
         resolution.with_nodes(child, nodes)
         if child.width < 2.1 * _WINDOW * element.width
-        else resolution.with_nodes(child, max(child.nodes, _SIDE_NODES if child.width > _SHORT else nodes))
+        else resolution.with_nodes(child, max(child.nodes, wide if child.width > _SHORT else nodes))
         for child in element.split(*cuts[1:])
     ]
