@@ -29,6 +29,7 @@ from gise.solver.packing import parameter_values, phase_data
 from gise.solver.passing import across_breaks
 from gise.solver.patience import Patience
 from gise.solver.projection import projected
+from gise.solver.pruning import solved_near_start
 from gise.solver.relinearising import relinearised
 from gise.solver.trial import Trial
 from gise.transcription.operators import Discretisation
@@ -222,7 +223,7 @@ class Runner:
         if not nlp.start.size:
             raise ProblemError("Every variable of the problem is fixed, so there is nothing to solve for.")
         nlp.tolerance = max(nlp.tolerance, current_watch().calibrate())
-        result = self._call(nlp, Patience(nlp, most, effort))
+        result = solved_near_start(nlp, partial(self._call, patience=Patience(nlp, most, effort)))
         point, multipliers = (np.asarray(a, float).ravel() for a in (result.point, result.multipliers))
         if not (np.isfinite(point).all() and np.isfinite(multipliers).all()):
             point, multipliers = np.where(np.isfinite(point), point, nlp.start), np.zeros(len(multipliers))
