@@ -98,8 +98,7 @@ class Runner:
         assessment = Assessment(transcription, result, first)
         if assessment.errors.worst > self.tol and (fold := at_fold(assessment, effort, self.tol)):
             assessment, result = fold, fold.result
-        if result.outcome == "stopped" and not self.budget.interrupted and assessment.errors.worst <= self.tol:
-            # The backend wanted more digits than the errors do.
+        if result.outcome == "stopped" and not self.budget.interrupted and self._will_do(assessment):
             result = replace(result, outcome="solved")
         phases = tuple(phase.result(self.method.basis, self.model.origin) for phase in assessment.phases)
         round_ = Round(
@@ -188,6 +187,11 @@ class Runner:
             _sensitivities=model.inputs.by_name(assessment.sensitivities * (1 if round_.solved else np.nan) + 0.0),
             seconds=self.budget.elapsed,
         )
+
+    def _will_do(self, unfinished: Assessment) -> bool:
+        """Whether the backend wanted more digits than the errors do, or time ran out at the best point so far."""
+        earlier = [trial.round.errors.worst for trial in self.trials if trial.round.solved and self.budget.is_spent()]
+        return unfinished.errors.worst <= max(self.tol, min(earlier, default=0))
 
     def _verdict(self, trial: Trial, reason: str) -> tuple[Status, str]:
         round_, assessment = trial.round, trial.assessment

@@ -31,6 +31,8 @@ class Spine:
     doubt: float | None = None
     # Whether the round solved the mesh of the one before again, more accurately.
     is_repeat: bool = False
+    # The round's worst error over that of the one before.
+    pace: float = 0.0
 
     @property
     def error(self) -> float:
@@ -46,8 +48,9 @@ class Spine:
             return Spine(round, round, errors)
         stalls = 0 if any(new < old / 2 for new, old in zip(errors, self.marks, strict=True)) else self.stalls + 1
         marks = self.marks if stalls else tuple(map(min, errors, self.marks))
+        pace = round.errors.worst / max(self.round.errors.worst, round.tol) * (round is not self.round)
         is_repeat = round.mesh == self.round.mesh and round is not self.round and not self.round.scout
-        return Spine(round, self._record_with(round), marks, stalls, is_repeat=is_repeat)
+        return Spine(round, self._record_with(round), marks, stalls, is_repeat=is_repeat, pace=pace)
 
     def or_better(self, round: gise.Round) -> Spine:
         """With a round on arcs, if that is at least as accurate, or feasible and clearly cheaper."""
@@ -65,7 +68,7 @@ class Spine:
             return gise.Stop(_STALLED, self.record)
         chooses = must_choose(round)
         as_it_is = self.doubt is not None or may_be_exact(round) or chooses
-        mesh = guarded(round.mesh, round) if as_it_is else zoomed(round, max_nodes, not self.stalls)
+        mesh = guarded(round.mesh, round) if as_it_is else zoomed(round, max_nodes, not self.stalls, self.pace)
         mesh = with_branches(mesh, round)
         if mesh == round.mesh and not round.scout:
             # No element is to blame, so a loose NLP may be.

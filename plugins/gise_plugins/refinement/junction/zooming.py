@@ -17,6 +17,8 @@ from gise_plugins.refinement.junction.structure import opposite
 
 # A round aims this far below the last one's error. Zooming gains no more, so a finer mesh would be wasted.
 STRIDE = 1e-3
+# A large NLP that took so many iterations and gained little is still finding its shape, so the next aims less far.
+_CRAWLING, _SHORTEST_STRIDE = 25, 0.05
 # Beside a state's limit, the cost's true error is often only this share of its estimate.
 _OVERRATED = 0.02
 # The elements that are left alone may together use this share of the aim.
@@ -62,15 +64,18 @@ def guarded(elements: Iterable[gise.Element], round: gise.Round) -> gise.Mesh:
     return gise.Mesh(element for element in kept if element.width)
 
 
-def zoomed(round: gise.Round, max_nodes: int, may_coarsen: bool) -> gise.Mesh:
-    aim = max(round.tol, STRIDE * min(round.errors.worst, 1), resolution.NOISE)
+def zoomed(round: gise.Round, max_nodes: int, may_coarsen: bool, pace: float) -> gise.Mesh:
+    """`pace` is the share of the error that the round left."""
+    is_dear = round.unknowns > _LARGE and round.iterations >= _CRAWLING
+    stride = min(max(pace**2, STRIDE), _SHORTEST_STRIDE) if is_dear else STRIDE
+    aim = max(round.tol, stride * min(round.errors.worst, 1), resolution.NOISE)
     costs = np.sort(np.concatenate([np.minimum(phase.errors.cost, 1) for phase in round.phases]))
     bar = np.append(costs, np.inf)[np.searchsorted(np.cumsum(costs), _LEFT_ALONE * aim)]
     bar = max(bar, min(_ABOVE_BARRIER * np.median(costs), _ALWAYS_DEAR * costs[-1]))
     bar = bar if round.errors.cost > aim else np.inf
     # The cost's error may be overrated, and must not hold back the dynamics.
     worst = replace(round.errors, cost=_OVERRATED * round.errors.cost).worst
-    aim = max(round.tol, STRIDE * min(worst, 1), resolution.NOISE)
+    aim = max(round.tol, stride * min(worst, 1), resolution.NOISE)
     max_nodes = min(max_nodes, next(nodes for least, nodes in _NODES_BY_AIM if aim >= least))
     # Where the dynamics hold the worst error they may be stiff, and then a close fit says little of the residual.
     may_coarsen &= round.errors.cost >= round.errors.worst
