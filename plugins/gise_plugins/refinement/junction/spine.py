@@ -13,6 +13,8 @@ from gise_plugins.refinement.junction.zooming import STRIDE, guarded, zoomed
 _PATIENCE = 6
 # Errors this small may be rounding.
 _ROUNDING = 1e-11
+# The cost seldom has more than this many times its last change still to go.
+_STILL_TO_COME = 100
 _STALLED = "Refinement no longer lowers the error. The solution may chatter, jump or be unbounded there."
 
 
@@ -33,6 +35,8 @@ class Spine:
     is_repeat: bool = False
     # The round's worst error over that of the one before.
     pace: float = 0.0
+    # How far the round moved the cost.
+    change: float = math.inf
 
     @property
     def error(self) -> float:
@@ -50,12 +54,13 @@ class Spine:
         marks = self.marks if stalls else tuple(map(min, errors, self.marks))
         pace = round.errors.worst / max(self.round.errors.worst, round.tol) * (round is not self.round)
         is_repeat = round.mesh == self.round.mesh and round is not self.round and not self.round.scout
-        return Spine(round, self._record_with(round), marks, stalls, is_repeat=is_repeat, pace=pace)
+        change = math.inf if round is self.round else abs(round.objective - self.round.objective) / round.cost_size
+        return Spine(round, self._record_with(round), marks, stalls, is_repeat=is_repeat, pace=pace, change=change)
 
     def or_better(self, round: gise.Round) -> Spine:
         """With a round on arcs, if that is at least as accurate, or feasible and clearly cheaper."""
         if round.errors.worst <= max(self.round.errors.worst, round.tol):
-            return replace(self, round=round, record=self._record_with(round), doubt=None)
+            return replace(self, round=round, record=self._record_with(round), doubt=None, change=math.inf)
         return replace(self, round=round, doubt=self.error) if _gain(self.round, round) > STRIDE * self.error else self
 
     def step(self, max_nodes: int, memory: object) -> gise.Step | gise.Stop:
@@ -66,14 +71,17 @@ class Spine:
             return gise.Stop("Rounding errors leave no more to gain.", self.record)
         if self.stalls >= _PATIENCE or self.failures > 1:
             return gise.Stop(_STALLED, self.record)
+        # One element whose estimate is far too high must not keep the others coarse, nor the NLP loose.
+        likely_error = min(round.errors.cost, max(_STILL_TO_COME * self.change, 10 * round.tol))
+        likely = replace(round, errors=replace(round.errors, cost=likely_error))
         chooses = must_choose(round)
         as_it_is = self.doubt is not None or may_be_exact(round) or chooses
-        mesh = guarded(round.mesh, round) if as_it_is else zoomed(round, max_nodes, not self.stalls, self.pace)
+        mesh = guarded(round.mesh, round) if as_it_is else zoomed(likely, max_nodes, not self.stalls, self.pace)
         mesh = with_branches(mesh, round)
         if mesh == round.mesh and not round.scout:
             # No element is to blame, so a loose NLP may be.
             return gise.Stop(_STALLED, self.record) if self.is_repeat else gise.Step(mesh, round, memory, note="settle")
-        gain = STRIDE**2 * self.error if as_it_is and not chooses else min(round.errors.worst, 1)
+        gain = STRIDE**2 * self.error if as_it_is and not chooses else min(likely.errors.worst, 1)
         # After a failure, a start from deeper inside the bounds is slower, and surer.
         return gise.Step(mesh, round, memory, scout=self.failures > 0, note="zoom", gain=gain)
 
