@@ -15,7 +15,9 @@ from gise.transcription.start import Duals, PhaseDuals
 
 def carried_duals(readings: Sequence[Reading], of_end_constraints: Array, of_constants: Array) -> Duals | None:
     """None for a round on arcs, whose multipliers belong to other constraints."""
-    if any(e.released or e.free_start or e.conditions for reading in readings for e in reading.elements):
+    elements = [element for reading in readings for element in reading.elements]
+    has_switches = any(e.free_start for e in elements) and any(e.pinned for e in elements)
+    if has_switches or any(e.released or e.conditions for e in elements):
         return None
     # Where a guard holds an end value, the guard's multiplier says so already.
     held = [s.guard.indices[s.mass > 0] for reading in readings for s in reading.sites if not s.guard.on_rows]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import gise
 from gise_plugins.refinement.junction.branches import must_choose, with_branches
+from gise_plugins.refinement.junction.sliding import sliding
 from gise_plugins.refinement.junction.zooming import STRIDE, guarded, zoomed
 
 # The rounds within which the error must halve.
@@ -15,13 +16,18 @@ _PATIENCE = 6
 _ROUNDING = 1e-11
 # The cost seldom has more than this many times its last change still to go.
 _STILL_TO_COME = 100
+# A junction creeps if a round leaves this share of the error, and yet moves the cost by this share of its own.
+_SLOW, _MOVING = 0.2, 0.05
+# Sliding takes a few dozen iterations where it works.
+_MOST_SLIDING = 80
 _STALLED = "Refinement no longer lowers the error. The solution may chatter, jump or be unbounded there."
 
 
 @dataclass(frozen=True)
 class Spine:
-    # The round to go on from.
+    # The round to go on from, and the spine's own round before that.
     round: gise.Round
+    earlier: gise.Round | None = None
     # The round with the least error.
     record: gise.Round | None = None
     # The worst error and that of the cost when one of them last halved, and the rounds since.
@@ -31,12 +37,7 @@ class Spine:
     failures: int = 0
     # A bound on the error of the round's cost, if its own estimate is spoilt by the multipliers of pins.
     doubt: float | None = None
-    # Whether the round solved the mesh of the one before again, more accurately.
-    is_repeat: bool = False
-    # The round's worst error over that of the one before.
-    pace: float = 0.0
-    # How far the round moved the cost.
-    change: float = math.inf
+    may_slide: bool = True
 
     @property
     def error(self) -> float:
@@ -45,23 +46,23 @@ class Spine:
     def after(self, round: gise.Round) -> Spine:
         """With one of its own rounds."""
         if not round.solved:
-            return replace(self, failures=self.failures + 1)
+            has_slid = self.may_slide and any(element.free_start for element in round.mesh)
+            return replace(self, may_slide=False) if has_slid else replace(self, failures=self.failures + 1)
+        following = Spine(round, None if round is self.round else self.round, may_slide=self.may_slide)
         errors = (round.errors.worst, max(round.errors.cost, round.tol))
         if self.record is not None and _gain(self.record, round) > self.record.errors.worst:
             # The record's estimate was too low, so it is no mark to beat.
-            return Spine(round, round, errors)
+            return replace(following, record=round, marks=errors)
         stalls = 0 if any(new < old / 2 for new, old in zip(errors, self.marks, strict=True)) else self.stalls + 1
         marks = self.marks if stalls else tuple(map(min, errors, self.marks))
-        pace = round.errors.worst / max(self.round.errors.worst, round.tol) * (round is not self.round)
-        is_repeat = round.mesh == self.round.mesh and round is not self.round and not self.round.scout
-        change = math.inf if round is self.round else abs(round.objective - self.round.objective) / round.cost_size
-        return Spine(round, self._record_with(round), marks, stalls, is_repeat=is_repeat, pace=pace, change=change)
+        return replace(following, record=self._record_with(round), marks=marks, stalls=stalls)
 
     def or_better(self, round: gise.Round) -> Spine:
         """With a round on arcs, if that is at least as accurate, or feasible and clearly cheaper."""
+        following = replace(self, round=round, earlier=None)
         if round.errors.worst <= max(self.round.errors.worst, round.tol):
-            return replace(self, round=round, record=self._record_with(round), doubt=None, change=math.inf)
-        return replace(self, round=round, doubt=self.error) if _gain(self.round, round) > STRIDE * self.error else self
+            return replace(following, record=self._record_with(round), doubt=None)
+        return replace(following, doubt=self.error) if _gain(self.round, round) > STRIDE * self.error else self
 
     def step(self, max_nodes: int, memory: object) -> gise.Step | gise.Stop:
         round = self.round
@@ -71,19 +72,31 @@ class Spine:
             return gise.Stop("Rounding errors leave no more to gain.", self.record)
         if self.stalls >= _PATIENCE or self.failures > 1:
             return gise.Stop(_STALLED, self.record)
+        pace, change = self._progress()
         # One element whose estimate is far too high must not keep the others coarse, nor the NLP loose.
-        likely_error = min(round.errors.cost, max(_STILL_TO_COME * self.change, 10 * round.tol))
-        likely = replace(round, errors=replace(round.errors, cost=likely_error))
-        chooses = must_choose(round)
-        as_it_is = self.doubt is not None or may_be_exact(round) or chooses
-        mesh = guarded(round.mesh, round) if as_it_is else zoomed(likely, max_nodes, not self.stalls, self.pace)
-        mesh = with_branches(mesh, round)
+        likely = replace(round.errors, cost=min(round.errors.cost, max(_STILL_TO_COME * change, 10 * round.tol)))
+        chooses, gain = must_choose(round), min(likely.worst, 1)
+        if self.doubt is not None or may_be_exact(round) or chooses:
+            mesh, gain = with_branches(guarded(round.mesh, round), round), gain if chooses else STRIDE**2 * self.error
+        else:
+            mesh = with_branches(zoomed(replace(round, errors=likely), max_nodes, not self.stalls, pace), round)
+            creeps = pace > _SLOW and round.tol < round.errors.cost < change / _MOVING
+            if creeps and self.may_slide and not self.failures and (loose := sliding(mesh, round)):
+                return gise.Step(loose, round, memory, note="slide", gain=gain, max_iterations=_MOST_SLIDING)
         if mesh == round.mesh and not round.scout:
             # No element is to blame, so a loose NLP may be.
-            return gise.Stop(_STALLED, self.record) if self.is_repeat else gise.Step(mesh, round, memory, note="settle")
-        gain = STRIDE**2 * self.error if as_it_is and not chooses else min(likely.errors.worst, 1)
+            is_settled = self.earlier is not None and self.earlier.mesh == mesh and not self.earlier.scout
+            return gise.Stop(_STALLED, self.record) if is_settled else gise.Step(mesh, round, memory, note="settle")
         # After a failure, a start from deeper inside the bounds is slower, and surer.
         return gise.Step(mesh, round, memory, scout=self.failures > 0, note="zoom", gain=gain)
+
+    def _progress(self) -> tuple[float, float]:
+        """The share of the earlier round's error that the round left, and how far it moved the cost."""
+        round, earlier = self.round, self.earlier
+        if earlier is None:
+            return 0.0, math.inf
+        change = abs(round.objective - earlier.objective) / round.cost_size
+        return round.errors.worst / max(earlier.errors.worst, round.tol), change
 
     def _record_with(self, round: gise.Round) -> gise.Round:
         return min(round, self.record or round, key=lambda r: r.errors.worst)
