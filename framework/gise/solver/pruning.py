@@ -12,15 +12,17 @@ from gise.extension.backend import Nlp, NlpResult
 
 # A solution moves by about the root of what it gains. A row must be so many times further off, and beyond the floor.
 _MOVES, _FLOOR = 3, 0.02
+# If the gain is not known.
+_FAR = 0.3
 # Fewer rows than this share of the unknowns are not worth the risk of a second solve.
 _WORTHWHILE = 0.1
 
 
 def solved_near_start(nlp: Nlp, solve: Callable[[Nlp], NlpResult]) -> NlpResult:
     """The result is the whole NLP's: if a row that was left out is broken, that is solved after all."""
-    if not nlp.gain or nlp.multipliers is None or nlp.memory is not None:
+    if not nlp.warm or nlp.memory is not None:
         return solve(nlp)
-    is_far = _slacks(nlp, nlp.start) > max(_MOVES * nlp.gain**0.5, _FLOOR)
+    is_far = _slacks(nlp, nlp.start) > (max(_MOVES * nlp.gain**0.5, _FLOOR) if nlp.gain else _FAR)
     if is_far.sum() < _WORTHWHILE * len(nlp.start):
         return solve(nlp)
     pruned = _Pruned(nlp, ~is_far)

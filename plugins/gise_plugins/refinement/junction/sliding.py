@@ -13,14 +13,16 @@ import numpy as np
 import gise
 from gise_plugins.refinement.junction.scouting import is_legible, read_scout
 
-# With more free edges than this the NLP crawls, and gains less than zooming would in that time.
-_MOST_EDGES = 24
+# With more free edges than this, or in a larger NLP, it gains less than zooming would in that time.
+_MOST_EDGES, _MOST_UNKNOWNS = 24, 6000
 
 
 def sliding(mesh: gise.Mesh, round: gise.Round) -> gise.Mesh | None:
-    """With a free edge at each of the round's junctions. None if it has none, too many, or pins to keep in place."""
+    """With a free edge at each of the round's junctions. None if that cannot pay, or pins must stay in place."""
+    if round.unknowns > _MOST_UNKNOWNS or any(element.pinned for element in mesh):
+        return None
     junctions = [read_scout(phase).edges[1:-1] if is_legible(phase) else [] for phase in round.phases]
-    if not 0 < sum(map(len, junctions)) <= _MOST_EDGES or any(element.pinned for element in mesh):
+    if not 0 < sum(map(len, junctions)) <= _MOST_EDGES:
         return None
     elements = []
     for number, shares in enumerate(junctions):

@@ -16,7 +16,7 @@ _PATIENCE = 6
 _ROUNDING = 1e-11
 # The cost seldom has more than this many times its last change still to go.
 _STILL_TO_COME = 100
-# A junction creeps if a round leaves this share of the error, and yet moves the cost by this share of its own.
+# A junction creeps if a round leaves this share of the cost's error, and yet moves the cost by this share of that.
 _SLOW, _MOVING = 0.2, 0.05
 # Sliding takes a few dozen iterations where it works.
 _MOST_SLIDING = 80
@@ -80,7 +80,8 @@ class Spine:
             mesh, gain = with_branches(guarded(round.mesh, round), round), gain if chooses else STRIDE**2 * self.error
         else:
             mesh = with_branches(zoomed(replace(round, errors=likely), max_nodes, not self.stalls, pace), round)
-            creeps = pace > _SLOW and round.tol < round.errors.cost < change / _MOVING
+            slow = _SLOW * (self.earlier or round).errors.cost
+            creeps = self.earlier is not None and max(slow, round.tol) < round.errors.cost < change / _MOVING
             if creeps and self.may_slide and not self.failures and (loose := sliding(mesh, round)):
                 return gise.Step(loose, round, memory, note="slide", gain=gain, max_iterations=_MOST_SLIDING)
         if mesh == round.mesh and not round.scout:
