@@ -66,7 +66,7 @@ def test_a_pinned_arc_that_should_be_free_is_not_called_converged():
     assert solution.success == (relative_error(solution, problem.optimum) < 1e-8 + 3 * problem.accuracy)
 
 
-@pytest.mark.parametrize("name", ["heated_rod", "robot", "park_ramirez", "ssto_earth"])
+@pytest.mark.parametrize("name", ["heated_rod", "robot", "park_ramirez", "ssto_earth", "water_rocket", "quadrotor"])
 def test_the_first_round_comes_close_from_the_sources_guess(name):
     problem = gise.get_problem(name)
     solution = attempt(problem, max_rounds=1)
@@ -194,3 +194,23 @@ def test_carried_multipliers_are_close_to_those_of_the_finer_mesh():
     gise.solve(problem, refinement="hp", backend=Watching())
     assert distances
     assert max(distances) < 0.05
+
+
+def test_a_junction_that_must_travel_far_slides_there():
+    problem = gise.get_problem("balanced_field")
+    solution = gise.solve(problem, refinement="hp")
+    assert relative_error(solution, problem.optimum) < 1e-8
+    assert "slide" in [entry.note for entry in solution.history] and len(solution.history) <= 6
+
+
+def test_a_round_whose_estimate_a_cheaper_one_refutes_is_not_returned():
+    problem = gise.get_problem("balanced_field")
+    solution = attempt(problem, refinement="hp", max_rounds=2)
+    first, second = solution.history
+    assert first.errors.worst < second.errors.worst
+    assert solution.cost == second.cost < first.cost
+
+
+def test_spurious_junctions_do_not_keep_their_elements_coarse():
+    solution = attempt(gise.get_problem("low_thrust"), max_rounds=2)
+    assert solution.errors.dynamics < 1e-3

@@ -15,6 +15,7 @@ from gise.mesh.starting_mesh import StartingMesh, thinned
 from gise.model.compiled import Model
 from gise.solution.solution import Solution
 from gise.solver import diagnosis
+from gise.solver.aliasing import unaliased
 from gise.solver.outgrowing import has_outgrown, within_boxes
 from gise.solver.packing import hints_from, resumable_mesh
 from gise.solver.runner import Runner
@@ -35,6 +36,8 @@ _HASTY, _PATIENT = Effort(patience=30, projects=True), Effort()
 # As a share of a split control's size, and on average over a phase.
 _OVERLAP = 0.02
 _COARSE_ELEMENTS = 16
+# Two starts that agree at these shares are the same.
+_PROBES = np.array([0.3, 0.8])
 _COARSE = StartingMesh(elements=_COARSE_ELEMENTS, nodes=2)
 _ADVICE = "Give a guess, or bounds, that keep the variables where the model is defined."
 
@@ -83,10 +86,13 @@ def _first_trial(
     def openings() -> Iterator[tuple[Step, Start]]:
         # A relaxation gets few tries, since the model as written is still there to fall back on.
         most = 2 if any(phase.splits for phase in runner.model.phases) else None
+        seen = set[bytes]()
         for count, start in enumerate(islice(_usable_starts(runner.model, hints), most)):
             chosen = _mesh(runner, strategy, mesh, start)
-            if may_choose_mesh and count >= _REFUSALS - 1 and count % 2 == 0:
-                # A coarse mesh can itself be what makes a problem look infeasible.
+            is_repeat = (key := np.concatenate([path(_PROBES).ravel() for path in start.paths]).tobytes()) in seen
+            seen.add(key)
+            if may_choose_mesh and (is_repeat or (count >= _REFUSALS - 1 and count % 2 == 0)):
+                # A coarse mesh can itself be what fails, or what makes a problem look infeasible.
                 chosen = Mesh(child for element in chosen for child in element.split(1 / 3, 2 / 3))
             yield Step(chosen, scout=scouts), start
 
@@ -123,6 +129,8 @@ def _search(runner: Runner, openings: Iterator[tuple[Step, Start]], from_coarse:
 
 def _cold(runner: Runner, step: Step, start: Start, effort: Effort) -> Trial:
     trial = runner.run(step, start, start, effort)
+    if trial.round.solved and not runner.budget.is_spent():
+        trial = unaliased(runner, step, trial, effort)
     if trial.round.solved and trial.assessment.has_vanished and not has_outgrown(trial):
         return _at_own_scale(runner, step, trial)
     return within_boxes(runner, step, start) if has_outgrown(trial) and not runner.budget.is_spent() else trial

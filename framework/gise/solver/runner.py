@@ -42,12 +42,14 @@ _SCOUT_TOLERANCE = 1e-7
 _SHARE_OF_GAIN = 3e-4
 # Nor better than this share of the tolerance. Its last digits take the most iterations.
 _SHARE_OF_TOL = 0.03
+# An NLP that was cut short counts as solved if its residuals are below this share of the errors.
+_SHARE_OF_ERROR = 0.01
 # Beyond this, multipliers no longer tell which limits are active.
 _LOOSEST = 3e-6
 # A check that needs more iterations than this has found something to gain.
 _MOST_CHECKING = 80
 # This is well beyond what a projection leaves, so a search that ends here has only lost its way.
-_LOST = 5e-3
+_LOST = 0.01
 # From a feasible start, a search may break the constraints by more than this for so many iterations.
 _NEAR, _STRAYING = 0.1, 50
 
@@ -189,9 +191,13 @@ class Runner:
         )
 
     def _will_do(self, unfinished: Assessment) -> bool:
-        """Whether the backend wanted more digits than the errors do, or time ran out at the best point so far."""
-        earlier = [trial.round.errors.worst for trial in self.trials if trial.round.solved and self.budget.is_spent()]
-        return unfinished.errors.worst <= max(self.tol, min(earlier, default=0))
+        """Whether the backend wanted more digits than the mesh or `tol`, or time ran out at the best point so far."""
+        errors, point = unfinished.errors, unfinished.point
+        earlier = [trial.round.errors.worst for trial in self.trials if trial.round.solved]
+        if errors.worst <= max(self.tol, min(earlier, default=0) * self.budget.is_spent()):
+            return True
+        left = max(point.infeasibility, point.optimality_gap / unfinished.cost_size)
+        return bool(earlier) and left < _SHARE_OF_ERROR * min(errors.cost, earlier[-1])
 
     def _verdict(self, trial: Trial, reason: str) -> tuple[Status, str]:
         round_, assessment = trial.round, trial.assessment

@@ -90,6 +90,8 @@ class Ipopt:
             height = min(1, (_FEW_INEQUALITIES / barriers) ** 2)
             # A scout that stops with its barrier still up does not show which limits are active.
             options["acceptable_compl_inf_tol"] = 10 * complementarity
+            # Where the cost is linear, IPOPT's slight curvature makes a first step of a thousand sizes.
+            options["first_hessian_perturbation"] = 0.3
             return options | {"bound_mult_init_val": height, "mu_init": 0.1 * height, "mu_max": 100 * height}
         gain = getattr(nlp, "gain", 0.0)
         push = float(np.clip(30 * gain, 1e-4, 1e-2))

@@ -14,8 +14,8 @@ import numpy as np
 from gise.arrays import Array
 from gise.extension.backend import Nlp
 
-# The point is only a start, so this is feasible enough.
-_TOLERANCE = 1e-3
+# The point is only a start, so the first is feasible enough, and the second will do if the search stalls.
+_TOLERANCE, _PASSABLE = 1e-3, 5e-3
 # The search ends when so many steps leave more than this share of the squared misses.
 _WINDOW, _STALLED, _MOST_STEPS = 15, 0.7, 80
 # A residual of an integral equation is about as small as its element, so little damping is already much.
@@ -45,16 +45,17 @@ def misses(nlp: Nlp, values: Array) -> Array:
 def nearest_feasible(nlp: Nlp, ease: Array, durations: Array, goes_on: Callable[[], bool]) -> Array | None:
     """`ease` says how readily each unknown moves, and `durations` marks those that are lengths of time."""
     search, history = _Search(nlp, ease), list[float]()
+    nearest, least = None, _PASSABLE
     floors = np.where(durations, _KEPT * nlp.start, -np.inf)
     while len(history) < _MOST_STEPS and goes_on():
         before, left = search.step(floors, min(history[-1], 1) if history else 1)
-        if np.abs(left).max() < _TOLERANCE:
-            return search.point
+        if (worst := np.abs(left).max()) < least:
+            nearest, least = search.point, worst
         history.append(float(left @ left))
-        if len(history) > _WINDOW and history[-1] > _STALLED * history[-_WINDOW]:
+        if worst < _TOLERANCE or (len(history) > _WINDOW and history[-1] > _STALLED * history[-_WINDOW]):
             break
         floors = floors * (_YIELD if history[-1] > _STALLED * before else 1)
-    return None
+    return nearest
 
 
 class _Search:
@@ -80,6 +81,8 @@ class _Search:
         move, promise = self._direction(self._slopes * scales[self._rows], residuals, below, above)
 
         before = float(residuals @ residuals)
+        # What is slow to move is a control or a parameter. It moves by at most its size, or an angle would spin round.
+        move = move / np.abs(move * (self._ease < 1) / np.maximum(np.abs(self.point), 1)).max(initial=1)
         for share in _SHORTENINGS:
             point = self.point + share * move
             values = nlp.constraints(point)

@@ -11,6 +11,8 @@ _WINDFALL = 0.02
 # Dynamics that are broken by this much show that the optimiser is exploiting the mesh.
 EXPLOITED = 0.01
 
+# An NLP that is cut short is worth going on with if it breaks no more than this many times what it has gained.
+_NEARLY = 3
 # A cost is higher or lower than another only beyond this many times their errors, and beyond the floor.
 _DOUBT, _DOUBT_FLOOR = 10, 1e-5
 
@@ -25,7 +27,7 @@ def is_believed(round: gise.Round, spine: gise.Round) -> bool:
 def is_promising(round: gise.Round, spine: gise.Round) -> bool:
     """Whether an NLP was cut short at a point that is all but feasible, and cheaper than the spine's."""
     broken = max(round.errors.dynamics, round.errors.constraints)
-    is_cheaper = broken < min(_gain(round, spine), EXPLOITED)
+    is_cheaper = broken < min(_NEARLY * _gain(round, spine), EXPLOITED)
     return round.outcome == "stopped" and not spine.converged and is_cheaper
 
 

@@ -46,7 +46,7 @@ class Spine:
     def after(self, round: gise.Round) -> Spine:
         """With one of its own rounds."""
         if not round.solved:
-            has_slid = self.may_slide and any(element.free_start for element in round.mesh)
+            has_slid = self.may_slide and _has_slid(round)
             return replace(self, may_slide=False) if has_slid else replace(self, failures=self.failures + 1)
         following = Spine(round, None if round is self.round else self.round, may_slide=self.may_slide)
         errors = (round.errors.worst, max(round.errors.cost, round.tol))
@@ -82,7 +82,8 @@ class Spine:
             mesh = with_branches(zoomed(replace(round, errors=likely), max_nodes, not self.stalls, pace), round)
             slow = _SLOW * (self.earlier or round).errors.cost
             creeps = self.earlier is not None and max(slow, round.tol) < round.errors.cost < change / _MOVING
-            if creeps and self.may_slide and not self.failures and (loose := sliding(mesh, round)):
+            may_slide = self.may_slide and not self.failures and not _has_slid(round)
+            if creeps and may_slide and (loose := sliding(mesh, round)):
                 return gise.Step(loose, round, memory, note="slide", gain=gain, max_iterations=_MOST_SLIDING)
         if mesh == round.mesh and not round.scout:
             # No element is to blame, so a loose NLP may be.
@@ -101,6 +102,10 @@ class Spine:
 
     def _record_with(self, round: gise.Round) -> gise.Round:
         return min(round, self.record or round, key=lambda r: r.errors.worst)
+
+
+def _has_slid(round: gise.Round) -> bool:
+    return any(element.free_start for element in round.mesh)
 
 
 def _gain(earlier: gise.Round, round: gise.Round) -> float:
