@@ -15,7 +15,7 @@ _SAFETY = 3
 # An element is split if it holds more than this share of what is allowed. Higher degrees gain too little at a switch.
 _SUSPECT = 0.1
 # A round may owe a gain of up to this many times its residuals to those residuals.
-_EXPLOITABLE = 1e3
+_EXPLOITABLE = 100
 
 
 def bounded_by(earlier: list[Round], round_: Round) -> Round:

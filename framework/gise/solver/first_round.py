@@ -36,6 +36,10 @@ _HASTY, _PATIENT = Effort(patience=30, projects=True), Effort()
 # As a share of a split control's size, and on average over a phase.
 _OVERLAP = 0.02
 _COARSE_ELEMENTS = 16
+# A first search of so many iterations has crossed rough ground, where the next start may well end lower.
+_WANDERING = 70
+# That start must gain this many times its residuals.
+_CLEAR = 10
 # Two starts that agree at these shares are the same.
 _PROBES = np.array([0.3, 0.8])
 _COARSE = StartingMesh(elements=_COARSE_ELEMENTS, nodes=2)
@@ -97,8 +101,11 @@ def _first_trial(
             yield Step(chosen, scout=scouts), start
 
     trials: list[Trial] = []
-    for trial in islice(_search(runner, openings(), from_coarse=guess is None), tries):
+    for trial in (search := islice(_search(runner, openings(), from_coarse=guess is None), tries)):
         trials.append(trial)
+        if len(trials) == 1 and guess is None and trial.round.solved and runner.iterations >= _WANDERING:
+            if not trial.assessment.has_vanished and (rival := next(search, None)) and _beats(rival, trial):
+                return rival, ("scout" if scouts else "start") + ", 2 tries"
         outcomes = [trial.round.outcome for trial in trials]
         hopeless = outcomes.count("infeasible") >= _REFUSALS and not _has_free_time(runner.model)
         if (trial.round.outcome in ("solved", "unbounded") and not trial.assessment.has_vanished) or hopeless:
@@ -112,6 +119,12 @@ def _first_trial(
         key=lambda t: (_TELLING.index(t.round.outcome), t.assessment.has_vanished, t.assessment.point.infeasibility),
     )
     return best, ("scout" if scouts else "start") + (f", {len(trials)} tries" if len(trials) > 1 else "")
+
+
+def _beats(rival: Trial, trial: Trial) -> bool:
+    new, old = rival.round, trial.round
+    gain = (old.objective - new.objective) / old.cost_size
+    return new.solved and not rival.assessment.has_vanished and gain > _CLEAR * max(new.errors.dynamics, 1e-3)
 
 
 def _search(runner: Runner, openings: Iterator[tuple[Step, Start]], from_coarse: bool) -> Iterator[Trial]:

@@ -7,6 +7,8 @@ itself is well conditioned, though. It is where the violation is least, whatever
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
@@ -36,13 +38,16 @@ def at_fold(rough: Assessment, effort: Effort, tol: float) -> Assessment | None:
     if not is_near or not all(element.pinned and not element.order for each in elements for element in each):
         return None
     # An arc that vanishes at the fold may be needless, or may be what gives the equations enough unknowns.
-    for mesh in dict.fromkeys(Mesh(e for each in elements for e in _exact(each, least)) for least in (_COLLAPSED, 0)):
+    # Each element adds its rounding to the error, so whole arcs come first.
+    choices = [(list(map(_whole_arcs, elements)), _COLLAPSED), (elements, _COLLAPSED), (elements, 0.0)]
+    for mesh in dict.fromkeys(Mesh(e for each in own for e in _exact(each, least)) for own, least in choices):
         if size_objection(rough.model, mesh, rough.method):
             break
         transcription = Transcription(rough.model, mesh, rough.method, rough.as_start(), effort)
-        if found := _fold(transcription.nlp):
-            fold = _assessed(transcription, *found, rough, tol)
-            return fold if fold.errors.worst <= tol else None
+        if (found := _fold(transcription.nlp)) and (
+            fold := _assessed(transcription, *found, rough, tol)
+        ).errors.worst <= tol:
+            return fold
     return None
 
 
@@ -55,6 +60,11 @@ def _assessed(transcription: Transcription, point: Array, normal: Array, rough: 
     weighed = np.maximum(sum(phase.errors.cost.sum() for phase in fold.phases), rounding)
     fold.errors = replace(fold.errors, cost=float(np.nan_to_num(np.sqrt(2 * tol * unit * weighed), nan=np.inf)))
     return fold
+
+
+def _whole_arcs(elements: tuple[Element, ...]) -> tuple[Element, ...]:
+    arcs = [list(arc) for _, arc in groupby(elements, attrgetter("pinned"))]
+    return tuple(replace(arc[0], end=arc[-1].end) for arc in arcs)
 
 
 def _exact(elements: tuple[Element, ...], least: float) -> list[Element]:

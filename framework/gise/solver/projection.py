@@ -29,13 +29,11 @@ def projected(transcription: Transcription, effort: Effort, goes_on: Callable[[]
     nlp, model, layouts = transcription.nlp, transcription.model, transcription.layouts
     if not _needs_projection(nlp):
         return None
-    weights = np.ones(len(nlp.start))
-    weights[nlp.among(np.concatenate([b.controls.ravel() for layout in layouts for b in layout.blocks]))] = (
-        _CONTROL_WEIGHT
-    )
-    weights[nlp.among(np.array([model.place(p) for group in model.parameters.values() for p in group]))] = (
-        _PARAMETER_WEIGHT
-    )
+    controls = np.concatenate([block.controls.ravel() for layout in layouts for block in layout.blocks])
+    parameters = [model.place(parameter) for group in model.parameters.values() for parameter in group]
+    # Samples start at their data, to which the parameters must give way.
+    slow = np.concatenate([parameters, *(phase.sample_places for phase in model.phases)])
+    weights = np.select([nlp.among(controls), nlp.among(slow)], [_CONTROL_WEIGHT, _PARAMETER_WEIGHT], 1.0)
     durations = nlp.among(np.concatenate([layout.timing.lengths for layout in layouts]))
     if (point := nearest_feasible(nlp, 1 / weights, durations, goes_on)) is None:
         return None

@@ -71,7 +71,8 @@ class Runner:
         self.trials: list[Trial] = []
         self._history: list[RoundRecord] = []
         self._failed_checks: list[int] = []
-        self._iterations, self._recorded_at = 0, 0.0
+        # The iterations since the last round was recorded, and its time.
+        self.iterations, self._recorded_at = 0, 0.0
 
     def run(self, step: Step, start: Start, first: Start, effort: Effort) -> Trial:
         """Transcribe, solve and measure. The step decides the effort's tolerance."""
@@ -138,13 +139,13 @@ class Runner:
             round_.cost,
             round_.errors,
             now - self._recorded_at,
-            self._iterations,
+            self.iterations,
             round_.unknowns,
             note,
         )
         self.trials.append(trial)
         self._history.append(entry)
-        self._iterations, self._asked, self._recorded_at = 0, 0, now
+        self.iterations, self._asked, self._recorded_at = 0, 0, now
         if self._listener is not None:
             self._listener(entry)
 
@@ -219,7 +220,7 @@ class Runner:
         return "failed", diagnosis.failed(assessment, trial.trouble) + hint
 
     def _goes_on_projecting(self) -> bool:
-        self._iterations += 1
+        self.iterations += 1
         return not self._should_stop()
 
     def _should_stop(self, patience: Patience | None = None) -> bool:
@@ -246,7 +247,7 @@ class Runner:
         # Patience refers to the NLP, and that cycle would keep its arrays until the collector comes by.
         nlp.should_stop = self.budget.is_spent
         current_watch().raise_fatal()
-        self._iterations += result.iterations
+        self.iterations += result.iterations
         return result
 
     def _second_opinion(self, round_: Round, assessment: Assessment, effort: Effort, earlier: list[Round]) -> Round:

@@ -22,6 +22,10 @@ from gise.solver.starts.time_guesses import guessed_times
 from gise.transcription.start import Start
 
 
+# The estimate of how long a phase must be is rough, so it overrules the user's guess only beyond this factor.
+_OVERRULING = 3
+
+
 @dataclass(frozen=True)
 class Attempt:
     """How to fill what the user left open."""
@@ -63,7 +67,8 @@ def guessed_start(model: Model, hints: Hints, attempt: Attempt = ATTEMPTS[0]) ->
     start = _Guesser(model, hints, attempt).start()
     if not hints.constants and not all(model.constants[place].fixed for place in model.time_places):
         shortfall = max(time_shortfall(phase, start) for phase in model.phases)
-        if shortfall > 1:
+        is_guessed = all(model.constants[place].guess is not None for place in model.time_places)
+        if shortfall > (_OVERRULING if is_guessed else 1):
             start = _Guesser(model, hints, replace(attempt, stretch=attempt.stretch * 2 * shortfall)).start()
     worthwhile = {phase.index for phase in model.phases if is_worth_simulating(phase, start)}
 

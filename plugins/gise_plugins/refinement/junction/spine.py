@@ -18,6 +18,8 @@ _ROUNDING = 1e-11
 _STILL_TO_COME = 100
 # A junction creeps if a round leaves this share of the cost's error, and yet moves the cost by this share of that.
 _SLOW, _MOVING = 0.2, 0.05
+# As a share of the tolerance.
+_LOOSE = 0.01
 # Sliding takes a few dozen iterations where it works.
 _MOST_SLIDING = 80
 _STALLED = "Refinement no longer lowers the error. The solution may chatter, jump or be unbounded there."
@@ -67,7 +69,9 @@ class Spine:
     def step(self, max_nodes: int, memory: object) -> gise.Step | gise.Stop:
         round = self.round
         if round.converged:
-            return gise.Stop(keep=round)
+            # A scout's barrier hardly shows in the cost, but it does in parameters and times.
+            is_loose = round.scout and round.errors.cost > _LOOSE * round.tol and not self.failures
+            return gise.Step(round.mesh, round, memory, note="settle") if is_loose else gise.Stop(keep=round)
         if self.stalls and self.record is not None and self.record.errors.worst < _ROUNDING:
             return gise.Stop("Rounding errors leave no more to gain.", self.record)
         if self.stalls >= _PATIENCE or self.failures > 1:

@@ -13,6 +13,7 @@ from gise_plugins.refinement.junction.spine import Spine, may_be_exact
 
 # After an attempt has failed, the spine must lower the cost's error by this factor before the next.
 _CLEARER = 4
+_WIDER = 10
 # NLPs on wrong arcs may waste about a second's work, and this share of what the spine has done.
 _FIRST_ALLOWANCE, _SHARE = 120_000, 0.2
 # A round with a larger residual of the dynamics, or ten times that of the constraints, says little of the arcs.
@@ -80,10 +81,9 @@ class Junction:
         is_readable = max(round.errors.dynamics, round.errors.constraints / 10) <= _READABLE or not _has_arcs(round)
         if round.number == 1 and _is_crowded(round):
             return False
-        # With the cost within the tolerance, the spine is about to finish by itself.
-        is_clearer = (
-            round.number == 1 or round.tol < round.errors.cost < memory.ended_at / _CLEARER
-        ) or round.converged
+        # With the cost near the tolerance, the spine is about to finish by itself. Each failure widens what is near.
+        near = round.tol * _WIDER ** len(memory.ended)
+        is_clearer = round.number == 1 or near < round.errors.cost < memory.ended_at / _CLEARER or round.converged
         return is_readable and is_clearer and len(memory.ended) <= self.retries
 
 
