@@ -38,8 +38,8 @@ _OVERLAP = 0.02
 _COARSE_ELEMENTS = 16
 # A first search of so many iterations has crossed rough ground, where the next start may well end lower.
 _WANDERING = 70
-# That start must gain this many times its residuals.
-_CLEAR = 10
+# That start must gain this many times its residuals, and more than two coarse solutions of one optimum differ by.
+_CLEAR, _LEAST_GAIN = 10, 0.01
 # Two starts that agree at these shares are the same.
 _PROBES = np.array([0.3, 0.8])
 _COARSE = StartingMesh(elements=_COARSE_ELEMENTS, nodes=2)
@@ -100,12 +100,12 @@ def _first_trial(
                 chosen = Mesh(child for element in chosen for child in element.split(1 / 3, 2 / 3))
             yield Step(chosen, scout=scouts), start
 
-    trials: list[Trial] = []
+    trials, note = list[Trial](), "scout" if scouts else "start"
     for trial in (search := islice(_search(runner, openings(), from_coarse=guess is None), tries)):
         trials.append(trial)
-        if len(trials) == 1 and guess is None and trial.round.solved and runner.iterations >= _WANDERING:
-            if not trial.assessment.has_vanished and (rival := next(search, None)) and _beats(rival, trial):
-                return rival, ("scout" if scouts else "start") + ", 2 tries"
+        wants_rival = len(trials) == 1 and guess is None and runner.iterations >= _WANDERING and _is_usable(trial)
+        if wants_rival and (rival := next(search, None)) and _beats(rival, trial):
+            return rival, f"{note}, 2 tries"
         outcomes = [trial.round.outcome for trial in trials]
         hopeless = outcomes.count("infeasible") >= _REFUSALS and not _has_free_time(runner.model)
         if (trial.round.outcome in ("solved", "unbounded") and not trial.assessment.has_vanished) or hopeless:
@@ -118,13 +118,17 @@ def _first_trial(
         trials,
         key=lambda t: (_TELLING.index(t.round.outcome), t.assessment.has_vanished, t.assessment.point.infeasibility),
     )
-    return best, ("scout" if scouts else "start") + (f", {len(trials)} tries" if len(trials) > 1 else "")
+    return best, note + (f", {len(trials)} tries" if len(trials) > 1 else "")
+
+
+def _is_usable(trial: Trial) -> bool:
+    return trial.round.solved and not trial.assessment.has_vanished
 
 
 def _beats(rival: Trial, trial: Trial) -> bool:
     new, old = rival.round, trial.round
     gain = (old.objective - new.objective) / old.cost_size
-    return new.solved and not rival.assessment.has_vanished and gain > _CLEAR * max(new.errors.dynamics, 1e-3)
+    return _is_usable(rival) and gain > max(_CLEAR * new.errors.dynamics, _LEAST_GAIN)
 
 
 def _search(runner: Runner, openings: Iterator[tuple[Step, Start]], from_coarse: bool) -> Iterator[Trial]:

@@ -47,7 +47,7 @@ class _Pruned(Nlp):
         self.hessian_pattern = nlp.hessian_pattern
         self.tolerance, self.warm, self.gain = nlp.tolerance, nlp.warm, nlp.gain
         self.multipliers = None if nlp.multipliers is None else nlp.multipliers[kept]
-        self.bound_multipliers = nlp.bound_multipliers
+        self.bound_multipliers, self.should_stop = nlp.bound_multipliers, lambda: False
 
     def widened(self, multipliers: Array) -> Array:
         return np.bincount(self._rows, np.ravel(multipliers), len(self._nlp.constraint_lower))

@@ -21,7 +21,6 @@ from gise.solver.starts.sizing import inferred_sizes, negligible_values, time_sh
 from gise.solver.starts.time_guesses import guessed_times
 from gise.transcription.start import Start
 
-
 # The estimate of how long a phase must be is rough, so it overrules the user's guess only beyond this factor.
 _OVERRULING = 3
 

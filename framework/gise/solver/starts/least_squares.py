@@ -132,9 +132,9 @@ class _Saddle:
         self._function = ca.Function("saddle", [matrix, right], [ca.solve(matrix, right, "ldl")])
         self._buffer, self._evaluate = self._function.buffer()
         self._entries, self._right, self._result = np.zeros(len(down)), np.zeros(total), np.zeros(total)
-        self._buffer.set_arg(0, memoryview(self._entries))
-        self._buffer.set_arg(1, memoryview(self._right))
-        self._buffer.set_res(0, memoryview(self._result))
+        self._buffer.set_arg(0, self._entries.data)
+        self._buffer.set_arg(1, self._right.data)
+        self._buffer.set_res(0, self._result.data)
 
     def solve(self, weights: Array, slopes: Array, dampings: Array, of_rows: Array) -> tuple[Array, Array]:
         self._entries[:] = np.concatenate([weights, -dampings, slopes, slopes])[self._order]

@@ -18,6 +18,10 @@ _LARGEST_INVERSE = 300
 _ABSURD = 1e3
 # A value this far below what the dynamics add to it only keeps a variable off zero.
 _NEGLIGIBLE = 1e-6
+# A state between two bounds may well use this share of them, however little it moves at the guess.
+_SHARE_OF_SPAN = 0.3
+# As a multiple of the median.
+_OUTLYING = 10
 _SHARES = (np.arange(12) + 0.5) / 12
 
 
@@ -70,24 +74,21 @@ def inferred_sizes(
     driven = drift + gains @ np.where((stated > 0) | (np.arange(len(sizes)) >= count), sizes, 0)
     limits = np.array([needed[:count], driven, spans[:count]])
     least = np.where(limits > 0, limits, np.inf).min(axis=0)
-    least = np.maximum(least, _SB * _within(spans[:count], least))
+    least = np.maximum(least, _SHARE_OF_SPAN * _within(spans[:count], least))
     sizes[:count] = np.where(known | np.isinf(least), sizes[:count], least)
     return np.asarray(sizes)
 
 
-_SS = 0.0
-_SB = 0.3
-_TRIM = 10
-
-
-def _within(spans, needed):
+def _within(spans: Array, needed: Array) -> Array:
+    """The spans, or what is needed where there are none. The more absurd a span, the less it counts."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(spans > 0, np.minimum(spans, needed * np.fmax(1, _ABSURD**2 * needed / spans)), needed)
 
 
-def _typical(values):
+def _typical(values: Array) -> Array:
+    """The mean over the points, but for outliers such as a guess near a pole gives."""
     usual = np.sort(values, axis=0)[len(values) // 2]
-    return np.where(usual > 0, np.minimum(values, _TRIM * usual), values).mean(axis=0)
+    return np.asarray(np.where(usual > 0, np.minimum(values, _OUTLYING * usual), values).mean(axis=0))
 
 
 def _responses(phase: PhaseModel, points: Array, sizes: Array, duration: float) -> tuple[Array, Array]:
