@@ -28,7 +28,8 @@ def unaliased(runner: Runner, step: Step, trial: Trial, effort: Effort) -> Trial
     held = runner.run(Step(Mesh(replace(e, control_degree=0) for e in step.mesh), scout=True), start, first, effort)
     if not held.round.solved:
         return trial
-    again = runner.run(replace(step, scout=False, gain=_GROSS), held.assessment.as_start(), first, Effort(warm=True))
+    warm = replace(step, scout=False, gain=_GROSS * step.scout)
+    again = runner.run(warm, held.assessment.as_start(), first, Effort(warm=True))
     is_better = again.round.solved and again.round.errors.dynamics < trial.round.errors.dynamics / 2
     return replace(again, round=replace(again.round, scout=step.scout)) if is_better else trial
 

@@ -22,6 +22,9 @@ _OUTCOMES: dict[str, gise.Outcome] = {
 }
 # Up to this many, IPOPT's own first barrier does well.
 _FEW_INEQUALITIES = 150
+# With fewer inequalities than this for each unknown, the barrier adds next to no curvature.
+_OPEN = 0.1
+_LARGE = 10_000
 # An NLP that may gain more than this is not the last.
 _ROUGH = 1e-5
 # With multipliers, the first barrier is worth this many times the gain. A lower one jams, and a higher one forgets.
@@ -84,14 +87,19 @@ class Ipopt:
             # Far from feasible a cost can often be lowered without limit, so the iterates may not stray there.
             "theta_max_fact": 2 if nlp.warm else 10,
         }
+        is_open = barriers < _OPEN * len(nlp.start)
+        if is_open and len(nlp.start) > _LARGE:
+            # With small pivots MUMPS then miscounts the inertia, and IPOPT shortens steps that were right.
+            options["mumps_pivtol"] = 1e-4
         if not nlp.warm:
             # A high barrier steers clear of poor optima. Over many inequalities, though, it outweighs the objective
             # and drives free times and states to absurd values.
             height = min(1, (_FEW_INEQUALITIES / barriers) ** 2)
             # A scout that stops with its barrier still up does not show which limits are active.
             options["acceptable_compl_inf_tol"] = 10 * complementarity
-            # Where the cost is linear, IPOPT's slight curvature makes a first step of a thousand sizes.
-            options["first_hessian_perturbation"] = 0.3
+            if is_open:
+                # Where the cost is linear too, IPOPT's slight curvature makes a first step of a thousand sizes.
+                options["first_hessian_perturbation"] = 0.3
             return options | {"bound_mult_init_val": height, "mu_init": 0.1 * height, "mu_max": 100 * height}
         gain = getattr(nlp, "gain", 0.0)
         push = float(np.clip(30 * gain, 1e-4, 1e-2))

@@ -1,4 +1,4 @@
-"""Plain hp refinement: the baseline that never pins or releases a limit."""
+"""Plain hp refinement: the baseline that keeps every limit as an inequality."""
 
 from dataclasses import dataclass
 
