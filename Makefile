@@ -11,7 +11,8 @@ SLOW := end_to_end lab solver extension assessment/test_convergence.py \
 run: .venv/ready
 	$(BIN)/python run.py $(ARGS)
 
-suite: .venv/ready
+suite: .venv/ready-to-test
+	$(BIN)/python -m pytest -m long
 	$(BIN)/python -m experiments.suite
 
 ui: .venv/ready
@@ -39,5 +40,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/ready-to-test: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --constraint constraints.txt --editable '.[dev]'
 	touch .venv/ready $@

@@ -70,6 +70,7 @@ def test_fifty_states_with_bounded_controls():
     assert np.abs(solution["u"](np.linspace(0, 10, 10_001))).max() == pytest.approx(0.5, abs=1e-8)
 
 
+@pytest.mark.long
 def test_the_alp_rider_converges_near_the_published_optimum():
     solution = gise.solve(unseen.alp_rider())
     assert solution.status == "converged"
