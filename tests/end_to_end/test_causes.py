@@ -214,3 +214,8 @@ def test_a_round_whose_estimate_a_cheaper_one_refutes_is_not_returned():
 def test_spurious_junctions_do_not_keep_their_elements_coarse():
     solution = attempt(gise.get_problem("low_thrust"), max_rounds=2)
     assert solution.errors.dynamics < 1e-3
+
+
+def test_a_vague_estimate_does_not_lose_to_a_broken_limit():
+    solution = attempt(gise.get_problem("dynamic_soaring"), max_rounds=2)
+    assert solution.errors.constraints < 1e-2

@@ -16,6 +16,8 @@ _SAFETY = 3
 _SUSPECT = 0.1
 # A round may owe a gain of up to this many times its residuals to those residuals.
 _EXPLOITABLE = 100
+# An estimate of the cost's error beyond this says little, and must not outweigh a violation that was measured.
+_VAGUE = 0.01
 
 
 def bounded_by(earlier: list[Round], round_: Round) -> Round:
@@ -34,7 +36,8 @@ def proven_error(round_: Round, others: list[Round]) -> float:
     """Its worst error, or more if another round, which breaks far less than it gains, shows that to be too low."""
     falls = [((round_.objective - other.objective) / round_.cost_size, other.errors) for other in others]
     sure = [fall for fall, errors in falls if fall > _EXPLOITABLE * replace(errors, cost=0.0).worst]
-    return max([round_.errors.worst, *sure])
+    own = replace(round_.errors, cost=min(round_.errors.cost, _VAGUE))
+    return max([own.worst, *sure])
 
 
 class Doubt:

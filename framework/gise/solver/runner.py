@@ -159,10 +159,10 @@ class Runner:
         """The last round that converged, or else the solved one with the least error."""
         solved = [trial.round for trial in self.trials if trial.round.solved]
 
-        def rank(trial: Trial) -> tuple[bool, float]:
+        def rank(trial: Trial) -> tuple[bool, float, float]:
             round_ = trial.round
             error = proven_error(round_, solved if round_.errors.worst > self.tol and round_.solved else [])
-            return not round_.solved, max(error, self.tol)
+            return not round_.solved, max(error, self.tol), max(round_.errors.worst, self.tol)
 
         return min(reversed(self.trials), key=rank)
 
