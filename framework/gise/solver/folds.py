@@ -44,10 +44,10 @@ def at_fold(rough: Assessment, effort: Effort, tol: float) -> Assessment | None:
         if size_objection(rough.model, mesh, rough.method):
             break
         transcription = Transcription(rough.model, mesh, rough.method, rough.as_start(), effort)
-        if (found := _fold(transcription.nlp)) and (
-            fold := _assessed(transcription, *found, rough, tol)
-        ).errors.worst <= tol:
-            return fold
+        if found := _fold(transcription.nlp):
+            fold = _assessed(transcription, *found, rough, tol)
+            if fold.errors.worst <= tol:
+                return fold
     return None
 
 

@@ -24,6 +24,7 @@ _OUTCOMES: dict[str, gise.Outcome] = {
 _FEW_INEQUALITIES = 150
 # With fewer inequalities than this for each unknown, the barrier adds next to no curvature.
 _OPEN = 0.1
+# Only with more unknowns than this has MUMPS been seen to miscount the inertia.
 _LARGE = 10_000
 # An NLP that may gain more than this is not the last.
 _ROUGH = 1e-5

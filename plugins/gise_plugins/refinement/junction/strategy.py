@@ -13,6 +13,7 @@ from gise_plugins.refinement.junction.spine import Spine, may_be_exact
 
 # After an attempt has failed, the spine must lower the cost's error by this factor before the next.
 _CLEARER = 4
+# And no attempt begins within this factor of the tolerance, once for each that has ended.
 _WIDER = 10
 # NLPs on wrong arcs may waste about a second's work, and this share of what the spine has done.
 _FIRST_ALLOWANCE, _SHARE = 120_000, 0.2

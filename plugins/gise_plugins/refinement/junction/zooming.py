@@ -89,8 +89,8 @@ def zoomed(round: gise.Round, max_nodes: int, may_coarsen: bool, pace: float) ->
 def _phase_elements(
     phase: gise.PhaseResult, round: gise.Round, aim: float, cost_bar: float, max_nodes: int, spare: float
 ) -> list[gise.Element]:
-    local = np.maximum(resolution.local_errors(phase), np.minimum(phase.errors.constraints, 1))
     residuals = resolution.local_errors(phase)
+    local = np.maximum(residuals, np.minimum(phase.errors.constraints, 1))
     costs, widths = np.minimum(phase.errors.cost, 1), np.diff(phase.shares)
     is_dear = costs >= cost_bar
     blurred = np.array([share for s in phase.spans if s.blur for share in (s.start, s.end) if 0 < share < 1])
