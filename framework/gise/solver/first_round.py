@@ -19,6 +19,7 @@ from gise.solver.aliasing import unaliased
 from gise.solver.outgrowing import has_outgrown, within_boxes
 from gise.solver.packing import hints_from, resumable_mesh
 from gise.solver.runner import Runner
+from gise.solver.starts.exploring import explored
 from gise.solver.starts.guessing import ATTEMPTS, Hints, guessed_start
 from gise.solver.trial import Trial
 from gise.transcription.sparse_nlp import Effort
@@ -40,6 +41,8 @@ _COARSE_ELEMENTS = 16
 _WANDERING = 70
 # That start must gain this many times its residuals, and more than two coarse solutions of one optimum differ by.
 _CLEAR, _LEAST_GAIN = 10, 0.01
+# A guess mostly works as it is, or once simulated, and these tries are cheaper than exploring.
+_BEFORE_EXPLORING = 2
 # Two starts that agree at these shares are the same.
 _PROBES = np.array([0.3, 0.8])
 _COARSE = StartingMesh(elements=_COARSE_ELEMENTS, nodes=2)
@@ -91,11 +94,11 @@ def _first_trial(
         # A relaxation gets few tries, since the model as written is still there to fall back on.
         most = 2 if any(phase.splits for phase in runner.model.phases) else None
         seen = set[bytes]()
-        for count, start in enumerate(islice(_usable_starts(runner.model, hints), most)):
+        for count, (start, is_winding) in enumerate(islice(_starts(runner, hints), most)):
             chosen = _mesh(runner, strategy, mesh, start)
             is_repeat = (key := np.concatenate([path(_PROBES).ravel() for path in start.paths]).tobytes()) in seen
             seen.add(key)
-            if may_choose_mesh and (is_repeat or (count >= _REFUSALS - 1 and count % 2 == 0)):
+            if may_choose_mesh and (is_winding or is_repeat or (count >= _REFUSALS - 1 and count % 2 == 0)):
                 # A coarse mesh can itself be what fails, or what makes a problem look infeasible.
                 chosen = Mesh(child for element in chosen for child in element.split(1 / 3, 2 / 3))
             yield Step(chosen, scout=scouts), start
@@ -163,6 +166,14 @@ def _at_own_scale(runner: Runner, step: Step, trial: Trial) -> Trial:
     closer = runner.run(step, start, start, _HASTY)
     stays = np.ptp(closer.assessment.constants[runner.model.time_places]) > _STAYS * horizon
     return closer if closer.round.solved and stays else trial
+
+
+def _starts(runner: Runner, hints: Hints) -> Iterator[tuple[Start, bool]]:
+    """Each with whether it may wind more than a coarse mesh can follow."""
+    for count, start in enumerate(_usable_starts(runner.model, hints), start=1):
+        yield start, False
+        if count == _BEFORE_EXPLORING and (found := explored(runner.model, start, runner.budget.is_spent)):
+            yield found, True
 
 
 def _usable_starts(model: Model, hints: Hints) -> Iterator[Start]:
