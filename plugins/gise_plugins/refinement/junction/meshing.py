@@ -116,7 +116,10 @@ def _conditions(
     touches = [gise.Condition(index, inequality=True) for index in marks if phase.limits[index].kind != "kink"]
     equations = [gise.Condition(index) for index in marks if phase.limits[index].kind == "kink"]
     if before.pinned == after.pinned:
-        equations += [gise.Condition(touch.limit, 1) for touch in touches if phase.limits[touch.limit].order != 1]
+        # A state turns smoothly at a touch, unless a free control is in its rate and can jump.
+        held = {phase.limits[k].controls[0] for k in after.pinned if len(phase.limits[k].controls) == 1}
+        limits = [(touch.limit, phase.limits[touch.limit]) for touch in touches]
+        equations += [gise.Condition(k, 1) for k, limit in limits if limit.order != 1 or held >= {*limit.controls}]
     return touches, equations
 
 

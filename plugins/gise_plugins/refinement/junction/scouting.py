@@ -12,6 +12,8 @@ from gise_plugins.refinement.junction.structure import Structure, is_fixed, kink
 
 # A switch leaves at most this many of the control's coefficients between its bounds.
 _SWITCH_CELLS = 2
+# The guards at one touch point can have this many slack ones between them.
+_CLUSTER_CELLS = 4
 # Among more arcs than this one is sure to be misread, and reading them takes time that grows with their square.
 _MOST_SPANS = 120
 # A control that strays no further from a bound than this share of its range is held off it by the barrier alone.
@@ -158,11 +160,10 @@ def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.S
             for control in _effective_controls(phase, span)
         ]
         if limit.order == 1 and min(taken) >= 0.6 * (end - start):
-            # No control is left to hold the state. It rests on its limit because they rest on theirs.
-            junctions = [share for arc in rivals for share in (arc.start, arc.end)]
-            entry = min(junctions, key=lambda share: abs(share - start), default=start)
+            # No control is left to hold the state, so it only touches its limit, or rests there because they rest.
             if rivals:
-                return arcs if end == 1 else [*arcs, replace(span, start=entry, end=entry)]
+                share = _contact(phase, span, [share for arc in rivals for share in (arc.start, arc.end)])
+                return arcs if end == 1 else [*arcs, replace(span, start=share, end=share)]
         if limit.order != 1 and (limit.order != 2 or is_short or min(taken) >= 0.8 * (end - start)):
             return arcs + _touches(phase, span)
         if limit.order == 2:
@@ -188,6 +189,14 @@ def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.S
             continue
         kept.append(arc)
     return [arc for arc in (*kept, span) if arc.start <= arc.end]
+
+
+def _contact(phase: gise.PhaseResult, span: gise.Span, switches: list[float]) -> float:
+    """Where a state meets its limit: at a switch of the controls, unless it turns by itself well away from them."""
+    switch, middle = min(switches, key=lambda share: abs(share - span.start)), (span.start + span.end) / 2
+    between = phase.profiles[span.limit].value[(phase.grid - switch) * (phase.grid - middle) < 0]
+    is_near = abs(switch - middle) < (span.end - span.start + span.blur) / 2
+    return switch if is_near or between.min(initial=0) > -_CLEAR else middle
 
 
 def _effective_controls(phase: gise.PhaseResult, span: gise.Span) -> list[int]:
@@ -228,7 +237,7 @@ def _touches(phase: gise.PhaseResult, span: gise.Span) -> list[gise.Span]:
     cells = phase.profiles[span.limit].cells
     inside = np.flatnonzero((cells.share >= span.start) & (cells.share <= span.end))
     inside = inside[cells.mass[inside] > 1e-2 * cells.mass[inside].max(initial=0)]
-    cuts = [0, *(np.flatnonzero(np.diff(cells.share[inside]) > span.blur) + 1), len(inside)]
+    cuts = [0, *(np.flatnonzero(np.diff(inside) > _CLUSTER_CELLS) + 1), len(inside)]
     groups = [inside[a:b] for a, b in pairwise(cuts) if a < b]
     shares = [float(np.average(cells.share[group], weights=cells.mass[group])) for group in groups]
     return [replace(span, start=share, end=share) for share in shares]
