@@ -10,6 +10,8 @@ from gise.arrays import Array, widths
 from gise.assessment.reading import Reading, Sites
 from gise.extension.round import Cells, PhaseResult, Profile, Span
 
+# As shares of a phase: a gap in an arc that the barrier alone may have made, and one that means nothing anyway.
+_SHORT, _NONE = 1e-3, 1e-7
 _NO_CELLS = Cells(*np.zeros((5, 0)))
 
 
@@ -60,10 +62,15 @@ def _control_spans(phase: PhaseResult, index: int, profile: Profile) -> list[Spa
         return []
     sizes = cells.end - cells.start
     active = (cells.slack < 1e-8) | ((cells.mass > cells.slack * sizes) & (cells.slack < 1e-3))
-    if phase.limits[index].is_control_bound and not phase.is_linear(phase.limits[index].controls[0]):
+    if phase.limits[index].is_control_bound:
+        is_pulled = np.interp((cells.start + cells.end) / 2, phase.grid.ravel(), profile.advantage.ravel()) > 0
         # Where the Hamiltonian is flat at the bound, an interior point stays well short of it.
-        middles = (cells.start + cells.end) / 2
-        active |= (cells.slack < 0.05) & (np.interp(middles, phase.grid.ravel(), profile.advantage.ravel()) > 0)
+        active |= is_pulled & (cells.slack < 0.05) & (not phase.is_linear(phase.limits[index].controls[0]))
+        # So it does in cells that are too short to matter to the cost.
+        for first, beyond in runs(~active):
+            length = cells.end[beyond - 1] - cells.start[first]
+            if 0 < first and beyond < len(active) and length < (_SHORT if is_pulled[first:beyond].all() else _NONE):
+                active[first:beyond] = True
     spans = []
     for first, beyond in runs(active):
         breaks = np.flatnonzero(cells.start[first + 1 : beyond] > cells.end[first : beyond - 1] + 1e-12) + first + 1

@@ -12,8 +12,8 @@ from gise.mesh.mesh import MAX_DEGREE, MAX_ELEMENTS, Element, Mesh
 
 # The richer mesh has an error of its own, so the change of the cost counts this many times.
 _SAFETY = 3
-# An element is split if it holds more than this share of what is allowed. Higher degrees gain too little at a switch.
-_SUSPECT = 0.1
+# Elements are split, as higher degrees gain too little at a switch, until the rest hold this share of what is allowed.
+_UNCHECKED = 0.1
 # A round may owe a gain of up to this many times its residuals to those residuals.
 _EXPLOITABLE = 100
 # An estimate of the cost's error beyond this says little, and must not outweigh a violation that was measured.
@@ -68,10 +68,10 @@ class Doubt:
         return bool(self._doubts.sum() < _SAFETY * change)
 
     def richer_mesh(self) -> Mesh:
-        elements = []
-        for old, doubt in zip(self._round.mesh, self._doubts, strict=True):
+        order, elements = self._doubts.argsort(), []
+        are_suspect = (self._doubts[order].cumsum() > _UNCHECKED * self._round.tol)[order.argsort()]
+        for old, is_suspect in zip(self._round.mesh, are_suspect, strict=True):
             element = Element(old.start, old.end, old.nodes, old.state_degree, old.control_degree, old.phase)
-            is_suspect = doubt * np.count_nonzero(self._doubts) > _SUSPECT * self._round.tol
             elements += element.split(0.1, 0.5, 0.9) if is_suspect else [element]
         return Mesh(element for element in elements if element.width)
 

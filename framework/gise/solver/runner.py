@@ -257,6 +257,8 @@ class Runner:
         doubt = Doubt(round_, assessment)
         if not doubt.is_all_that_is_left or (earlier and doubt.is_borne_out_by(earlier[-1])):
             return round_
+        if proven_error(replace(round_, errors=replace(round_.errors, cost=0.0)), earlier) > round_.tol:
+            return round_
         if self._failed_checks and round_.number < self._failed_checks[-1] + 2 ** len(self._failed_checks):
             # A check costs as much as a round, so after each that settles nothing the next waits longer.
             return round_

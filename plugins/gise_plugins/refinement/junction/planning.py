@@ -12,8 +12,8 @@ from gise_plugins.refinement.junction import resolution
 from gise_plugins.refinement.junction.meshing import Daring, arc_mesh
 from gise_plugins.refinement.junction.placing import Steps, is_close, is_enough, longest, newton_steps, relocated
 from gise_plugins.refinement.junction.repairs import repaired, without_collapsed
-from gise_plugins.refinement.junction.scouting import is_legible, read_scout
-from gise_plugins.refinement.junction.structure import Structure, current_structure
+from gise_plugins.refinement.junction.scouting import count_smooth, is_legible, read_scout
+from gise_plugins.refinement.junction.structure import Structure, current_structure, sharpened
 
 # A scout's barrier leaves this many times the tolerance in each error.
 _BARRIER = 100
@@ -21,6 +21,8 @@ _BARRIER = 100
 _EXPLAINED = 3
 # With a larger residual of the dynamics, a finer mesh still moves the junctions too far for the NLP to follow.
 _SETTLED = 1e-5
+# From such an error of the cost, smooth junctions take several rounds to place. The first need be no more accurate.
+_ROUGH = 1e-3
 # An NLP that was given the junctions has lost them if its error grows by this factor.
 _SETBACK = 3
 # So it has if it needs this many iterations, however small its errors are by then.
@@ -66,7 +68,7 @@ def first(spine: gise.Round, max_nodes: int) -> Plan | None:
     """From the arcs that a round of the spine shows, unless they cannot be pinned or need not be."""
     if not all(map(is_legible, spine.phases)):
         return None
-    structures = [read_scout(phase) for phase in spine.phases]
+    structures = [sharpened(read_scout(phase), phase) for phase in spine.phases]
     pairs = list(zip(spine.phases, structures, strict=True))
     if not all(structure.is_possible(phase) for phase, structure in pairs):
         return None
@@ -76,7 +78,9 @@ def first(spine: gise.Round, max_nodes: int) -> Plan | None:
         return None
     if _is_resolved(spine) and all(_lies_on_breaks(phase, structure, spine.tol) for phase, structure in pairs):
         return None
-    bases = [resolution.from_scout(phase, structure, spine.tol, max_nodes) for phase, structure in pairs]
+    is_far = spine.errors.cost > _ROUGH and any(count_smooth(phase) for phase in spine.phases)
+    tol = max(spine.tol, _ROUGH * is_far)
+    bases = [resolution.from_scout(phase, structure, tol, max_nodes) for phase, structure in pairs]
     return Plan(spine, structures, bases, "arcs")
 
 

@@ -26,6 +26,12 @@ def is_legible(phase: gise.PhaseResult) -> bool:
     return len(phase.spans) <= _MOST_SPANS
 
 
+def count_smooth(phase: gise.PhaseResult) -> int:
+    """Of the active limits, those that a control meets without a jump."""
+    active = {span.limit for span in phase.spans}
+    return sum(any(map(phase.is_convex, phase.limits[k].controls)) for k in active)
+
+
 def read_scout(phase: gise.PhaseResult) -> Structure:
     spans = phase.spans
     for index, limit in enumerate(phase.limits):

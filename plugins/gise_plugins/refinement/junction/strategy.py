@@ -9,6 +9,7 @@ import gise
 from gise_plugins.refinement.junction import attempt, resolution, work
 from gise_plugins.refinement.junction.attempt import Attempt
 from gise_plugins.refinement.junction.judging import is_believed, is_promising
+from gise_plugins.refinement.junction.scouting import count_smooth
 from gise_plugins.refinement.junction.spine import Spine, may_be_exact
 
 # After an attempt has failed, the spine must lower the cost's error by this factor before the next.
@@ -94,6 +95,4 @@ def _has_arcs(round: gise.Round) -> bool:
 
 def _is_crowded(scout: gise.Round) -> bool:
     """Whether it is too coarse for its smooth junctions. Jumps are the NLP's to place, from much further off."""
-    active = [(phase, phase.limits[k]) for phase in scout.phases for k in {span.limit for span in phase.spans}]
-    smooth = sum(any(map(phase.is_convex, limit.controls)) for phase, limit in active)
-    return scout.errors.cost > _COARSE and smooth >= _CROWD
+    return scout.errors.cost > _COARSE and sum(map(count_smooth, scout.phases)) >= _CROWD

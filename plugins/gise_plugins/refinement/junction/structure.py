@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -16,6 +16,10 @@ SAME = 3e-8
 _RESTING = 1e-6
 # Half the length of a free arc that is known to be there, but too short to be seen.
 _PARTING = 2e-3
+# A scout cannot follow a free arc that is shorter than this share of its blur,
+_UNSEEN = 0.45
+# if within that blur the best control would lie this many sizes beyond its bound.
+_STEEP = 1.9
 
 # The start, the highest point and the end of a stretch, as shares.
 Region = tuple[float, float, float]
@@ -123,29 +127,54 @@ def closed_gaps(phase: gise.PhaseResult) -> list[gise.Span]:
     return gaps
 
 
+def _successions(spans: list[gise.Span], phase: gise.PhaseResult) -> Iterator[tuple[int, int]]:
+    """The places of each two arcs of different limits that hold a control in turn, if the Hamiltonian is convex in it."""
+    latest: dict[int, int] = {}
+    for k, span in enumerate(spans):
+        controls = phase.limits[span.limit].controls
+        if span.start < span.end and len(controls) == 1 and phase.is_convex(controls[0]):
+            j, latest[controls[0]] = latest.get(controls[0], k), k
+            if spans[j].limit != span.limit:
+                yield j, k
+
+
+def sharpened(structure: Structure, phase: gise.PhaseResult) -> Structure:
+    """With a jump wherever a control crosses from one limit to the next too quickly for a scout to follow.
+
+    So short a free arc would be misplaced by more than its length, and the NLP would use it for an impulse. A jump it
+    places itself, and the multipliers then tell how far to open it.
+    """
+    spans = list(structure.spans)
+    for j, k in _successions(spans, phase):
+        before, after = spans[j], spans[k]
+        blur, meeting = max(before.blur, after.blur), (before.end + after.start) / 2
+        near = np.abs(phase.grid - after.start) < blur
+        bounds = [span.limit for span in (before, after) if phase.limits[span.limit].is_control_bound]
+        is_steep = any(phase.profiles[bound].overshoot[near].max(initial=0) > _STEEP for bound in bounds)
+        if is_steep and after.start - before.end < _UNSEEN * blur:
+            spans[j], spans[k] = replace(before, end=meeting), replace(after, start=meeting)
+    return Structure.tidy(spans, phase)
+
+
 def parted(spans: Iterable[gise.Span], phase: gise.PhaseResult) -> list[gise.Span]:
     """With a free arc wherever a control would jump between two limits, though the Hamiltonian is convex in it."""
-    spans = sorted(spans)
-    latest: dict[int, int] = {}
-    for k, after in enumerate(spans):
-        limit = phase.limits[after.limit]
-        if after.start == after.end or len(limit.controls) != 1 or not phase.is_convex(control := limit.controls[0]):
-            continue
-        j, latest[control] = latest.get(control, k), k
-        before = spans[j]
-        if before.limit == after.limit or before.end < after.start - SAME:
+    spans, moved = sorted(spans), set()
+    for j, k in _successions(spans, phase):
+        before, after, limit = spans[j], spans[k], phase.limits[spans[k].limit]
+        if before.end < after.start - SAME:
             continue
         if limit.order == 0 and on_same_side(phase, before.limit, after.limit, after.start):
             continue
         if after.end <= before.end:
             # One control cannot hold both limits.
-            spans[k], latest[control] = before, j
+            spans[k] = before
+            moved.add(j)
         else:
             meeting = (before.end + after.start) / 2
             if not (np.abs(phase.breaks - meeting) < SAME).any():
                 half = min(_PARTING, (meeting - before.start) / 4, (after.end - meeting) / 4)
                 spans[j], spans[k] = replace(before, end=meeting - half), replace(after, start=meeting + half)
-    return spans
+    return [span for k, span in enumerate(spans) if k not in moved]
 
 
 def regions(shares: gise.Array, signal: gise.Array, threshold: float) -> list[Region]:

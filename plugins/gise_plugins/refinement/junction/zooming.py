@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import groupby, pairwise
+from operator import attrgetter
 
 import numpy as np
 
@@ -29,6 +30,8 @@ _ABOVE_BARRIER, _ALWAYS_DEAR = 20, 0.01
 _MARGIN, _SPARE = 0.05, 0.01
 # A junction's place is known to about this share of its element, so a window that wide is cut on each side.
 _WINDOW = 0.1
+# As shares of an element, from an edge on which a junction lies.
+_FOOTHOLDS = (0.22, 0.45)
 # A window's error goes with the square of its width, so this times the root of the tolerance leaves none.
 _FINAL_WINDOW = 0.3
 # A junction this share of an element beyond its edge may still lie in it.
@@ -43,6 +46,8 @@ _LARGE = 3000
 _SHORT = 3e-3
 # Shorter elements than this share of a phase are lost in rounding.
 _NARROWEST = 1e-9
+# An arc that an NLP has made shorter than this share of its phase has vanished, but for the barrier.
+_SQUEEZED = 1e-6
 
 
 def guarded(elements: Iterable[gise.Element], round: gise.Round) -> gise.Mesh:
@@ -52,7 +57,7 @@ def guarded(elements: Iterable[gise.Element], round: gise.Round) -> gise.Mesh:
     """
     ends = {(b.phase, b.start) for a, b in pairwise(round.mesh) if b.start and b.free_start and a.pinned != b.pinned}
     window, kept = _FINAL_WINDOW * math.sqrt(round.tol), []
-    for old in elements:
+    for old in _without_squeezed(elements, round):
         element = gise.Element(
             old.start, old.end, old.nodes, old.state_degree, old.control_degree, old.phase, old.order
         )
@@ -62,6 +67,21 @@ def guarded(elements: Iterable[gise.Element], round: gise.Round) -> gise.Mesh:
         for child in element.split(*cuts):
             kept.append(resolution.with_nodes(child, _WINDOW_NODES) if cuts and child.width < 2 * window else child)
     return gise.Mesh(element for element in kept if element.width)
+
+
+def _without_squeezed(elements: Iterable[gise.Element], round: gise.Round) -> list[gise.Element]:
+    """Where an NLP has pushed two free edges together, a neighbour takes over what lies between."""
+    squeezed = []
+    for phase in round.phases:
+        edges = [0.0, *(element.start for element in phase.elements if element.free_start), 1.0]
+        squeezed += [(phase.elements[0].phase, a, b) for a, b in pairwise(edges) if b - a < _SQUEEZED]
+    kept = [e for e in elements if not any(e.phase == k and a <= e.start and e.end <= b for k, a, b in squeezed)]
+    joined = []
+    for _, group in groupby(kept, attrgetter("phase")):
+        own = list(group)
+        edges = [0.0, *(element.start for element in own[1:]), 1.0]
+        joined += [element.moved(*ends) for element, ends in zip(own, pairwise(edges), strict=True)]
+    return joined
 
 
 def zoomed(round: gise.Round, max_nodes: int, may_coarsen: bool, pace: float) -> gise.Mesh:
@@ -106,7 +126,8 @@ def _phase_elements(
                 # A junction may be spurious, and windows alone would then leave the rest of the element coarse.
                 excess = residuals[index] / aim
                 smooth = resolution.improved(phase, index, excess, 0, max_nodes) if excess > 1 else [element]
-                return _around(element, near, _WINDOW_NODES if forecast < _SPARE * aim else _SIDE_NODES, smooth)
+                cuts = [cut for share in near for cut in _cuts(share)]
+                return _around(element, cuts, _WINDOW_NODES if forecast < _SPARE * aim else _SIDE_NODES, smooth)
             if _within(element, blurred):
                 return resolution.with_nodes(element, _WINDOW_NODES).split(0.25, 0.5, 0.75)
         excess = max(local[index] / aim, math.sqrt(costs[index] / cost_bar) * is_dear[index], 1)
@@ -144,12 +165,17 @@ def _switches(phase: gise.PhaseResult, index: int) -> list[float]:
     return found
 
 
-def _around(
-    element: gise.Element, junctions: list[float], nodes: int, smooth: list[gise.Element]
-) -> list[gise.Element]:
-    """Children with a narrow window on each side of each junction. Beside those, they are as fine as `smooth`."""
+def _cuts(junction: float) -> list[float]:
+    """The windows' edges. A junction sticks at its element's edge though it may belong far inside, so it gets more."""
+    side = round(junction)
+    footholds = [abs(side - cut) for cut in _FOOTHOLDS] if abs(junction - side) < _WINDOW / 2 else []
+    return [junction - _WINDOW, junction, junction + _WINDOW, *footholds]
+
+
+def _around(element: gise.Element, wanted: list[float], nodes: int, smooth: list[gise.Element]) -> list[gise.Element]:
+    """Children with the wanted cuts, unless those all but coincide. Beside them, they are as fine as `smooth`."""
     cuts = [0.0]
-    for cut in sorted(junction + side * _WINDOW for junction in junctions for side in (-1, 0, 1)):
+    for cut in sorted(wanted):
         if cuts[-1] + _WINDOW / 3 < cut < 1 - _WINDOW / 3:
             cuts.append(cut)
     windows, others = np.array([*cuts, 1.0]), _within(element, np.array([child.end for child in smooth]))
