@@ -192,12 +192,12 @@ class Runner:
         )
 
     def _will_do(self, unfinished: Assessment) -> bool:
-        """Whether the backend wanted more digits than the mesh or `tol`, or time ran out at the best point so far."""
+        """Whether the backend wanted more digits than the mesh or `tol`, or was stopped at the best point so far."""
         errors, point = unfinished.errors, unfinished.point
         if errors.worst <= self.tol or not (self.trials and (best := self.best().round).solved):
             return errors.worst <= self.tol
         # A barrier that is still up raises the cost, by more than a rough round's estimate may tell.
-        if self.budget.is_spent() and errors.worst <= best.errors.worst and unfinished.cost <= best.objective:
+        if errors.worst <= best.errors.worst and unfinished.cost <= best.objective:
             return True
         left = max(point.infeasibility, point.optimality_gap / unfinished.cost_size)
         return left < _SHARE_OF_ERROR * min(errors.cost, self.trial_of(None).round.errors.worst)

@@ -95,6 +95,7 @@ class PathLimits:
                     (self._guard_bound if limit.kind == "bound" else self._guard_path)(index, block, sparing)
             if limit.order != 0 and self._strict:
                 implied += (self._anchors(index) if pinned[index] else []) + self._released_ends(index)
+                self._add_departures(index)
             if limit.kind == "step":
                 self._guard_steps(index)
         self._add_conditions(conditions + implied)
@@ -237,7 +238,7 @@ class PathLimits:
         guards, is_on_it = list[bool](), True
         for k in range(self._phase.limits[index].order or 2):
             if not self._phase.is_settled(index, k, side):
-                break
+                return guards + [False] * (self._departure(index, side) == k)
             if not is_on_it:
                 guards.append(False)
                 continue
@@ -245,6 +246,30 @@ class PathLimits:
             guards.append(outward > self._leeway * size)
             is_on_it = abs(outward) <= _ROUNDING * size
         return guards
+
+    def _departure(self, index: int, side: int) -> int | None:
+        """If a state's limit is met at that end of the phase, the first derivative that the end values leave open."""
+        limit, layout = self._phase.limits[index], self._layout
+        if limit.is_inequality and not (layout.pinned | layout.lapsed)[-side, index]:
+            for k in range(limit.order or 2):
+                if not self._phase.is_settled(index, k, side):
+                    return k or None
+                if abs(self._settled_value(index, k, side)) > _ROUNDING * self._size(index, k):
+                    break
+        return None
+
+    def _add_departures(self, index: int) -> None:
+        """A path that starts or ends on its limit must point inwards there.
+
+        A guard would say the same, but with a multiplier that grows as its element shrinks, and spoils the costates.
+        """
+        for side in (0, 1) if self._phase.limits[index].order != 1 else ():
+            if k := self._departure(index, side):
+                ends = (0, np.inf) if k * side % 2 else (-np.inf, 0)
+                place = np.array([[-side % len(self._layout.elements)], [side]])
+                self._layout.point_term(
+                    self._phase.derivative(index, k), *place, self._draft.rows.add((1,), np.nan, *ends)
+                )
 
     def _settled_value(self, index: int, derivative: int, side: int) -> float:
         return self._phase.settled_value(index, derivative, side, self._layout.timing.levels[-side])

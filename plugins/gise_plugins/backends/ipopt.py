@@ -118,9 +118,6 @@ class Ipopt:
         barrier = nlp.tolerance / barriers
         options |= {
             "mu_init": max(gain, push) / barriers,
-            # Mehrotra's steps save a sixth of the iterations. From a cold start they would rush into poorer optima.
-            "mu_oracle": "probing",
-            "corrector_type": "affine",
             "mu_min": barrier / 3,
             "compl_inf_tol": 3 * barrier,
             "acceptable_compl_inf_tol": 10 * barrier,

@@ -18,6 +18,8 @@ _CLEARER = 4
 _WIDER = 10
 # NLPs on wrong arcs may waste about a second's work, and this share of what the spine has done.
 _FIRST_ALLOWANCE, _SHARE = 120_000, 0.2
+# With an answer in hand, the start is so close that right arcs need only a few steps.
+_FOR_POLISH = 50_000
 # A round with a larger residual of the dynamics, or ten times that of the constraints, says little of the arcs.
 _READABLE = 3e-3
 # With such an error of the cost among so many limits, a scout's junctions lie too far off for Newton steps.
@@ -72,7 +74,7 @@ class Junction:
         spine = memory.spine.round
         # Arcs that have brought the error down, or a solution without any, are the quickest way at any price.
         is_safe = (current is not None and spine is round) or not _has_arcs(spine)
-        allowance = math.inf if is_safe else min(memory.allowance, _FIRST_ALLOWANCE if spine.converged else math.inf)
+        allowance = math.inf if is_safe else min(memory.allowance, _FOR_POLISH if spine.converged else math.inf)
         if following is not None and (step := following.step(spine, allowance, replace(memory, attempt=following))):
             return step
         return memory.spine.step(max_nodes, memory if current is None else memory.without_attempt(current))
