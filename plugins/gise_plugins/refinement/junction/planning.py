@@ -21,8 +21,8 @@ _BARRIER = 100
 _EXPLAINED = 3
 # With a larger residual of the dynamics, a finer mesh still moves the junctions too far for the NLP to follow.
 _SETTLED = 1e-5
-# From such an error of the cost, smooth junctions take several rounds to place. The first need be no more accurate.
-_ROUGH = 1e-3
+# From the first error of the cost, smooth junctions take several rounds to place. So the mesh aims only at the second.
+_ROUGH, _MEANWHILE = 1e-3, 1e-5
 # An NLP that was given the junctions has lost them if its error grows by this factor.
 _SETBACK = 3
 # So it has if it needs this many iterations, however small its errors are by then.
@@ -79,7 +79,7 @@ def first(spine: gise.Round, max_nodes: int) -> Plan | None:
     if _is_resolved(spine) and all(_lies_on_breaks(phase, structure, spine.tol) for phase, structure in pairs):
         return None
     is_far = spine.errors.cost > _ROUGH and any(count_smooth(phase) for phase in spine.phases)
-    tol = max(spine.tol, _ROUGH * is_far)
+    tol = max(spine.tol, _MEANWHILE * is_far)
     bases = [resolution.from_scout(phase, structure, tol, max_nodes) for phase, structure in pairs]
     return Plan(spine, structures, bases, "arcs")
 

@@ -18,7 +18,7 @@ _RESTING = 1e-6
 _PARTING = 2e-3
 # A scout cannot follow a free arc that is shorter than this share of its blur,
 _UNSEEN = 0.45
-# if within that blur the best control would lie this many sizes beyond its bound.
+# if for most of an arc beside it the best control would lie this many sizes beyond its bound.
 _STEEP = 1.9
 
 # The start, the highest point and the end of a stretch, as shares.
@@ -147,13 +147,16 @@ def sharpened(structure: Structure, phase: gise.PhaseResult) -> Structure:
     spans = list(structure.spans)
     for j, k in _successions(spans, phase):
         before, after = spans[j], spans[k]
-        blur, meeting = max(before.blur, after.blur), (before.end + after.start) / 2
-        near = np.abs(phase.grid - after.start) < blur
-        bounds = [span.limit for span in (before, after) if phase.limits[span.limit].is_control_bound]
-        is_steep = any(phase.profiles[bound].overshoot[near].max(initial=0) > _STEEP for bound in bounds)
-        if is_steep and after.start - before.end < _UNSEEN * blur:
+        meeting = (before.end + after.start) / 2
+        is_unseen = after.start - before.end < _UNSEEN * max(before.blur, after.blur)
+        if is_unseen and (_is_steep(before, phase) or _is_steep(after, phase)):
             spans[j], spans[k] = replace(before, end=meeting), replace(after, start=meeting)
     return Structure.tidy(spans, phase)
+
+
+def _is_steep(span: gise.Span, phase: gise.PhaseResult) -> bool:
+    beyond = phase.profiles[span.limit].overshoot[(phase.grid > span.start) & (phase.grid < span.end)]
+    return phase.limits[span.limit].is_control_bound and np.count_nonzero(beyond > _STEEP) > beyond.size / 2
 
 
 def parted(spans: Iterable[gise.Span], phase: gise.PhaseResult) -> list[gise.Span]:
