@@ -180,21 +180,29 @@ def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.S
     kept = [arc for arc in arcs if arc not in rivals]
     is_linear = all(map(phase.is_linear, limit.controls))
     reach = span.blur * (1.0 if is_linear and limit.order else 0.7 if is_linear else 0.4)
+    # Only its neighbours can meet it. A state's other bound never does, since a state cannot jump.
+    before = max((arc for arc in rivals if arc.start < span.start), default=None)
+    after = min((arc for arc in rivals if arc.end > span.end), default=None, key=lambda arc: arc.end)
+    near = [arc for arc in (before, after) if arc and not _is_other_bound(phase.limits[arc.limit], limit)]
     for arc in rivals:
         if arc.start < span.start < span.end < arc.end and len(limit.controls) == 1:
             kept += [replace(arc, end=span.start), replace(arc, start=span.end)]
             continue
         overlaps = len(limit.controls) == 1 and arc.start < span.end and span.start < arc.end
-        if arc.start < span.start and (overlaps or abs(arc.end - span.start) < reach):
+        if arc.start < span.start and (overlaps or (arc in near and abs(arc.end - span.start) < reach)):
             meeting = (arc.end + span.start) / 2
             arc, span = replace(arc, end=meeting), replace(span, start=meeting)
-        elif arc.end > span.end and (overlaps or abs(arc.start - span.end) < reach):
+        elif arc.end > span.end and (overlaps or (arc in near and abs(arc.start - span.end) < reach)):
             meeting = (arc.start + span.end) / 2
             arc, span = replace(arc, start=meeting), replace(span, end=meeting)
         elif overlaps:
             continue
         kept.append(arc)
     return [arc for arc in (*kept, span) if arc.start <= arc.end]
+
+
+def _is_other_bound(one: gise.Limit, other: gise.Limit) -> bool:
+    return one.variable is not None and one.variable == other.variable and one.sign != other.sign
 
 
 def _contact(phase: gise.PhaseResult, span: gise.Span, switches: list[float]) -> float:

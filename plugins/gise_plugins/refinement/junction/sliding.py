@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 import gise
+from gise_plugins.refinement.junction import work
 from gise_plugins.refinement.junction.scouting import is_legible, read_scout
 
 # With more free edges than this, or in a larger NLP, it gains less than zooming would in that time.
@@ -19,7 +20,7 @@ _MOST_EDGES, _MOST_UNKNOWNS = 24, 6000
 
 def sliding(mesh: gise.Mesh, round: gise.Round) -> gise.Mesh | None:
     """With a free edge at each of the round's junctions. None if that cannot pay, or pins must stay in place."""
-    if round.unknowns > _MOST_UNKNOWNS or any(element.pinned for element in mesh):
+    if work.unknowns(mesh, round) > _MOST_UNKNOWNS or any(element.pinned for element in mesh):
         return None
     junctions = [read_scout(phase).edges[1:-1] if is_legible(phase) else [] for phase in round.phases]
     if not 0 < sum(map(len, junctions)) <= _MOST_EDGES:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import gise
 from gise_plugins.refinement.junction.branches import must_choose, with_branches
+from gise_plugins.refinement.junction.judging import EXPLOITED
 from gise_plugins.refinement.junction.sliding import sliding
 from gise_plugins.refinement.junction.zooming import STRIDE, guarded, zoomed
 
@@ -62,7 +63,7 @@ class Spine:
     def or_better(self, round: gise.Round) -> Spine:
         """With a round on arcs, if that is at least as accurate, or feasible and clearly cheaper."""
         following = replace(self, round=round, earlier=None)
-        if round.errors.worst <= max(self.round.errors.worst, round.tol):
+        if round.errors.worst <= max(self.round.errors.worst, round.tol) and round.errors.constraints < EXPLOITED:
             return replace(following, record=self._record_with(round), doubt=None)
         return replace(following, doubt=self.error) if _gain(self.round, round) > STRIDE * self.error else self
 

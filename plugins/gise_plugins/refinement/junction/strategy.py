@@ -24,6 +24,8 @@ _FOR_POLISH = 50_000
 _READABLE = 3e-3
 # With such an error of the cost among so many limits, a scout's junctions lie too far off for Newton steps.
 _COARSE, _CROWD = 0.08, 4
+# And among so many arcs it has missed some.
+_THRONG = 10
 
 
 @dataclass(frozen=True)
@@ -96,5 +98,6 @@ def _has_arcs(round: gise.Round) -> bool:
 
 
 def _is_crowded(scout: gise.Round) -> bool:
-    """Whether it is too coarse for its smooth junctions. Jumps are the NLP's to place, from much further off."""
-    return scout.errors.cost > _COARSE and sum(map(count_smooth, scout.phases)) >= _CROWD
+    """Whether it is too coarse for its junctions. Jumps are the NLP's to place, from much further off."""
+    is_busy = sum(len(phase.spans) for phase in scout.phases) >= _THRONG
+    return scout.errors.cost > _COARSE and (is_busy or sum(map(count_smooth, scout.phases)) >= _CROWD)

@@ -1,5 +1,7 @@
 """What rounds cost, counted and not timed, so that a solve is repeatable. A unit takes about ten microseconds."""
 
+import numpy as np
+
 import gise
 
 # Building and measuring a round takes as long as this many iterations.
@@ -8,10 +10,15 @@ OVERHEAD = 10
 _PLAIN_DEGREE = 4
 
 
+def unknowns(mesh: gise.Mesh, like: gise.Round) -> float:
+    """About as many as a mesh has for the same problem as a round."""
+    return like.unknowns * sum(e.state_degree for e in mesh) / sum(e.state_degree for e in like.mesh)
+
+
 def per_iteration(mesh: gise.Mesh, like: gise.Round) -> float:
-    """On a mesh for the same problem as a round. It grows faster than the degrees, as an element's block is dense."""
-    per_degree = like.unknowns / sum(element.state_degree for element in like.mesh)
-    return per_degree * float(sum(e.state_degree * (e.state_degree / _PLAIN_DEGREE) ** 0.5 for e in mesh))
+    """It grows faster than the unknowns, as an element's block is dense."""
+    degrees = np.array([element.state_degree for element in mesh])
+    return unknowns(mesh, like) * float(np.average(np.sqrt(degrees / _PLAIN_DEGREE), weights=degrees))
 
 
 def of(round: gise.Round, most: int = 1000) -> float:
