@@ -79,7 +79,8 @@ class Attempt:
         records = _NO_RECORDS if is_new else tuple(map(min, distances, self.records))
         # This close the guards are no longer needed, and they blur the estimate.
         cautious = self.cautious and not (nearer and round.errors.constraints < EXPLOITED)
-        following = replace(self, cautious=cautious, records=records, idle=0 if nearer else self.idle + 1)
+        idle = 0 if nearer else self.idle + self._fine(1)
+        following = replace(self, cautious=cautious, records=records, idle=idle)
         if not nearer:
             return following._paying(round, plan) if following.idle <= _MOST_IDLE else None
         price = work.of(round, _ITERATIONS)
@@ -96,9 +97,12 @@ class Attempt:
         is_telling = plan.changes(round) and round.errors.dynamics <= 10 * EXPLOITED
         return self._paying(round, plan, _FINE) if is_telling else None
 
-    def _paying(self, round: gise.Round, plan: Plan, fine: float = 1) -> Attempt | None:
-        # Mere refining that brings nothing is as bad a sign as a failure.
-        credit = self.credit - (_FINE if self.plan.structures is None else fine) * work.of(round, _ITERATIONS)
+    def _fine(self, usual: int) -> int:
+        """Mere refining that brings nothing is as bad a sign as a failure."""
+        return _FINE if self.plan.structures is None else usual
+
+    def _paying(self, round: gise.Round, plan: Plan, fine: int = 1) -> Attempt | None:
+        credit = self.credit - self._fine(fine) * work.of(round, _ITERATIONS)
         return replace(self, plan=plan, credit=credit) if credit > 0 else None
 
 
