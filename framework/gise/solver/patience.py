@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from gise.solver.iterates import Iterates
 from gise.transcription.sparse_nlp import Effort, SparseNlp
 
 # Scaled multipliers this large show constraints that contradict each other. Each further iteration is very slow.
@@ -13,10 +14,10 @@ _CONTRADICTION = 1e10
 class Patience:
     """Asked in each iteration. It ends after `most` of them, or when the effort's patience has run out."""
 
-    def __init__(self, nlp: SparseNlp, most: int | None, effort: Effort) -> None:
+    def __init__(self, nlp: SparseNlp, iterates: Iterates, most: int | None, effort: Effort) -> None:
         self._nlp, self._most, self._window, self._near = nlp, most, effort.patience, effort.near
         self._count = self._last_progress = 0
-        self._least = math.inf
+        self._iterates, self._least = iterates, math.inf
 
     def is_over(self) -> bool:
         self._count += 1
@@ -25,4 +26,4 @@ class Patience:
         stalled = self._window is not None and self._count > self._last_progress + self._window
         if self._most is None:
             return stalled
-        return stalled or self._count > self._most or self._nlp.largest_multiplier > _CONTRADICTION
+        return stalled or self._count > self._most or self._iterates.largest_multiplier > _CONTRADICTION

@@ -24,6 +24,7 @@ from gise.solver import diagnosis
 from gise.solver.budget import Budget
 from gise.solver.doubt import Doubt, bounded_by, proven_error
 from gise.solver.folds import at_fold
+from gise.solver.iterates import Iterates
 from gise.solver.outlook import outlook
 from gise.solver.packing import parameter_values, phase_data
 from gise.solver.passing import across_breaks
@@ -236,12 +237,15 @@ class Runner:
         if not nlp.start.size:
             raise ProblemError("Every variable of the problem is fixed, so there is nothing to solve for.")
         nlp.tolerance = max(nlp.tolerance, current_watch().calibrate())
-        result = solved_near_start(nlp, partial(self._call, patience=Patience(nlp, most, effort)))
+        iterates = Iterates(nlp)
+        nlp.on_hessian = iterates.see if effort.warm else None
+        result = solved_near_start(nlp, partial(self._call, patience=Patience(nlp, iterates, most, effort)))
+        nlp.on_hessian = None
         point, multipliers = (np.asarray(a, float).ravel() for a in (result.point, result.multipliers))
         if not (np.isfinite(point).all() and np.isfinite(multipliers).all()):
             point, multipliers = np.where(np.isfinite(point), point, nlp.start), np.zeros(len(multipliers))
             result = replace(result, outcome="failed") if result.outcome == "solved" else result
-        return replace(result, point=point, multipliers=multipliers)
+        return iterates.or_better(replace(result, point=point, multipliers=multipliers))
 
     def _call(self, nlp: Nlp, patience: Patience) -> NlpResult:
         nlp.should_stop = partial(self._should_stop, patience)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -42,8 +43,7 @@ class SparseNlp(Nlp):
     def __init__(self, draft: Draft, effort: Effort, cost: float | None, slack: bool) -> None:
         self.tolerance, self.warm, self.gain = effort.tolerance, effort.warm, effort.gain
         self.should_stop = lambda: False
-        # In the latest Hessian.
-        self.largest_multiplier = 0.0
+        self.on_hessian: Callable[[Array, float, Array], None] | None = None
         unknowns, rows = draft.unknowns, draft.rows
         self._draft = draft
         self._free = (unknowns.lower < unknowns.upper).nonzero()[0]
@@ -102,16 +102,17 @@ class SparseNlp(Nlp):
         return np.asarray(self._row_slopes(w)[self._in_jacobian] / self._jacobian_sizes)
 
     def hessian(self, w: Array, objective_factor: float, multipliers: Array) -> Array:
-        self.largest_multiplier = float(np.abs(multipliers).max(initial=0))
+        if self.on_hessian is not None:
+            self.on_hessian(w, objective_factor, multipliers)
         return self._curvatures(w, self._row_weights(objective_factor, multipliers))
 
     def lagrangian_gradient(self, w: Array, multipliers: Array) -> Array:
         rows, columns = self.jacobian_pattern
         return self.gradient(w) + np.bincount(columns, self.jacobian(w) * multipliers.take(rows), len(w))
 
-    def violation(self) -> float:
-        """The worst of the constraints at the point that was evaluated last."""
-        values = self.constraints(np.frombuffer(self._at))
+    def violation(self, w: Array | None = None) -> float:
+        """The worst of the constraints, by default at the point that was evaluated last."""
+        values = self.constraints(np.frombuffer(self._at) if w is None else w)
         return float(np.maximum(self.constraint_lower - values, values - self.constraint_upper).max(initial=0))
 
     def among(self, unknowns: Array) -> Array:
