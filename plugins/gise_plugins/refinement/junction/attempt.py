@@ -69,6 +69,9 @@ class Attempt:
         # Once an answer is in hand, only a quick way to better junctions is worth following.
         if spine.converged and not nearer:
             return None
+        # Arcs that need all their iterations for a small gain are a good start for the spine, and no more.
+        if round.iterations >= _ITERATIONS and 1 <= spine.errors.worst / round.errors.worst < _PROGRESS:
+            return None
         plan = planning.corrected(round, steps, max_nodes, may_free=nearer)
         # One polish of the controls is cheap beside a first round on arcs, but not worth it after several.
         is_polished = round.converged and self.plan.note != "arcs"
