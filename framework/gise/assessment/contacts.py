@@ -69,7 +69,7 @@ def _control_spans(phase: PhaseResult, index: int, profile: Profile) -> list[Spa
         # So it does in cells that are too short to matter to the cost.
         for first, beyond in runs(~active):
             length = cells.end[beyond - 1] - cells.start[first]
-            if 0 < first and beyond < len(active) and length < (_SHORT if is_pulled[first:beyond].all() else _NONE):
+            if first > 0 and beyond < len(active) and length < (_SHORT if is_pulled[first:beyond].all() else _NONE):
                 active[first:beyond] = True
     spans = []
     for first, beyond in runs(active):

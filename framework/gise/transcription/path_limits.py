@@ -9,16 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gise.arrays import Array, finite
+from gise.arrays import Array
 from gise.errors import SettingsError
 from gise.mesh import polynomials
 from gise.mesh.mesh import Condition
 from gise.transcription.layout import Block, Layout
 from gise.transcription.operators import Shape
+from gise.transcription.settled_ends import SettledEnds
 from gise.transcription.terms import NO_ROW, Stencil, Term
 
-# How far from zero rounding alone can put a limit, relative to its size.
-_ROUNDING = 1e-12
 # States of this degree, as on a first mesh, can follow a curved limit at points only.
 _COARSE_DEGREE = 4
 
@@ -76,7 +75,7 @@ class PathLimits:
     """Writes one phase's limits into its draft. With `sampled`, state constraints hold at points only."""
 
     def __init__(self, layout: Layout, sampled: bool, leeway: float) -> None:
-        self._leeway, self._sizes = max(leeway, _ROUNDING), dict[tuple[int, int], float]()
+        self.ends = SettledEnds(layout, leeway)
         self._layout, self._draft, self._phase = layout, layout.draft, layout.phase
         self._strict, self._sampled = layout.method.strict, sampled
         self._bound_rows: dict[tuple[int, Shape], Array] = {}
@@ -217,7 +216,7 @@ class PathLimits:
                 place = element, int(condition.at_end)
                 counts[place] = max(counts[place], condition.derivative + 1)
         return _Sparing(
-            counts, tuple(self.settled_guards(index, s) if is_of_states and guarded[-s] else [] for s in (0, 1))
+            counts, tuple(self.ends.guards(index, s) if is_of_states and guarded[-s] else [] for s in (0, 1))
         )
 
     def _wanted(self, block: Block, count: int, sparing: _Sparing) -> Array:
@@ -229,61 +228,16 @@ class PathLimits:
                 view[-side, : len(settled)] = settled
         return wanted
 
-    def settled_guards(self, index: int, side: int) -> list[bool]:
-        """For each coefficient that fixed end values settle, whether it gets an inequality.
-
-        One could only make the NLP infeasible, so it does only if the path itself must break the limit. A coefficient
-        can lie beyond a limit that the path turns short of, and on a tangent the discretisation's error would decide.
-        """
-        guards, is_on_it = list[bool](), True
-        for k in range(self._phase.limits[index].order or 2):
-            if not self._phase.is_settled(index, k, side):
-                return guards + [False] * (self._departure(index, side) == k)
-            if not is_on_it:
-                guards.append(False)
-                continue
-            outward, size = self._settled_value(index, k, side) * (-1) ** (k * side), self._size(index, k)
-            guards.append(outward > self._leeway * size)
-            is_on_it = abs(outward) <= _ROUNDING * size
-        return guards
-
-    def _departure(self, index: int, side: int) -> int | None:
-        """If a state's limit is met at that end of the phase, the first derivative that the end values leave open."""
-        limit, layout = self._phase.limits[index], self._layout
-        if limit.is_inequality and not (layout.pinned | layout.lapsed)[-side, index]:
-            for k in range(limit.order or 2):
-                if not self._phase.is_settled(index, k, side):
-                    return k or None
-                if abs(self._settled_value(index, k, side)) > _ROUNDING * self._size(index, k):
-                    break
-        return None
-
     def _add_departures(self, index: int) -> None:
         """A path that starts or ends on its limit must point inwards there.
 
         A guard would say the same, but with a multiplier that grows as its element shrinks, and spoils the costates.
         """
         for side in (0, 1) if self._phase.limits[index].order != 1 else ():
-            if k := self._departure(index, side):
-                ends = (0, np.inf) if k * side % 2 else (-np.inf, 0)
-                place = np.array([[-side % len(self._layout.elements)], [side]])
-                self._layout.point_term(
-                    self._phase.derivative(index, k), *place, self._draft.rows.add((1,), np.nan, *ends)
-                )
-
-    def _settled_value(self, index: int, derivative: int, side: int) -> float:
-        return self._phase.settled_value(index, derivative, side, self._layout.timing.levels[-side])
-
-    def _size(self, index: int, derivative: int) -> float:
-        """How much that derivative changes when each variable does by its size."""
-        if not derivative and (variable := self._phase.limits[index].variable) is not None:
-            return float(self._layout.sizes[variable])
-        if (index, derivative) not in self._sizes:
-            phase, layout, start = self._phase, self._layout, self._draft.unknowns.start
-            point = phase.points(start[layout.ends[0, 0]], start, start[0])
-            slopes = np.abs(phase.derivative(index, derivative).gradients(point)[0, : len(layout.sizes)])
-            self._sizes[index, derivative] = float(finite(slopes) @ layout.sizes)
-        return self._sizes[index, derivative]
+            if k := self.ends.departure(index, side):
+                rows = self._draft.rows.add((1,), np.nan, *((0, np.inf) if k * side % 2 else (-np.inf, 0)))
+                element = -side % len(self._layout.elements)
+                self._layout.point_term(self._phase.derivative(index, k), np.array([element]), np.array([side]), rows)
 
     def _anchors(self, index: int) -> list[tuple[int, Condition]]:
         """On each pinned arc the lower derivatives vanish once, unless the phase's end values see to it."""
@@ -294,8 +248,7 @@ class PathLimits:
         for first, beyond in zip(firsts.tolist(), beyonds.tolist(), strict=True):
             sides = [side for side, there in enumerate((first == 0, beyond == len(pinned))) if there]
             for k in range(order or 1):
-                settled = [side for side in sides if self._phase.is_settled(index, k, side)]
-                if not any(abs(self._settled_value(index, k, s)) <= _ROUNDING * self._size(index, k) for s in settled):
+                if not any(self.ends.vanishes(index, k, side) for side in sides):
                     anchors.append((first, Condition(index, k)))
         return anchors
 

@@ -164,5 +164,5 @@ def _structure(transcription: Transcription) -> list[object]:
         found += [schedule.stops[1:-1].tobytes(), schedule.levels.tobytes(), schedule.instants.tobytes()]
         for index, limit in enumerate(phase.limits):
             sides = (0, 1) if limit.order != 0 and limit.kind != "step" else ()
-            found += [limit.bound, *(limits.settled_guards(index, side) for side in sides)]
+            found += [limit.bound, *(limits.ends.guards(index, side) for side in sides)]
     return found

@@ -42,7 +42,7 @@ class _Crowd:
     furthest: Array
     distances: Array
 
-    def part(self, chosen: Array) -> _Crowd:
+    def part(self, chosen: Array | np.intp) -> _Crowd:
         return _Crowd(*(column[chosen] for column in vars(self).values()))
 
 
@@ -93,7 +93,7 @@ class _Explorer:
     def first(self) -> _Crowd:
         states, controls = (self._guessed[:1, part] for part in (self._phase.state_slice, self._phase.control_slice))
         misses = self._misses(states)
-        return _Crowd(states, controls, np.zeros(1, int), misses, 1.0 * misses.any(axis=1))
+        return _Crowd(states, controls, np.zeros(1, int), misses, np.sign(misses.max(axis=1)))
 
     def after(self, crowd: _Crowd, number: int) -> _Crowd | None:
         """None if every path breaks a limit in that step."""
@@ -152,7 +152,7 @@ class _Explorer:
         constants[:, self._phase.end_places[1]] = states
         values = self._model.ends.values(constants)[:, 1:]
         floors = [-np.inf if constraint.equality else 0 for constraint in self._model.end_constraints]
-        return np.abs(np.hstack([states - states.clip(*self._goal), np.maximum(values, floors)]))
+        return np.hstack([np.abs(states - states.clip(*self._goal)), np.abs(np.maximum(values, floors))])
 
     def _rim(self, states: Array) -> Array:
         """The paths that lie furthest out in random directions, once the crowd is stretched into a ball."""

@@ -165,11 +165,10 @@ def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.S
             )
             for control in _effective_controls(phase, span)
         ]
-        if limit.order == 1 and min(taken) >= 0.6 * (end - start):
+        if limit.order == 1 and rivals and min(taken) >= 0.6 * (end - start):
             # No control is left to hold the state, so it only touches its limit, or rests there because they rest.
-            if rivals:
-                share = _contact(phase, span, [share for arc in rivals for share in (arc.start, arc.end)])
-                return arcs if end == 1 else [*arcs, replace(span, start=share, end=share)]
+            share = _contact(phase, span, [share for arc in rivals for share in (arc.start, arc.end)])
+            return arcs if end == 1 else [*arcs, replace(span, start=share, end=share)]
         if limit.order != 1 and (limit.order != 2 or is_short or min(taken) >= 0.8 * (end - start)):
             return arcs + _touches(phase, span)
         if limit.order == 2:

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 
 import gise
 from gise_plugins.refinement.junction.branches import must_choose, with_branches
+from gise_plugins.refinement.junction.guarding import guarded
 from gise_plugins.refinement.junction.judging import EXPLOITED
 from gise_plugins.refinement.junction.sliding import sliding
-from gise_plugins.refinement.junction.zooming import STRIDE, guarded, zoomed
+from gise_plugins.refinement.junction.zooming import STRIDE, zoomed
 
 # The rounds within which the error must halve.
 _PATIENCE = 6
@@ -77,7 +78,10 @@ class Spine:
             return gise.Stop("Rounding errors leave no more to gain.", self.record)
         if self.stalls >= _PATIENCE or self.failures > 1:
             return gise.Stop(_STALLED, self.record)
-        pace, change = self._progress()
+        return self._finer(max_nodes, memory)
+
+    def _finer(self, max_nodes: int, memory: object) -> gise.Step | gise.Stop:
+        round, (pace, change) = self.round, self._progress()
         # One element whose estimate is far too high must not keep the others coarse, nor the NLP loose.
         likely = replace(round.errors, cost=min(round.errors.cost, max(_STILL_TO_COME * change, 10 * round.tol)))
         chooses, gain = must_choose(round), min(likely.worst, 1)
@@ -85,10 +89,7 @@ class Spine:
             mesh, gain = with_branches(guarded(round.mesh, round), round), gain if chooses else STRIDE**2 * self.error
         else:
             mesh = with_branches(zoomed(replace(round, errors=likely), max_nodes, not self.stalls, pace), round)
-            slow = _SLOW * (self.earlier or round).errors.cost
-            creeps = self.earlier is not None and max(slow, round.tol) < round.errors.cost < change / _MOVING
-            may_slide = self.may_slide and not self.failures and not _has_slid(round)
-            if creeps and may_slide and (loose := sliding(mesh, round)):
+            if self._should_slide(change) and (loose := sliding(mesh, round)):
                 return gise.Step(loose, round, memory, note="slide", gain=gain, max_iterations=_MOST_SLIDING)
         if mesh == round.mesh and not round.scout:
             # No element is to blame, so a loose NLP may be.
@@ -96,6 +97,13 @@ class Spine:
             return gise.Stop(_STALLED, self.record) if is_settled else gise.Step(mesh, round, memory, note="settle")
         # After a failure, a start from deeper inside the bounds is slower, and surer.
         return gise.Step(mesh, round, memory, scout=self.failures > 0, note="zoom", gain=gain)
+
+    def _should_slide(self, change: float) -> bool:
+        """Whether a junction creeps, judged by how far the round moved the cost."""
+        round = self.round
+        if self.earlier is None or self.failures or not self.may_slide or _has_slid(round):
+            return False
+        return max(_SLOW * self.earlier.errors.cost, round.tol) < round.errors.cost < change / _MOVING
 
     def _progress(self) -> tuple[float, float]:
         """The share of the earlier round's error that the round left, and how far it moved the cost."""

@@ -128,7 +128,7 @@ def closed_gaps(phase: gise.PhaseResult) -> list[gise.Span]:
 
 
 def _successions(spans: list[gise.Span], phase: gise.PhaseResult) -> Iterator[tuple[int, int]]:
-    """The places of each two arcs of different limits that hold a control in turn, if the Hamiltonian is convex in it."""
+    """The places of two arcs of different limits that hold a control in turn, if the Hamiltonian is convex in it."""
     latest: dict[int, int] = {}
     for k, span in enumerate(spans):
         controls = phase.limits[span.limit].controls
@@ -156,7 +156,7 @@ def sharpened(structure: Structure, phase: gise.PhaseResult) -> Structure:
 
 def _is_steep(span: gise.Span, phase: gise.PhaseResult) -> bool:
     beyond = phase.profiles[span.limit].overshoot[(phase.grid > span.start) & (phase.grid < span.end)]
-    return phase.limits[span.limit].is_control_bound and np.count_nonzero(beyond > _STEEP) > beyond.size / 2
+    return phase.limits[span.limit].is_control_bound and int((beyond > _STEEP).sum()) > beyond.size / 2
 
 
 def parted(spans: Iterable[gise.Span], phase: gise.PhaseResult) -> list[gise.Span]:
