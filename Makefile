@@ -2,6 +2,7 @@
 PYTHON ?= python3
 ARGS ?= problem=breakwell basis.alpha=0.5
 BIN := .venv/bin
+PIP ?= pip
 # What `make quick` leaves out of tests/.
 SLOW := end_to_end lab solver extension assessment/test_convergence.py \
 	model/black_boxes model/numpy_rules model/test_pickling.py
@@ -40,5 +41,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/ready-to-test: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m $(PIP) install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch .venv/ready $@

@@ -17,7 +17,7 @@ def weak_pendulum(tf, torque=2.0, goal_as_constraint=False):
     speed, u = problem.state("speed", initial=0, final=0), problem.control("u", lower=-torque, upper=torque)
     problem.dynamics(angle=speed, speed=u - GRAVITY * np.sin(angle) - FRICTION * speed)
     if goal_as_constraint:
-        problem.constrain(problem.final(angle) ** 2 >= np.pi**2)
+        problem.constrain(problem.final(angle) >= np.pi)
     problem.minimize(problem.tf if isinstance(tf, gise.Free) else problem.integral(u**2))
     return problem
 

@@ -50,7 +50,9 @@ class Attempt:
         most = np.clip((_SMALL_WORK + 2 * work.of(spine, _ITERATIONS)) / price, work.OVERHEAD, _ITERATIONS)
         most = min(max(most, _TRIFLE / price), allowance / price)
         most = min(most, planning.SLIDING) if self.plan.daring == "free" else most
-        if most < work.OVERHEAD:
+        # Where the arcs are only read off the spine, each edge that the NLP must place is a chance to go astray.
+        edges = sum(element.free_start for element in mesh) if self.plan.note == "arcs" else 0
+        if most < np.clip(edges, work.OVERHEAD, _ITERATIONS):
             return None
         return gise.Step(mesh, self.plan.source, memory, note=self.plan.note, max_iterations=int(most))
 

@@ -179,10 +179,7 @@ def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.S
     kept = [arc for arc in arcs if arc not in rivals]
     is_linear = all(map(phase.is_linear, limit.controls))
     reach = span.blur * (1.0 if is_linear and limit.order else 0.7 if is_linear else 0.4)
-    # Only its neighbours can meet it. A state's other bound never does, since a state cannot jump.
-    before = max((arc for arc in rivals if arc.start < span.start), default=None)
-    after = min((arc for arc in rivals if arc.end > span.end), default=None, key=lambda arc: arc.end)
-    near = [arc for arc in (before, after) if arc and not _is_other_bound(phase.limits[arc.limit], limit)]
+    near = _neighbours(phase, span, rivals)
     for arc in rivals:
         if arc.start < span.start < span.end < arc.end and len(limit.controls) == 1:
             kept += [replace(arc, end=span.start), replace(arc, start=span.end)]
@@ -200,8 +197,17 @@ def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.S
     return [arc for arc in (*kept, span) if arc.start <= arc.end]
 
 
-def _is_other_bound(one: gise.Limit, other: gise.Limit) -> bool:
-    return one.variable is not None and one.variable == other.variable and one.sign != other.sign
+def _neighbours(phase: gise.PhaseResult, span: gise.Span, rivals: list[gise.Span]) -> list[gise.Span]:
+    """For each control, the arcs that hold it just before and after. Not a state's other bound: no state can jump."""
+    limit, found = phase.limits[span.limit], []
+    for control in limit.controls:
+        own = [arc for arc in rivals if control in phase.limits[arc.limit].controls]
+        found += sorted(arc for arc in own if arc.start < span.start)[-1:]
+        found += sorted((arc for arc in own if arc.end > span.end), key=lambda arc: arc.end)[:1]
+    variables = [None if arc.limit == span.limit else phase.limits[arc.limit].variable for arc in found]
+    return [
+        arc for arc, variable in zip(found, variables, strict=True) if variable is None or variable != limit.variable
+    ]
 
 
 def _contact(phase: gise.PhaseResult, span: gise.Span, switches: list[float]) -> float:
