@@ -5,6 +5,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import gise
+from gise.model.black_boxes.watch import watching
+from gise.model.compiled import Model
+from gise.solver.starts.exploring import explored
+from gise.solver.starts.guessing import Hints, guessed_start
 from helpers import attempt
 
 GRAVITY, FRICTION = 9.81, 0.02
@@ -48,3 +52,17 @@ def test_a_weak_motor_swings_a_pendulum_up(problem):
 def test_too_little_time_to_swing_up_is_still_infeasible():
     # The motor adds at most torque * sqrt(2 * energy) to the energy per second, which takes 3.1 s.
     assert attempt(weak_pendulum(3)).status == "infeasible"
+
+
+def test_a_model_with_a_black_box_is_not_explored():
+    calls = []
+    problem = gise.Problem("boxed", t0=0, tf=1)
+    x = problem.state("x", initial=0, final=1)
+    drag = gise.blackbox(lambda x: calls.append(x) or 0.1 * x)
+    problem.dynamics(x=problem.control("u", lower=-2, upper=2) - drag(x))
+    with watching():
+        model = Model(problem)
+        start = guessed_start(model, Hints({}, {}))
+        before = len(calls)
+        assert explored(model, start, lambda: False) is None
+    assert len(calls) == before

@@ -65,6 +65,10 @@ class Watch:
         """The tolerance below which refinement would only chase noise."""
         return max(map(self._floor, self._probes), default=0.0)
 
+    @property
+    def has_seen_boxes(self) -> bool:
+        return bool(self._probes)
+
     def raise_fatal(self) -> None:
         if self._fatal is not None:
             raise self._fatal

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gise.arrays import Array, finite
+from gise.model.black_boxes.watch import current_watch
 from gise.model.compiled import Model
 from gise.transcription.start import Start
 
@@ -51,6 +52,9 @@ def explored(model: Model, start: Start, is_over: Callable[[], bool]) -> Start |
     phase = model.phases[0]
     is_tied = phase.breaks.delays or any(limit.kind == "equality" for limit in phase.limits)
     if len(model.phases) > 1 or is_tied or not (phase.controls and 0 < len(phase.states) <= _MOST_STATES):
+        return None
+    # A black box would be called up to a million times, at points that it need not accept.
+    if current_watch().has_seen_boxes:
         return None
     explorer = _Explorer(model, start)
     crowds = [explorer.first()]
