@@ -16,6 +16,8 @@ _SAFETY = 3
 _UNCHECKED = 0.1
 # A round may owe a gain of up to this many times its residuals to those residuals.
 _EXPLOITABLE = 100
+# And more likely than not, it does not owe them a gain of this many times.
+_UNEXPLAINED = 10
 # An estimate of the cost's error beyond this says little, and must not outweigh a violation that was measured.
 _VAGUE = 0.01
 
@@ -30,6 +32,19 @@ def bounded_by(earlier: list[Round], round_: Round) -> Round:
         if -rise <= other.errors.cost:
             bound = min(bound, other.errors.cost + max(rise, 0) + _SAFETY * replace(own, cost=0.0).worst)
     return replace(round_, errors=replace(own, cost=bound))
+
+
+def calibrated_by(earlier: list[Round], round_: Round) -> Round:
+    """If it gains more than the last round's estimate allowed, its own is taken to be too low by the same factor."""
+    if not earlier:
+        return round_
+    last, own = earlier[-1], round_.errors
+    gain = (last.objective - round_.objective) / round_.cost_size
+    residuals = max(replace(errors, cost=0.0).worst for errors in (last.errors, own))
+    if not gain > max(last.errors.cost, _UNEXPLAINED * residuals):
+        return round_
+    cost = gain * (own.cost / last.errors.cost if own.cost < last.errors.cost else 1)
+    return replace(round_, errors=replace(own, cost=max(own.cost, cost)))
 
 
 def proven_error(round_: Round, others: list[Round]) -> float:

@@ -22,7 +22,7 @@ from gise.model.compiled import Model
 from gise.solution.solution import RoundRecord, Solution, Status
 from gise.solver import diagnosis
 from gise.solver.budget import Budget
-from gise.solver.doubt import Doubt, bounded_by, proven_error
+from gise.solver.doubt import Doubt, bounded_by, calibrated_by, proven_error
 from gise.solver.folds import at_fold
 from gise.solver.iterates import Iterates
 from gise.solver.outlook import outlook
@@ -127,6 +127,7 @@ class Runner:
         if round_.solved and not step.scout:
             earlier = [trial.round for trial in self.trials if trial.round.solved]
             round_ = bounded_by(earlier, self._second_opinion(round_, assessment, effort, earlier))
+            round_ = calibrated_by(earlier, round_)
         return Trial(round_, assessment, None if round_.solved else self._trouble(transcription, assessment))
 
     def record(self, trial: Trial, note: str) -> None:
