@@ -13,8 +13,8 @@ run: .venv/ready
 	$(BIN)/python run.py $(ARGS)
 
 suite: .venv/ready-to-test
-	$(BIN)/python -m pytest -m long
 	$(BIN)/python -m experiments.suite
+	$(BIN)/python -m pytest -m long
 
 ui: .venv/ready
 	$(BIN)/python run.py ui
