@@ -32,26 +32,24 @@ def kill_at(start, folder, *arguments, meanwhile=lambda: None):
     (folder / f"wait at {start}").unlink()
 
 
-@pytest.mark.parametrize("jobs", [40, pytest.param(200, marks=pytest.mark.long)])
-def test_jobs_that_are_killed_twice_are_each_solved_and_logged_once(run, tmp_path, jobs):
-    starts, first, second = range(21, 21 + jobs), jobs * 3 // 10, jobs * 13 // 20
-    small = [f"problem.start=range(21,{starts.stop})", "refinement=none", "mesh.elements=1", "mesh.nodes=8"]
-    for arguments, count in (([*SWEEP, *small, "report=false"], first), (["resume", "out", *POOL], second)):
-        with started(prepare(tmp_path) if count == first else tmp_path, *arguments) as sweep:
-            read_until(sweep, f"[{count}/{jobs}]")
+def test_200_jobs_that_are_killed_twice_are_each_solved_and_logged_once(run, tmp_path):
+    small = ["problem.start=range(21,221)", "refinement=none", "mesh.elements=1", "mesh.nodes=8", "report=false"]
+    for arguments, count in (([*SWEEP, *small], 60), (["resume", "out", *POOL], 130)):
+        with started(prepare(tmp_path) if count == 60 else tmp_path, *arguments) as sweep:
+            read_until(sweep, f"[{count}/200]")
             os.killpg(sweep.pid, signal.SIGKILL)
     ended = {file: file.read_bytes() for file in tmp_path.glob("out/*/run.json")}
-    assert second <= len(ended) < jobs
+    assert 130 <= len(ended) < 200
     run("resume", "out")
 
-    assert costs_in(tmp_path / "out") == costs(*starts)
+    assert costs_in(tmp_path / "out") == costs(*range(21, 221))
     assert all(file.read_bytes() == content for file, content in ended.items())
     client, parent, children = family(tmp_path)
-    assert children.keys() == {f"problem.start={start}.0" for start in starts}
+    assert children.keys() == {f"problem.start={start}.0" for start in range(21, 221)}
     assert all(
         "cost" in child.data.metrics and "solution.npz" in files_of(client, child) for child in children.values()
     )
-    assert (parent.info.status, parent.data.tags["status"]) == ("FINISHED", f"{jobs} of {jobs} converged")
+    assert (parent.info.status, parent.data.tags["status"]) == ("FINISHED", "200 of 200 converged")
 
 
 def test_log_closes_a_killed_sweep(run, tmp_path):
