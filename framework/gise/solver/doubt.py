@@ -50,7 +50,8 @@ def calibrated_by(earlier: list[Round], round_: Round) -> Round:
 def proven_error(round_: Round, others: list[Round]) -> float:
     """Its worst error, or more if another round, which breaks far less than it gains, shows that to be too low."""
     falls = [((round_.objective - other.objective) / round_.cost_size, other.errors) for other in others]
-    sure = [fall for fall, errors in falls if fall > _EXPLOITABLE * replace(errors, cost=0.0).worst]
+    # What the other round still has to gain comes on top, and is believed up to as much again.
+    sure = [fall + min(e.cost, fall) for fall, e in falls if fall > _EXPLOITABLE * replace(e, cost=0.0).worst]
     own = replace(round_.errors, cost=min(round_.errors.cost, _VAGUE))
     return max([own.worst, *sure])
 
