@@ -24,13 +24,16 @@ class Iterates:
 
     def see(self, point: Array, objective_factor: float, multipliers: Array) -> None:
         self.largest_multiplier = float(np.abs(multipliers).max(initial=0))
-        if objective_factor == 1 and self._nlp.violation(point) < _FEASIBLE and self._merit(point) < self._least:
-            self._least, self._best = self._merit(point), (point.copy(), multipliers.copy())
+        if objective_factor != 1:
+            return
+        violation = self._nlp.violation(point)
+        if violation < _FEASIBLE and (merit := self._merit(point, violation)) < self._least:
+            self._least, self._best = merit, (point.copy(), multipliers.copy())
 
     def or_better(self, result: NlpResult) -> NlpResult:
-        if result.outcome == "stopped" and self._least < self._merit(result.point):
+        if result.outcome == "stopped" and self._least < self._merit(result.point, self._nlp.violation(result.point)):
             return replace(result, point=self._best[0], multipliers=self._best[1])
         return result
 
-    def _merit(self, point: Array) -> float:
-        return self._nlp.objective(point) + self._nlp.violation(point)
+    def _merit(self, point: Array, violation: float) -> float:
+        return self._nlp.objective(point) + violation
