@@ -82,6 +82,14 @@ def radau(count: int) -> Array:
 
 
 @_shared
+def lobatto(count: int) -> Array:
+    """Gauss-Lobatto points, from -1 to 1."""
+    k = np.arange(1, count - 2)
+    inner = np.linalg.eigvalsh(np.diag(np.sqrt(k * (k + 2.0) / ((2 * k + 1) * (2 * k + 3))), -1))
+    return np.concatenate([[-1.0], (inner - inner[::-1]) / 2, [1.0]])
+
+
+@_shared
 def chebyshev_extrema(count: int) -> Array:
     return np.sin(np.pi * (np.arange(count) / (count - 1) - 0.5)) if count > 1 else np.zeros(1)
 

@@ -18,8 +18,9 @@ from gise.transcription.operators import Shape
 from gise.transcription.settled_ends import SettledEnds
 from gise.transcription.terms import NO_ROW, Stencil, Term
 
-# States of this degree, as on a first mesh, can follow a curved limit at points only.
-_COARSE_DEGREE = 4
+# Beyond this degree, the Bernstein coefficients of a curved limit swell with each ripple of the states. The NLP is
+# then far from convex, and crawls.
+_TAME_DEGREE = 4
 
 
 @dataclass(frozen=True)
@@ -180,22 +181,28 @@ class PathLimits:
 
         An interpolant would pay the optimiser for ripples that break a curved limit between the points.
         """
-        degree, method = block.shape.state_degree, self._layout.method
+        degree, method, phase = block.shape.state_degree, self._layout.method, self._phase
         sites, checks = method.guard_rows(block.shape.nodes, degree)
-        points, sampled = (
-            polynomials.chebyshev_extrema(degree + 1),
-            self._sampled and self._phase.limits[index].order != 0,
-        )
-        sites = points if sampled else sites
+        is_of_states = phase.limits[index].order != 0
+        is_lowered = self._strict and len(sites) == degree + 1
+        if self._sampled and is_of_states:
+            kind, sites = "sampled", polynomials.chebyshev_extrema(degree + 1)
+        elif not is_lowered:
+            kind = "sites"
+        elif is_of_states and degree > _TAME_DEGREE and phase.derivative(index, 0).bends_in(phase.state_slice):
+            kind, sites = "values", polynomials.lobatto(degree + 1)
+            checks = polynomials.vandermonde(sites, degree)
+        else:
+            kind = "coefficients"
 
         def rule() -> tuple[Array, Array]:
-            if self._strict and not sampled and len(sites) == len(points):
-                fine = polynomials.chebyshev_extrema((2 * degree if degree > _COARSE_DEGREE else degree) + 1)
-                return fine, checks @ polynomials.lowering(len(fine) - 1, degree) @ polynomials.interpolation(fine)
-            return sites, np.eye(len(sites))
+            if kind in ("sampled", "sites"):
+                return sites, np.eye(len(sites))
+            fine = polynomials.chebyshev_extrema(2 * degree + 1)
+            return fine, checks @ polynomials.lowering(2 * degree, degree) @ polynomials.interpolation(fine)
 
         rows = self._draft.rows.add_where(self._wanted(block, len(sites), sparing), np.nan, -np.inf, 0)
-        self._add_density(index, 0, block, method.stencil(block.shape, ("guard", sampled), rule), rows)
+        self._add_density(index, 0, block, method.stencil(block.shape, ("guard", kind), rule), rows)
         self.guards.append(Guard(index, block.elements, sites, rows, True))
 
     def _add_density(self, index: int, order: int, block: Block, stencil: Stencil, rows: Array) -> None:

@@ -60,7 +60,9 @@ class Attempt:
         """What to try after the round of its plan. None if it is complete, or has spent its credit."""
         if self.plan.slid(round):
             return self._paying(round, replace(self.plan, daring="usual"))
-        if is_promising(round, spine) and (more := self._paying(round, planning.tidied(round, round, "go on"))):
+        # An NLP that was taken up again and got no further would only repeat itself.
+        is_stuck = self.plan.note == "go on" and round.objective >= self.plan.source.objective
+        if is_promising(round, spine) and not is_stuck and (more := self._paying(round, planning.tidied(round, round, "go on"))):
             return more
         return self._corrected(round, spine, max_nodes) if is_believed(round, spine) else self._anew(round, spine)
 
