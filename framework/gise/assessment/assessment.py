@@ -154,7 +154,8 @@ class PhaseAssessment:
             self.rough[chosen] |= inner * self.samples.sizes[limit] > 1e-8 * self.cost_size
             if binding.any():
                 distance = reading.phase.derivative(limit, 0).values(reading.points(sites.guard.sites, chosen))[..., 0]
-                self._caution[chosen] += _CAUTION * (binding * np.abs(distance)).sum(axis=1)
+                # The guard's own slack is the NLP's gap, which no finer mesh would close.
+                self._caution[chosen] += _CAUTION * (binding * np.abs(distance + slack)).sum(axis=1)
 
     def _wrong_multipliers(self) -> Array:
         """The relative cost of pins and conditions on states that no optimum would have.

@@ -20,9 +20,9 @@ def gather_cells(reading: Reading, sites: Sequence[Sites], size: float, cost_siz
         return _NO_CELLS
     columns, spans = [], widths(reading.shares)
     for part in sites:
-        count, elements = len(part.guard.sites), part.guard.elements
+        elements = part.guard.elements
         left, width = reading.shares[elements, None], spans[elements, None]
-        borders = left + width * (np.arange(count + 1) / count)
+        borders = left + width * part.guard.borders
         share = left + width * (part.guard.sites + 1) / 2
         table = np.array([share, borders[:, :-1], borders[:, 1:], part.slack / size, part.mass * size / cost_size])
         columns.append(table[:, np.isfinite(part.slack)])

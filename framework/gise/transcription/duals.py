@@ -19,8 +19,7 @@ def in_order(shares: Array, guards: Sequence[Guard], values: Sequence[Array]) ->
     """The borders of the cells for which one limit's inequalities stand, and their values, in order of time."""
     starts, spans = [], widths(shares)
     for guard in guards:
-        count = len(guard.sites)
-        starts.append(shares[guard.elements, None] + spans[guard.elements, None] * (np.arange(count) / count))
+        starts.append(shares[guard.elements, None] + spans[guard.elements, None] * guard.borders[:-1])
     present = [guard.indices != NO_ROW for guard in guards]
     borders, found = (np.concatenate(list(map(np.ndarray.__getitem__, part, present))) for part in (starts, values))
     order = borders.argsort(kind="stable")

@@ -32,6 +32,14 @@ class Guard:
     sites: Array
     indices: Array
     on_rows: bool
+    # The share of an element for which each site stands, unless they are all alike.
+    weights: Array | None = None
+
+    @property
+    def borders(self) -> Array:
+        """Of the sites' cells, as shares of an element."""
+        count = len(self.sites)
+        return np.arange(count + 1) / count if self.weights is None else np.append(0, self.weights.cumsum())
 
 
 @dataclass(frozen=True)
@@ -183,7 +191,7 @@ class PathLimits:
         """
         degree, method, phase = block.shape.state_degree, self._layout.method, self._phase
         sites, checks = method.guard_rows(block.shape.nodes, degree)
-        is_of_states = phase.limits[index].order != 0
+        is_of_states, weights = phase.limits[index].order != 0, None
         is_lowered = self._strict and len(sites) == degree + 1
         if self._sampled and is_of_states:
             kind, sites = "sampled", polynomials.chebyshev_extrema(degree + 1)
@@ -191,7 +199,7 @@ class PathLimits:
             kind = "sites"
         elif is_of_states and degree > _TAME_DEGREE and phase.derivative(index, 0).bends_in(phase.state_slice):
             kind, sites = "values", polynomials.lobatto(degree + 1)
-            checks = polynomials.vandermonde(sites, degree)
+            checks, weights = polynomials.vandermonde(sites, degree), polynomials.interpolation(sites)[0]
         else:
             kind = "coefficients"
 
@@ -203,7 +211,7 @@ class PathLimits:
 
         rows = self._draft.rows.add_where(self._wanted(block, len(sites), sparing), np.nan, -np.inf, 0)
         self._add_density(index, 0, block, method.stencil(block.shape, ("guard", kind), rule), rows)
-        self.guards.append(Guard(index, block.elements, sites, rows, True))
+        self.guards.append(Guard(index, block.elements, sites, rows, True, weights))
 
     def _add_density(self, index: int, order: int, block: Block, stencil: Stencil, rows: Array) -> None:
         term = self._layout.term(self._phase.derivative(index, order), stencil, block, rows[:, None])

@@ -17,28 +17,20 @@ from gise_plugins.backends.ipopt_library import Beginning
 _WIDEST_SLACK = 0.005
 # The barrier may rise by this factor. Left free, it soon outweighs the objective, and the start is lost.
 _RISE = 10
-# IPOPT pushes the slacks of all rows alike, so the push suits the multiplier at this percentile.
-_STRONG = 90
 
 
-def centred(
-    nlp: gise.Nlp, multipliers: gise.Array, on_bounds: gise.Array, gap: float, count: int
-) -> tuple[Beginning, dict[str, Any]]:
-    """With IPOPT's options for it. Each of `count` inequalities gets its share of the duality `gap`."""
+def centred(nlp: gise.Nlp, on_bounds: gise.Array, gap: float, count: int) -> tuple[Beginning, dict[str, Any]]:
+    """With IPOPT's options for it. The NLP's inequalities are `count` bounds, which share the duality `gap`."""
     point, barrier, sides = np.array(nlp.start), gap / count, np.maximum([-on_bounds, on_bounds], 0)
     for sign, bound, side in zip((-1, 1), (nlp.lower, nlp.upper), sides, strict=True):
         there = np.isfinite(bound)
         slack, force = np.maximum(sign * (bound - point)[there], 0), count * side[there]
         push = np.minimum(gap / np.maximum(force, gap**0.5), _WIDEST_SLACK) - slack
         point[there] -= sign * push.clip(0, (nlp.upper - nlp.lower)[there] / 3)
-    forces = np.abs(multipliers[nlp.constraint_lower < nlp.constraint_upper])
-    strong = np.percentile(forces[forces > 0], _STRONG) if forces.any() else 0.0
-    push = barrier / max(strong, barrier / min(gap**0.5, 0.01))
-    return Beginning(point, multipliers, sides), {
+    return Beginning(point, nlp.multipliers, sides), {
         "warm_start_init_point": "yes",
         "mu_init": barrier,
         "mu_max": _RISE * barrier,
         **dict.fromkeys(("warm_start_bound_push", "warm_start_bound_frac"), 1e-12),
-        **dict.fromkeys(("warm_start_slack_bound_push", "warm_start_slack_bound_frac"), push),
         "warm_start_mult_bound_push": 10 * barrier,
     }

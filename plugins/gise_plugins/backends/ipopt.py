@@ -1,6 +1,6 @@
 """IPOPT with MUMPS, from CasADi's wheel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from gise_plugins.backends.centring import centred
 from gise_plugins.backends.ipopt_library import Beginning, Ending, called_directly
 from gise_plugins.backends.newton import followed
 from gise_plugins.backends.nlpsol import Bridge
+from gise_plugins.backends.shifting import Shifted
 
 _OUTCOMES: dict[str, gise.Outcome] = {
     "Solve_Succeeded": "solved",
@@ -36,6 +37,8 @@ _FROM_MULTIPLIERS: dict[str, Any] = {
     **{f"warm_start_{kind}bound_{how}": 1e-9 for kind in ("", "slack_") for how in ("push", "frac")},
     "warm_start_mult_bound_push": 1e-9,
 }
+# Once a step has been shortened, full ones are tried for a while. In a flat, curved valley they get there sooner.
+_ALONG_VALLEYS = {"watchdog_shortened_iter_trigger": 1, "watchdog_trial_iter_max": 15}
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,17 @@ class Ipopt:
     def solve(self, nlp: gise.Nlp) -> gise.NlpResult:
         if getattr(nlp, "memory", None) is not None and (found := followed(nlp, self.max_iterations)):
             return found
-        beginning, options = _beginning(nlp)
+        multipliers, on_bounds = getattr(nlp, "multipliers", None), getattr(nlp, "bound_multipliers", None)
+        if multipliers is None or on_bounds is None:
+            return self._solve(nlp, *_beginning(nlp, multipliers))
+        shifted = Shifted(nlp, multipliers, on_bounds)
+        gap = max(min(_GAP_BY_GAIN * nlp.gain, _WIDEST_GAP), nlp.tolerance)
+        beginning, options = centred(shifted, shifted.bound_multipliers, gap, _barriers(nlp))
+        result = self._solve(shifted, beginning, options | _ALONG_VALLEYS)
+        point, multipliers = shifted.unshifted(result.point, result.multipliers)
+        return replace(result, point=point, multipliers=multipliers)
+
+    def _solve(self, nlp: gise.Nlp, beginning: Beginning, options: dict[str, Any]) -> gise.NlpResult:
         options = self._options(nlp) | options
         # Only through CasADi does IPOPT's log go to Python's own output, as a notebook needs.
         ending = None if self.verbose else called_directly(nlp, options, beginning)
@@ -60,7 +73,7 @@ class Ipopt:
         return gise.NlpResult(_OUTCOMES.get(status, "failed"), point, multipliers, iterations, message)
 
     def _options(self, nlp: gise.Nlp) -> dict[str, Any]:
-        barriers = max(_inequalities(nlp), 10)
+        barriers = _barriers(nlp)
         complementarity = nlp.tolerance * min(1, 100 / barriers)
         options = {
             "print_level": 5 if self.verbose else 0,
@@ -88,8 +101,7 @@ class Ipopt:
             # Far from feasible a cost can often be lowered without limit, so the iterates may not stray there.
             "theta_max_fact": 2 if nlp.warm else 10,
         }
-        is_open = barriers < _OPEN * len(nlp.start)
-        if is_open and len(nlp.start) > _LARGE:
+        if len(nlp.start) > _LARGE:
             # With small pivots MUMPS then miscounts the inertia, and IPOPT shortens steps that were right.
             options["mumps_pivtol"] = 1e-4
         if not nlp.warm:
@@ -98,7 +110,7 @@ class Ipopt:
             height = min(1, (_FEW_INEQUALITIES / barriers) ** 2)
             # A scout that stops with its barrier still up does not show which limits are active.
             options["acceptable_compl_inf_tol"] = 10 * complementarity
-            if is_open:
+            if barriers < _OPEN * len(nlp.start):
                 # Where the cost is linear too, IPOPT's slight curvature makes a first step of a thousand sizes.
                 options["first_hessian_perturbation"] = 0.3
             return options | {"bound_mult_init_val": height, "mu_init": 0.1 * height, "mu_max": 100 * height}
@@ -139,15 +151,11 @@ class Ipopt:
         }
 
 
-def _beginning(nlp: gise.Nlp) -> tuple[Beginning, dict[str, Any]]:
-    multipliers, on_bounds = getattr(nlp, "multipliers", None), getattr(nlp, "bound_multipliers", None)
+def _beginning(nlp: gise.Nlp, multipliers: gise.Array | None) -> tuple[Beginning, dict[str, Any]]:
     if multipliers is None:
         return Beginning(nlp.start), {}
-    if on_bounds is None:
-        slopes = np.nan_to_num(nlp.lagrangian_gradient(nlp.start, multipliers))
-        return Beginning(nlp.start, multipliers, np.maximum([slopes, -slopes], 0)), _FROM_MULTIPLIERS
-    gap = max(min(_GAP_BY_GAIN * nlp.gain, _WIDEST_GAP), nlp.tolerance)
-    return centred(nlp, multipliers, on_bounds, gap, max(_inequalities(nlp), 10))
+    slopes = np.nan_to_num(nlp.lagrangian_gradient(nlp.start, multipliers))
+    return Beginning(nlp.start, multipliers, np.maximum([slopes, -slopes], 0)), _FROM_MULTIPLIERS
 
 
 def _through_casadi(nlp: gise.Nlp, options: dict[str, Any], beginning: Beginning) -> Ending:
@@ -169,7 +177,8 @@ def _through_casadi(nlp: gise.Nlp, options: dict[str, Any], beginning: Beginning
     return Ending(point, multipliers, stats["return_status"], stats.get("iter_count", 0))
 
 
-def _inequalities(nlp: gise.Nlp) -> int:
+def _barriers(nlp: gise.Nlp) -> int:
+    """The number of inequalities, among which a gap is shared. A handful would leave each too much."""
     loose = nlp.constraint_lower < nlp.constraint_upper
     sides = (nlp.lower, nlp.upper, nlp.constraint_lower[loose], nlp.constraint_upper[loose])
-    return sum(int(np.isfinite(side).sum()) for side in sides)
+    return max(sum(int(np.isfinite(side).sum()) for side in sides), 10)

@@ -62,7 +62,8 @@ class Attempt:
             return self._paying(round, replace(self.plan, daring="usual"))
         # An NLP that was taken up again and got no further would only repeat itself.
         is_stuck = self.plan.note == "go on" and round.objective >= self.plan.source.objective
-        if is_promising(round, spine) and not is_stuck and (more := self._paying(round, planning.tidied(round, round, "go on"))):
+        may_go_on = is_promising(round, spine) and not is_stuck
+        if may_go_on and (more := self._paying(round, planning.tidied(round, round, "go on"))):
             return more
         return self._corrected(round, spine, max_nodes) if is_believed(round, spine) else self._anew(round, spine)
 
