@@ -13,27 +13,44 @@ from gise.transcription.sparse_nlp import SparseNlp
 
 # A point that breaks the scaled constraints by more is no answer, and the last one tells more of what went wrong.
 _FEASIBLE = 3e-5
+# A search that is still on after so many iterations is following a flat valley. The last few tell what it gains.
+_LONG, _RECENT = 20, 6
 
 
 class Iterates:
     """Sees each iterate when its Hessian is asked for, since only then are its multipliers told."""
 
-    def __init__(self, nlp: SparseNlp) -> None:
+    def __init__(self, nlp: SparseNlp, negligible: float) -> None:
         self._nlp, self.largest_multiplier = nlp, 0.0
         self._least, self._best = math.inf, (nlp.start, np.zeros(len(nlp.constraint_lower)))
+        self._negligible, self._lagrangians = negligible, list[float]()
+        # Whether the cost has come to rest at a feasible point, both to within what is negligible.
+        self.has_settled = False
 
     def see(self, point: Array, objective_factor: float, multipliers: Array) -> None:
         self.largest_multiplier = float(np.abs(multipliers).max(initial=0))
-        if objective_factor != 1:
+        if objective_factor != 1 or self.has_settled:
             return
         violation = self._nlp.violation(point)
         if violation < _FEASIBLE and (merit := self._merit(point, violation)) < self._least:
             self._least, self._best = merit, (point.copy(), multipliers.copy())
+        if self._negligible:
+            self._lagrangians.append(self._lagrangian(point, multipliers))
+        if len(self._lagrangians) >= _LONG and max(violation, np.ptp(self._lagrangians[-_RECENT:])) < self._negligible:
+            self.has_settled, self._best = True, (point.copy(), multipliers.copy())
 
     def or_better(self, result: NlpResult) -> NlpResult:
+        if result.outcome == "stopped" and self.has_settled:
+            return replace(result, outcome="solved", point=self._best[0], multipliers=self._best[1])
         if result.outcome == "stopped" and self._least < self._merit(result.point, self._nlp.violation(result.point)):
             return replace(result, point=self._best[0], multipliers=self._best[1])
         return result
 
     def _merit(self, point: Array, violation: float) -> float:
         return self._nlp.objective(point) + violation
+
+    def _lagrangian(self, point: Array, multipliers: Array) -> float:
+        """About the cost of the nearest feasible point."""
+        nlp, values = self._nlp, self._nlp.constraints(point)
+        excess = values - values.clip(nlp.constraint_lower, nlp.constraint_upper)
+        return nlp.objective(point) + float(multipliers @ excess)

@@ -12,7 +12,7 @@ _CONTRADICTION = 1e10
 
 
 class Patience:
-    """Asked in each iteration. It ends after `most` of them, or when the effort's patience has run out."""
+    """Asked in each iteration. It ends after `most` of them, with the effort's patience, or once the cost rests."""
 
     def __init__(self, nlp: SparseNlp, iterates: Iterates, most: int | None, effort: Effort) -> None:
         self._nlp, self._most, self._window, self._near = nlp, most, effort.patience, effort.near
@@ -24,6 +24,7 @@ class Patience:
         if self._window and (violation := self._nlp.violation()) < max(self._least / 2, self._near):
             self._least, self._last_progress = violation, self._count
         stalled = self._window is not None and self._count > self._last_progress + self._window
+        stalled |= self._iterates.has_settled
         if self._most is None:
             return stalled
         return stalled or self._count > self._most or self._iterates.largest_multiplier > _CONTRADICTION

@@ -43,6 +43,8 @@ _SCOUT_TOLERANCE = 1e-7
 _SHARE_OF_GAIN = 3e-4
 # Nor better than this share of the tolerance. Its last digits take the most iterations.
 _SHARE_OF_TOL = 0.03
+# And it leaves more than this share of the dynamics' error, which blurs the cost. Beyond a tenth, that says no more.
+_SHARE_OF_RESIDUAL, _UNRESOLVED = 3e-3, 0.1
 # An NLP that was cut short counts as solved if its residuals are below this share of the errors.
 _SHARE_OF_ERROR = 0.01
 # Beyond this, multipliers no longer tell which limits are active.
@@ -80,7 +82,9 @@ class Runner:
         finest = _SCOUT_TOLERANCE if step.scout else max(min(1e-3 * self.tol, 1e-10), 1e-13)
         tolerance = max(min(_SHARE_OF_GAIN * step.gain, _LOOSEST), finest, _SHARE_OF_TOL * self.tol * (step.gain > 0))
         effort = replace(effort, tolerance=tolerance, warm=effort.warm and not step.scout, gain=step.gain)
-        effort = replace(effort, leeway=max(self.tol, effort.leeway))
+        unresolved = step.start.errors.dynamics if step.gain and step.start is not None else 0.0
+        negligible = _SHARE_OF_RESIDUAL * min(unresolved, _UNRESOLVED)
+        effort = replace(effort, leeway=max(self.tol, effort.leeway), negligible=negligible)
 
         def solve(mesh: Mesh, begin: Start) -> Trial:
             transcription = Transcription(self.model, mesh, self.method, begin, effort)
@@ -238,7 +242,7 @@ class Runner:
         if not nlp.start.size:
             raise ProblemError("Every variable of the problem is fixed, so there is nothing to solve for.")
         nlp.tolerance = max(nlp.tolerance, current_watch().calibrate())
-        iterates = Iterates(nlp)
+        iterates = Iterates(nlp, effort.negligible)
         nlp.on_hessian = iterates.see if effort.warm else None
         result = solved_near_start(nlp, partial(self._call, patience=Patience(nlp, iterates, most, effort)))
         nlp.on_hessian = None
@@ -268,7 +272,8 @@ class Runner:
             # A check costs as much as a round, so after each that settles nothing the next waits longer.
             return round_
         self._failed_checks.append(round_.number)
-        effort = replace(effort, warm=True, gain=100 * self.tol, tolerance=min(effort.tolerance, 0.01 * self.tol))
+        tolerance = min(effort.tolerance, 0.01 * self.tol)
+        effort = replace(effort, warm=True, gain=100 * self.tol, tolerance=tolerance, negligible=0.0)
         start = replace(assessment.as_start(), duals=assessment.duals())
         relaxed = Transcription(self.model, doubt.richer_mesh(), self.method, start, effort, True)
         result = self._solve(relaxed, effort, _MOST_CHECKING)

@@ -35,6 +35,8 @@ class Effort:
     near: float = 1e-4
     # What fixed values alone break by less than this is left to the error measures.
     leeway: float = 1e-12
+    # A long search may end at a point that is this feasible, if the cost hardly moves by more.
+    negligible: float = 0.0
 
 
 class SparseNlp(Nlp):
