@@ -9,7 +9,7 @@ import gise
 from gise_plugins.refinement.junction.branches import must_choose, with_branches
 from gise_plugins.refinement.junction.guarding import guarded
 from gise_plugins.refinement.junction.judging import EXPLOITED
-from gise_plugins.refinement.junction.sliding import sliding
+from gise_plugins.refinement.junction.sliding import is_trapped, sliding
 from gise_plugins.refinement.junction.zooming import STRIDE, zoomed
 
 # The rounds within which the error must halve.
@@ -99,11 +99,12 @@ class Spine:
         return gise.Step(mesh, round, memory, scout=self.failures > 0, note="zoom", gain=gain)
 
     def _should_slide(self, change: float) -> bool:
-        """Whether a junction creeps, judged by how far the round moved the cost."""
+        """Whether a junction is trapped or creeps, which shows in how far the round moved the cost."""
         round = self.round
         if self.earlier is None or self.failures or not self.may_slide or _has_slid(round):
             return False
-        return max(_SLOW * self.earlier.errors.cost, round.tol) < round.errors.cost < change / _MOVING
+        is_slow = round.errors.cost > max(_SLOW * self.earlier.errors.cost, round.tol)
+        return is_slow and (change > _MOVING * round.errors.cost or is_trapped(round))
 
     def _progress(self) -> tuple[float, float]:
         """The share of the earlier round's error that the round left, and how far it moved the cost."""
