@@ -12,7 +12,7 @@ import gise
 # The degrees on offer, as N. Few different ones make a transcription quicker.
 _NODES = (2, 4)
 _POINTS = np.cos(np.pi * (np.arange(9) + 0.5) / 9)[::-1]
-# A control's error enters the cost squared, so it need only show no switch or kink.
+# Unless a control rides a path limit, its error enters the cost squared. It need only show no switch or kink.
 _CONTROL_FIT = 1e-4
 # Each try fits all the members again, so a group stays small. The next round can join groups.
 _LARGEST_GROUP = 6
@@ -23,8 +23,11 @@ class Coarsener:
         self._phase = phase
         self._values = (phase.series @ legendre.legvander(_POINTS, phase.series.shape[2] - 1).T).swapaxes(1, 2)
         is_tied = any(limit.kind == "equality" for limit in phase.limits)
-        is_state = np.arange(len(phase.sizes)) < phase.state_count
-        self._allowed = phase.sizes * np.where(is_state | is_tied, accuracy, _CONTROL_FIT)
+        must_fit = is_tied | (np.arange(len(phase.sizes)) < phase.state_count)
+        for limit in (phase.limits[k] for k in {span.limit for span in phase.spans}):
+            if limit.order == 0 and not limit.is_control_bound:
+                must_fit[phase.state_count + np.array(limit.controls, int)] = True
+        self._allowed = phase.sizes * np.where(must_fit, accuracy, _CONTROL_FIT)
         self._is_break = np.isin(phase.shares, phase.breaks)
 
     def joined(self, first: int, beyond: int) -> list[gise.Element]:
