@@ -12,6 +12,8 @@ from gise.extension.round import Cells, PhaseResult, Profile, Span
 
 # As shares of a phase: a gap in an arc that the barrier alone may have made, and one that means nothing anyway.
 _SHORT, _NONE = 1e-3, 1e-7
+# A path limit has this many more guards on an element than a control has coefficients. They stay slack on an arc.
+_SURPLUS = 2
 _NO_CELLS = Cells(*np.zeros((5, 0)))
 
 
@@ -71,6 +73,9 @@ def _control_spans(phase: PhaseResult, index: int, profile: Profile) -> list[Spa
             length = cells.end[beyond - 1] - cells.start[first]
             if first > 0 and beyond < len(active) and length < (_SHORT if is_pulled[first:beyond].all() else _NONE):
                 active[first:beyond] = True
+    else:
+        for first, beyond in runs(~active):
+            active[first:beyond] = first > 0 and beyond < len(active) and beyond - first <= _SURPLUS
     spans = []
     for first, beyond in runs(active):
         breaks = np.flatnonzero(cells.start[first + 1 : beyond] > cells.end[first : beyond - 1] + 1e-12) + first + 1
