@@ -181,10 +181,12 @@ def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.S
     reach = span.blur * (1.0 if is_linear and limit.order else 0.7 if is_linear else 0.4)
     near = _neighbours(phase, span, rivals)
     for arc in rivals:
-        if arc.start < span.start < span.end < arc.end and len(limit.controls) == 1:
+        # With a second control between them, two limits can hold at once.
+        excludes = len({*limit.controls, *phase.limits[arc.limit].controls}) == 1
+        if arc.start < span.start < span.end < arc.end and excludes:
             kept += [replace(arc, end=span.start), replace(arc, start=span.end)]
             continue
-        overlaps = len(limit.controls) == 1 and arc.start < span.end and span.start < arc.end
+        overlaps = excludes and arc.start < span.end and span.start < arc.end
         if arc.start < span.start and (overlaps or (arc in near and abs(arc.end - span.start) < reach)):
             meeting = (arc.end + span.start) / 2
             arc, span = replace(arc, end=meeting), replace(span, start=meeting)
