@@ -38,12 +38,28 @@ class Nearest(gise.Nlp):
 def test_far_rows_are_left_out_unless_the_solution_needs_them(target, rows):
     counts = []
 
-    def solve(nlp):
+    def solve(nlp, is_futile):
         counts.append(len(nlp.constraint_lower))
-        nlp.should_stop = lambda: False
+        nlp.should_stop = is_futile
         return gise.get_plugin("backend", "ipopt").solve(nlp)
 
     result = solved_near_start(Nearest([0.0, 1.0, 0.0], target), solve)
     assert counts == rows
     assert result.point == pytest.approx(np.minimum(target, 1), abs=1e-7)
     assert result.multipliers == pytest.approx(np.maximum(np.array(target) - 1, 0), abs=1e-7)
+
+
+def test_a_search_that_escapes_through_a_missing_row_is_given_up():
+    asked = []
+
+    def solve(nlp, is_futile):
+        point, multipliers = np.array([5.0, 1.0, 0.0]), np.zeros(len(nlp.constraint_lower))
+        for _ in range(10):
+            nlp.hessian(point, 1.0, multipliers)
+            asked.append(len(multipliers))
+            if is_futile():
+                return gise.NlpResult("stopped", point, multipliers)
+        return gise.NlpResult("solved", nlp.start, multipliers)
+
+    assert solved_near_start(Nearest([0.0, 1.0, 0.0], [0, 3, 0]), solve).outcome == "solved"
+    assert asked == [1] * 3 + [3] * 10

@@ -16,20 +16,26 @@ _MOVES, _FLOOR = 3, 0.02
 _FAR = 0.3
 # Fewer rows than this share of the unknowns are not worth the risk of a second solve.
 _WORTHWHILE = 0.1
+# A search that breaks a row which was left out for so many iterations in a row will not come back.
+_ESCAPED = 3
 
 
-def solved_near_start(nlp: Nlp, solve: Callable[[Nlp], NlpResult]) -> NlpResult:
-    """The result is the whole NLP's: if a row that was left out is broken, that is solved after all."""
+def solved_near_start(nlp: Nlp, solve: Callable[[Nlp, Callable[[], bool]], NlpResult]) -> NlpResult:
+    """The result is the whole NLP's: if a row that was left out is broken, that is solved after all.
+
+    `solve` is told when to give up.
+    """
     if not nlp.warm or nlp.memory is not None:
-        return solve(nlp)
+        return solve(nlp, lambda: False)
     is_far = _slacks(nlp, nlp.start) > (max(_MOVES * nlp.gain**0.5, _FLOOR) if nlp.gain else _FAR)
     if is_far.sum() < _WORTHWHILE * len(nlp.start):
-        return solve(nlp)
+        return solve(nlp, lambda: False)
     pruned = _Pruned(nlp, ~is_far)
-    result = solve(pruned)
-    if result.outcome == "stopped" or (result.outcome == "solved" and _slacks(nlp, result.point)[is_far].min() >= 0):
+    result = solve(pruned, pruned.has_escaped)
+    is_cut_short = result.outcome == "stopped" and not pruned.has_escaped()
+    if is_cut_short or (result.outcome == "solved" and not pruned.breaks_others(result.point)):
         return replace(result, multipliers=pruned.widened(result.multipliers))
-    return solve(nlp)
+    return solve(nlp, lambda: False)
 
 
 def _slacks(nlp: Nlp, point: Array) -> Array:
@@ -48,6 +54,13 @@ class _Pruned(Nlp):
         self.tolerance, self.warm, self.gain = nlp.tolerance, nlp.warm, nlp.gain
         self.multipliers = None if nlp.multipliers is None else nlp.multipliers[kept]
         self.bound_multipliers, self.should_stop = nlp.bound_multipliers, lambda: False
+        self._left_out, self._broken_for = ~kept, 0
+
+    def breaks_others(self, point: Array) -> bool:
+        return not _slacks(self._nlp, point)[self._left_out].min() >= 0
+
+    def has_escaped(self) -> bool:
+        return self._broken_for >= _ESCAPED
 
     def widened(self, multipliers: Array) -> Array:
         return np.bincount(self._rows, np.ravel(multipliers), len(self._nlp.constraint_lower))
@@ -65,6 +78,7 @@ class _Pruned(Nlp):
         return self._nlp.jacobian(w).take(self._entries)
 
     def hessian(self, w: Array, objective_factor: float, multipliers: Array) -> Array:
+        self._broken_for = self._broken_for + 1 if self.breaks_others(w) else 0
         return self._nlp.hessian(w, objective_factor, self.widened(multipliers))
 
     def lagrangian_gradient(self, w: Array, multipliers: Array) -> Array:

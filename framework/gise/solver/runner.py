@@ -231,11 +231,11 @@ class Runner:
         self.iterations += 1
         return not self._should_stop()
 
-    def _should_stop(self, patience: Patience | None = None) -> bool:
+    def _should_stop(self) -> bool:
         self._asked += 1
         if self._on_iteration is not None:
             self._on_iteration(self._asked)
-        return self.budget.is_spent() or (patience is not None and patience.is_over())
+        return self.budget.is_spent()
 
     def _solve(self, transcription: Transcription, effort: Effort, most: int | None = None) -> NlpResult:
         nlp = transcription.nlp
@@ -252,8 +252,8 @@ class Runner:
             result = replace(result, outcome="failed") if result.outcome == "solved" else result
         return iterates.or_better(replace(result, point=point, multipliers=multipliers))
 
-    def _call(self, nlp: Nlp, patience: Patience) -> NlpResult:
-        nlp.should_stop = partial(self._should_stop, patience)
+    def _call(self, nlp: Nlp, is_futile: Callable[[], bool], patience: Patience) -> NlpResult:
+        nlp.should_stop = lambda: self._should_stop() or patience.is_over() or is_futile()
         result = self._backend.solve(nlp)
         # Patience refers to the NLP, and that cycle would keep its arrays until the collector comes by.
         nlp.should_stop = self.budget.is_spent
