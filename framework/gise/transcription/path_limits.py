@@ -19,7 +19,7 @@ from gise.transcription.settled_ends import SettledEnds
 from gise.transcription.terms import NO_ROW, Stencil, Term
 
 # Beyond this degree, the Bernstein coefficients of a curved limit swell with each ripple of the states. The NLP is
-# then far from convex, and crawls.
+# then far from convex, and crawls. Controls ripple at any degree.
 _TAME_DEGREE = 4
 
 
@@ -197,7 +197,7 @@ class PathLimits:
             kind, sites = "sampled", polynomials.chebyshev_extrema(degree + 1)
         elif not is_lowered:
             kind = "sites"
-        elif is_of_states and degree > _TAME_DEGREE and phase.derivative(index, 0).bends_in(phase.state_slice):
+        elif not self._is_tame(index, degree):
             kind, sites = "values", polynomials.lobatto(degree + 1)
             checks, weights = polynomials.vandermonde(sites, degree), polynomials.interpolation(sites)[0]
         else:
@@ -212,6 +212,13 @@ class PathLimits:
         rows = self._draft.rows.add_where(self._wanted(block, len(sites), sparing), np.nan, -np.inf, 0)
         self._add_density(index, 0, block, method.stencil(block.shape, ("guard", kind), rule), rows)
         self.guards.append(Guard(index, block.elements, sites, rows, True, weights))
+
+    def _is_tame(self, index: int, degree: int) -> bool:
+        """Whether a limit's Bernstein coefficients leave the NLP about as convex as the problem is."""
+        phase, kernel = self._phase, self._phase.derivative(index, 0)
+        if phase.limits[index].order == 0:
+            return not kernel.bends_in(phase.control_slice)
+        return degree <= _TAME_DEGREE or not kernel.bends_in(phase.state_slice)
 
     def _add_density(self, index: int, order: int, block: Block, stencil: Stencil, rows: Array) -> None:
         term = self._layout.term(self._phase.derivative(index, order), stencil, block, rows[:, None])
