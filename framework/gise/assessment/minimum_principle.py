@@ -15,6 +15,8 @@ from gise.mesh.piecewise import on_elements
 
 # A limit closer than this share of its size counts as touched.
 _TOUCHING = 1e-7
+# A barrier or a guard can keep a control this far from a limit that holds it. Beyond this, it is free.
+_NEAR = 1e-3
 
 
 class ControlGap:
@@ -55,6 +57,8 @@ class ControlGap:
         # Where a guard holds a state on its limit, more inequalities bind than the control has coefficients.
         # Their multipliers are then arbitrary, so the limit counts as pinned.
         self._resting = reading.guarded & samples.resting
+        # What the path limits' multipliers could gain from their slacks.
+        self._unused = np.zeros(grid)
         slope, curvature = self._add_path_limits(slope * self._sizes, curvature)
         if curvature is not None:
             curvature = curvature * (self._sizes * self._sizes[:, None])
@@ -63,7 +67,7 @@ class ControlGap:
             is_inside = (clearance > _TOUCHING).sum(axis=1) > 0.9 * grid[1]
             self.singular = np.asarray((is_inside & ~self._nonlinear).any(axis=1))
 
-        gaps = np.maximum(self._local_gaps(slope, curvature), self._jump_to_bounds(slope))
+        gaps = np.maximum(self._local_gaps(slope, curvature), self._jump_to_bounds(slope)) + self._unused
         self.by_element = (gaps @ reading.grid_weights + self._hidden_dips()) * reading.lengths / 2
         if self._resting.any():
             self.by_element += self._misplaced_ends()
@@ -71,8 +75,8 @@ class ControlGap:
     def _add_path_limits(self, slope: Array, curvature: Array | None) -> tuple[Array, Array | None]:
         """Take out of the slope what the active path constraints' multipliers balance."""
         reading, samples, phase = self._reading, self._samples, self._reading.phase
-        interior = np.minimum(self._down, self._up) > _TOUCHING
-        held, normals = [], []
+        clearance = np.minimum(self._down, self._up)
+        held, normals, slacks = [], [], []
         for index, limit in enumerate(phase.limits):
             if limit.is_control_bound or limit.order is None or limit.kind == "kink":
                 continue
@@ -81,8 +85,10 @@ class ControlGap:
                 continue
             active, kernel = holding[:, None], phase.derivative(index, limit.order)
             normal = kernel.expansion(reading.at_grid, np.ones((*slope.shape[:2], 1)), self._controls)[0] * self._sizes
+            slack = np.zeros(slope.shape[:2])
             if limit.order == 0:
-                active = active | (samples.values[..., index] > -_TOUCHING)
+                slack = np.where(active, 0, np.maximum(-samples.values[..., index], 0)) * samples.sizes[index]
+                active = active | (samples.values[..., index] > -_NEAR)
                 room = np.maximum(-samples.values[..., index, None], 0) * samples.sizes[index] / np.abs(normal)
                 # Several controls can slide along an active limit. One alone cannot, as between two that meet.
                 blocks = (~active | (len(limit.controls) == 1))[..., None]
@@ -90,16 +96,18 @@ class ControlGap:
                 self._down = np.where((normal < 0) & blocks, np.minimum(self._down, room), self._down)
             self._coupled[..., limit.controls] |= active[..., None] | (limit.order == 0)
             held.append(index)
+            slacks.append(np.where(active, slack, 0))
             normals.append(np.where(active[..., None] & np.isfinite(normal), normal, 0))
         if not held:
             return slope, curvature
 
-        multipliers = _balancing(slope, normals, interior)
+        multipliers = _balancing(slope, np.stack(normals, axis=2), clearance, np.stack(slacks, axis=2))
         self.multipliers[..., held] = multipliers
         for k, index in enumerate(held):
             limit = phase.limits[index]
             if limit.is_inequality and limit.order == 0:
                 multipliers[..., k] = np.maximum(multipliers[..., k], 0)
+                self._unused += multipliers[..., k] * slacks[k]
             kernel = phase.derivative(index, limit.order or 0)
             slope = slope + multipliers[..., k, None] * normals[k]
             if kernel.bends_in(self._controls):
@@ -183,22 +191,21 @@ class ControlGap:
         return np.bincount(peaks.middles[0], areas, len(self.advantages))
 
 
-def _balancing(slope: Array, normals: list[Array], interior: Array) -> Array:
-    """The multiples of the normals that best cancel the slope.
+def _balancing(slope: Array, normals: Array, clearance: Array, slacks: Array) -> Array:
+    """The multiples of the normals that best cancel the slope, and that are small where their limits are slack.
 
-    Controls inside their bounds settle them. Those on bounds count only if none is inside.
+    A control counts by its clearance from its bounds, so those on bounds count only if none is inside.
     """
-    lengths = [np.maximum(np.sqrt((normal * normal).sum(axis=2, keepdims=True)), 1e-300) for normal in normals]
-    units, weights = [n / length for n, length in zip(normals, lengths, strict=True)], np.where(interior, 1, 1e-12)
-    if len(units) == 1:
-        weighted = units[0] * weights
-        gram, pull = ((weighted * vector).sum(axis=2, keepdims=True) for vector in (units[0], slope))
-        return np.asarray(-pull / (gram + 1e-200) / lengths[0])
-    unit = np.stack(units, axis=2)
-    weighted = unit * weights[:, :, None]
+    lengths = np.maximum(np.sqrt((normals * normals).sum(axis=3)), 1e-300)
+    unit = normals / lengths[..., None]
+    weighted = unit * (clearance.clip(_TOUCHING / 100, _NEAR) ** 2)[:, :, None]
+    pull = (weighted * slope[:, :, None]).sum(axis=3)
+    ridge = np.minimum(slacks / lengths, 1) ** 2 + 1e-200
+    if unit.shape[2] == 1:
+        return np.asarray(-pull / ((weighted * unit).sum(axis=3) + ridge) / lengths)
     gram = weighted @ unit.swapaxes(2, 3)
-    ridge = (1e-14 * gram.diagonal(0, 2, 3) + 1e-200)[..., None] * np.eye(len(units))
-    return np.asarray(-np.linalg.solve(gram + ridge, weighted @ slope[..., None])[..., 0] / np.concatenate(lengths, 2))
+    gram += (1e-14 * gram.diagonal(0, 2, 3) + ridge)[..., None] * np.eye(unit.shape[2])
+    return np.asarray(-np.linalg.solve(gram, pull[..., None])[..., 0] / lengths)
 
 
 def _decrease(slope: Array, bend: Array, room: Array) -> Array:
