@@ -24,6 +24,8 @@ _SLOW, _MOVING = 0.2, 0.05
 _LOOSE = 0.01
 # Sliding takes a few dozen iterations where it works.
 _MOST_SLIDING = 80
+# An NLP is solved as loosely as its gain allows. Beyond this many times the cost's error, that would lose digits.
+_LOOSEST_GAIN = 300
 _STALLED = "Refinement no longer lowers the error. The solution may chatter, jump or be unbounded there."
 
 
@@ -84,7 +86,7 @@ class Spine:
         round, (pace, change) = self.round, self._progress()
         # One element whose estimate is far too high must not keep the others coarse, nor the NLP loose.
         likely = replace(round.errors, cost=min(round.errors.cost, max(_STILL_TO_COME * change, 10 * round.tol)))
-        chooses, gain = must_choose(round), min(likely.worst, 1)
+        chooses, gain = must_choose(round), min(likely.worst, 1, _LOOSEST_GAIN * max(likely.cost, round.tol))
         if self.doubt is not None or may_be_exact(round) or chooses:
             mesh, gain = with_branches(guarded(round.mesh, round), round), gain if chooses else STRIDE**2 * self.error
         else:

@@ -87,9 +87,9 @@ class Junction:
         is_readable = max(round.errors.dynamics, round.errors.constraints / 10) <= _READABLE or not _has_arcs(round)
         if round.number == 1 and _is_crowded(round):
             return False
-        # With the cost near the tolerance, the spine is about to finish by itself. Each failure widens what is near.
-        near = round.tol * _WIDER ** len(memory.ended)
-        is_clearer = round.number == 1 or near < round.errors.cost < memory.ended_at / _CLEARER or round.converged
+        # Near the tolerance, the spine is about to finish by itself. Each failure widens what is near.
+        is_far = round.errors.worst > round.tol * _WIDER ** len(memory.ended)
+        is_clearer = (is_far and round.errors.cost < memory.ended_at / _CLEARER) or round.number == 1 or round.converged
         return is_readable and is_clearer and len(memory.ended) <= self.retries
 
 
