@@ -617,3 +617,16 @@ def train_over_hills():
     p.constrain(traction * v <= 3e6, name="power")
     p.minimize(p.integral(traction * v))
     return p
+
+
+@hard(known=False)
+def friction_circle():
+    """The fastest speeds through two bends, within the tyres' grip and the engine's power. Distance is the clock."""
+    p = gise.Problem("friction_circle", t0=0, tf=600)
+    v, push = p.state("v", initial=20, lower=5, upper=50), p.control("push", guess=0)
+    curvature = 0.02 * np.exp(-((p.time - 150) ** 2) / 1500) - 0.035 * np.exp(-((p.time - 400) ** 2) / 900)
+    p.constrain(push**2 + (curvature * v**2) ** 2 <= 100, name="grip")
+    p.constrain(push * v <= 180, name="power")
+    p.dynamics(v=(push - 0.001 * v**2) / v)
+    p.minimize(p.integral(1 / v))
+    return p

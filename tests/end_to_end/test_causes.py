@@ -127,7 +127,7 @@ def test_the_insurance_contract_earns_its_cost_in_a_simulation():
         utility = 2.5 - worry - 0.2 * time / (1 + expense**2)
         return (1 - benefit / (10 * worry)) * slope, slope, cover * density, utility * density
 
-    values, edges = [0, 0.001, 0, 0], [0, *solution.junctions, 10]
+    values, edges = [0, 0.001, 0, 0], next(e.edges for e in solution.history if e.mesh == solution.mesh)
     for start, end in pairwise(edges):
         values = solve_ivp(rates, (start + 1e-12, end - 1e-12), values, "DOP853", rtol=1e-10, atol=1e-12).y[:, -1]
     assert values[2:] == pytest.approx([premium, problem.optimum], rel=1e-7)

@@ -21,7 +21,7 @@ class Iterates:
     """Sees each iterate when its Hessian is asked for, since only then are its multipliers told."""
 
     def __init__(self, nlp: SparseNlp, negligible: float) -> None:
-        self._nlp, self.largest_multiplier = nlp, 0.0
+        self._nlp, self.largest_multiplier, self._least_violation = nlp, 0.0, math.inf
         self._least, self._best = math.inf, (nlp.start, np.zeros(len(nlp.constraint_lower)))
         self._negligible, self._lagrangians = negligible, list[float]()
         # Whether the cost has come to rest at a feasible point, both to within what is negligible.
@@ -32,6 +32,7 @@ class Iterates:
         if objective_factor != 1 or self.has_settled:
             return
         violation = self._nlp.violation(point)
+        self._least_violation = min(self._least_violation, violation)
         if violation < _FEASIBLE and (merit := self._merit(point, violation)) < self._least:
             self._least, self._best = merit, (point.copy(), multipliers.copy())
         if self._negligible:
@@ -40,7 +41,9 @@ class Iterates:
             self.has_settled, self._best = True, (point.copy(), multipliers.copy())
 
     def or_better(self, result: NlpResult) -> NlpResult:
-        if result.outcome == "stopped" and self.has_settled:
+        # An iterate that was feasible refutes `infeasible`. The error measures tell what it lacks.
+        is_refuted = result.outcome == "infeasible" and self._least_violation <= self._nlp.tolerance
+        if is_refuted or (result.outcome == "stopped" and self.has_settled):
             return replace(result, outcome="solved", point=self._best[0], multipliers=self._best[1])
         if result.outcome == "stopped" and self._least < self._merit(result.point, self._nlp.violation(result.point)):
             return replace(result, point=self._best[0], multipliers=self._best[1])

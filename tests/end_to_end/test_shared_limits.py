@@ -1,0 +1,83 @@
+"""Path limits that several controls share, and controls in which the Hamiltonian is concave."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.optimize import brentq
+
+import gise
+from helpers import assert_junctions, attempt, relative_error
+
+
+def demand(time):
+    return 2 + np.sin(time) + 0.4 * np.sin(3.1 * time)
+
+
+def supply(horizon, **limits):
+    """An engine and a store meet a demand. Unless the store runs empty, each gives half."""
+    problem = gise.Problem("supply", t0=0, tf=horizon)
+    problem.state("drawn", initial=0, **limits)
+    engine, store = problem.control("engine", lower=0, upper=9), problem.control("store", lower=-9, upper=9)
+    problem.constrain(engine + store >= demand(problem.time))
+    problem.dynamics(drawn=store - 1)
+    problem.minimize(problem.integral(engine**2 + store**2))
+    return problem
+
+
+def test_a_limit_that_holds_throughout_shows_no_junctions_on_a_coarse_mesh():
+    assert attempt(supply(20), refinement="hp", max_rounds=2).junctions.size == 0
+
+
+def test_coarsening_loses_no_ground_along_a_limit():
+    solution = gise.solve(supply(300), refinement="hp")
+    assert relative_error(solution, quad(lambda t: demand(t) ** 2 / 2, 0, 300, limit=2000)[0]) < 1e-8
+    assert all(later.cost <= earlier.cost * (1 + 1e-8) for earlier, later in pairwise(solution.history))
+
+
+def test_a_shared_limit_holds_on_through_the_arc_of_a_state():
+    """The store gives less by a constant until it reaches its limit, and stays there until half the demand is 1."""
+    leaving = brentq(lambda t: demand(t) - 2, 3, 3.4)
+
+    def drawn(entry):
+        return quad(lambda t: (demand(t) - demand(entry)) / 2, 0, entry)[0]
+
+    entry = brentq(lambda t: drawn(t) - 0.6, 2.6, leaving)
+    cut = demand(entry) / 2 - 1
+    parts = [
+        quad(lambda t: demand(t) ** 2 / 2 + 2 * cut**2, 0, entry)[0],
+        quad(lambda t: 1 + (demand(t) - 1) ** 2, entry, leaving)[0],
+        quad(lambda t: demand(t) ** 2 / 2, leaving, 5)[0],
+    ]
+    solution = gise.solve(supply(5, upper=0.6))
+    assert relative_error(solution, sum(parts)) < 1e-9
+    assert_junctions(solution, [entry, leaving], 1e-5)
+
+
+def test_the_estimate_is_sharp_where_a_barrier_keeps_a_control_off_its_bound():
+    problem = gise.Problem("greenhouse", t0=0, tf=24)
+    heat = problem.state("heat", initial=14, lower=12, upper=22)
+    gas, u = problem.state("gas", initial=1), problem.control("u", size=3, lower=0, upper=[10, 2, 3])
+    light = np.maximum(np.sin(np.pi * (problem.time - 6) / 12), 0)
+    growth = light * gas / (1 + gas) * (1 - ((heat - 21) / 20) ** 2)
+    problem.dynamics(
+        heat=u[0] + 12 * light - (0.5 + u[1]) * (heat - 6 - 4 * light),
+        gas=u[2] - 2 * growth - (0.2 + u[1]) * (gas - 0.75),
+    )
+    problem.maximize(problem.integral(5 * growth - 0.04 * u[0] - 0.2 * u[2] - 0.001 * u @ u))
+    solution = gise.solve(problem, refinement="hp")
+    assert max(entry.unknowns for entry in solution.history) < 4000
+    assert all(relative_error(entry, solution.cost) <= entry.errors.worst + 1e-8 for entry in solution.history)
+
+
+@pytest.mark.parametrize("amount", [0.83, 1.13, 2.9])
+def test_a_switch_that_is_trapped_between_two_local_minima_slides(amount):
+    """A price that rises, with a discount for bulk: buy at the full rate until all is bought."""
+    problem = gise.Problem("buying", t0=0, tf=2)
+    problem.state("stock", initial=0, final=amount)
+    rate = problem.control("rate", lower=0, upper=2)
+    problem.dynamics(stock=rate)
+    problem.minimize(problem.integral((1 + problem.time) * (rate - 0.15 * rate**2)))
+    switch = amount / 2
+    assert relative_error(attempt(problem, refinement="hp"), 1.4 * (switch + switch**2 / 2)) < 1e-5
