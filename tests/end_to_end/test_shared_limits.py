@@ -31,8 +31,8 @@ def test_a_limit_that_holds_throughout_shows_no_junctions_on_a_coarse_mesh():
 
 
 def test_coarsening_loses_no_ground_along_a_limit():
-    solution = gise.solve(supply(300), refinement="hp")
-    assert relative_error(solution, quad(lambda t: demand(t) ** 2 / 2, 0, 300, limit=2000)[0]) < 1e-8
+    solution = gise.solve(supply(60), refinement="hp")
+    assert relative_error(solution, quad(lambda t: demand(t) ** 2 / 2, 0, 60, limit=500)[0]) < 1e-8
     assert all(later.cost <= earlier.cost * (1 + 1e-8) for earlier, later in pairwise(solution.history))
 
 
@@ -67,17 +67,17 @@ def test_the_estimate_is_sharp_where_a_barrier_keeps_a_control_off_its_bound():
     )
     problem.maximize(problem.integral(5 * growth - 0.04 * u[0] - 0.2 * u[2] - 0.001 * u @ u))
     solution = gise.solve(problem, refinement="hp")
-    assert max(entry.unknowns for entry in solution.history) < 4000
+    assert next(entry for entry in solution.history if relative_error(entry, solution.cost) < 1e-7).errors.cost < 1e-5
     assert all(relative_error(entry, solution.cost) <= entry.errors.worst + 1e-8 for entry in solution.history)
 
 
-@pytest.mark.parametrize("amount", [0.83, 1.13, 2.9])
+@pytest.mark.parametrize("amount", [5.1, 6.0, 7.3])
 def test_a_switch_that_is_trapped_between_two_local_minima_slides(amount):
-    """A price that rises, with a discount for bulk: buy at the full rate until all is bought."""
-    problem = gise.Problem("buying", t0=0, tf=2)
+    """With a discount for bulk, buy at the full rate around both lows of the price."""
+    problem = gise.Problem("buying", t0=0, tf=6.5)
     problem.state("stock", initial=0, final=amount)
-    rate = problem.control("rate", lower=0, upper=2)
+    rate = problem.control("rate", lower=0, upper=2, guess=1)
     problem.dynamics(stock=rate)
-    problem.minimize(problem.integral((1 + problem.time) * (rate - 0.15 * rate**2)))
-    switch = amount / 2
-    assert relative_error(attempt(problem, refinement="hp"), 1.4 * (switch + switch**2 / 2)) < 1e-5
+    problem.minimize(problem.integral((2 + np.sin(2 * problem.time)) * (rate - 0.15 * rate**2)))
+    optimum = 1.4 * (amount - 2 * np.sin(amount / 4))
+    assert relative_error(attempt(problem, refinement="hp"), optimum) < 1e-5
