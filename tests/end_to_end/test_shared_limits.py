@@ -81,3 +81,31 @@ def test_a_switch_that_is_trapped_between_two_local_minima_slides(amount):
     problem.minimize(problem.integral((2 + np.sin(2 * problem.time)) * (rate - 0.15 * rate**2)))
     optimum = 1.4 * (amount - 2 * np.sin(amount / 4))
     assert relative_error(attempt(problem, refinement="hp"), optimum) < 1e-5
+
+
+def wave_converter():
+    problem = gise.Problem("wave_converter", t0=0, tf=40)
+    x, v = problem.state("x", initial=0, lower=-1, upper=1), problem.state("v", initial=0)
+    force, time = problem.control("force", lower=-1.2, upper=1.2), problem.time
+    problem.constrain(-force * v <= 0.8)
+    problem.dynamics(x=v, v=force - x - 0.15 * v + 0.7 * np.sin(0.8 * time) + 0.4 * np.sin(1.3 * time + 1))
+    problem.maximize(problem.integral(-force * v - 0.1 * force**2))
+    return problem
+
+
+def flip_and_land():
+    problem = gise.Problem("flip_and_land", t0=0, tf=gise.Free(5, 30, guess=16))
+    problem.state("r", size=2, initial=[0, 1000], final=0, lower=[None, 0])
+    v = problem.state("v", size=2, initial=[0, -80], final=0)
+    tilt, spin = problem.state("tilt", initial=-np.pi / 2, final=0), problem.state("spin", initial=0, final=0)
+    thrust, gimbal = problem.control("thrust", lower=0.4, upper=1), problem.control("gimbal", lower=-0.35, upper=0.35)
+    push = 22.1 * thrust * np.array([np.sin(tilt + gimbal), np.cos(tilt + gimbal)])
+    problem.dynamics(r=v, v=push - [0, 9.8], tilt=spin, spin=-2.65 * thrust * np.sin(gimbal))
+    problem.minimize(problem.integral(thrust + gimbal**2 + 2 * spin**2))
+    return problem
+
+
+@pytest.mark.parametrize("build", [wave_converter, flip_and_land])
+def test_a_junction_that_sticks_on_the_mesh_is_not_called_converged(build):
+    """A handover between two limits, and a switch of two controls at once. On exact arcs the NLP places both."""
+    assert relative_error(gise.solve(build(), refinement="hp", mesh=21), gise.solve(build()).cost) < 1e-8

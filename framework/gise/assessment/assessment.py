@@ -20,7 +20,7 @@ from gise.assessment.minimum_principle import ControlGap
 from gise.assessment.phase_view import PhaseView
 from gise.assessment.reading import SIZE_FLOOR, Reading
 from gise.assessment.sensitivity import sensitivities
-from gise.assessment.stuck_arcs import gain_at_horizon, stuck_gains
+from gise.assessment.stuck_arcs import gain_at_horizon, stuck_gains, stuck_handovers
 from gise.assessment.violations import LimitSamples
 from gise.extension.backend import NlpResult
 from gise.extension.basis import Basis
@@ -87,6 +87,7 @@ class PhaseAssessment:
         self.jumps = Jumps(reading, self.samples)
         stuck = stuck_gains(reading, self.samples, indirect) / cost_size
         stuck[-1] += gain_at_horizon(reading, self.samples, closing) / cost_size
+        stuck += stuck_handovers(reading, self.samples, self.multipliers, cost_size)
         self.overrated &= (self.jumps.unfollowed == 0) & (stuck < _NO_GAIN)
         cost = (drift + self.gap.by_element + self._caution) / cost_size + structure + self.jumps.unfollowed + stuck
 

@@ -6,9 +6,11 @@ that is poorly resolved, a switch in the wrong place, or an arc pinned that shou
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
-from gise.arrays import Array, zero_samples
+from gise.arrays import Array, widths, zero_samples
 from gise.assessment.reading import Reading
 from gise.assessment.violations import LimitSamples, peaks_between
 from gise.mesh.piecewise import on_elements
@@ -17,6 +19,8 @@ from gise.mesh.piecewise import on_elements
 _TOUCHING = 1e-7
 # A barrier or a guard can keep a control this far from a limit that holds it. Beyond this, it is free.
 _NEAR = 1e-3
+# The controls of this share of a phase earlier and later are tried too. It reaches across a switch's windows.
+_ACROSS = 3e-3
 
 
 class ControlGap:
@@ -68,6 +72,8 @@ class ControlGap:
             self.singular = np.asarray((is_inside & ~self._nonlinear).any(axis=1))
 
         gaps = np.maximum(self._local_gaps(slope, curvature), self._jump_to_bounds(slope)) + self._unused
+        if curvature is not None and (curvature.any((0, 1)) & ~np.eye(len(scales), dtype=bool)).any():
+            gaps = np.maximum(gaps, self._borrowed((scales > 0) & ~self._coupled))
         self.by_element = (gaps @ reading.grid_weights + self._hidden_dips()) * reading.lengths / 2
         if self._resting.any():
             self.by_element += self._misplaced_ends()
@@ -171,15 +177,36 @@ class ControlGap:
         if curved and is_smooth and reading.phase.flow.is_quadratic_in(self._controls):
             # The parabola is then the Hamiltonian itself.
             advantages[..., curved], curved = ((pull - bend * distance / 2) * distance)[..., curved], []
-        current = reading.phase.flow.values(reading.at_grid) if curved else reading.flow
         for k in curved:
             limit, points = limits[bounds[k]], reading.at_grid.copy("K")
             points[..., limit.variable] = limit.bound
-            advantages[..., k] = ((current - reading.phase.flow.values(points)) * self._weights).sum(axis=2)
-            if self._later is not None:
-                advantages[..., k] += (self._later * (reading.at_grid - points)[..., : len(reading.sizes)]).sum(axis=2)
+            advantages[..., k] = self._fall_to(points)
         self.advantages[..., bounds] = np.where(np.isfinite(advantages) & ~self._coupled[..., controls], advantages, 0)
         return np.asarray(self.advantages.max(axis=2, initial=0))
+
+    def _borrowed(self, are_free: Array) -> Array:
+        """What the controls of a nearby instant would gain. Those that switch together may gain nothing one by one."""
+        reading, gains = self._reading, np.zeros(are_free.shape[:2])
+        shares = reading.shares[:-1, None] + widths(reading.shares)[:, None] * (reading.grid + 1) / 2
+        own = reading.at_grid[..., self._controls]
+        for shift in (-_ACROSS, _ACROSS) if are_free.any() else ():
+            places = shares.ravel().searchsorted(shares + shift).clip(max=shares.size - 1)
+            points = reading.at_grid.copy("K")
+            points[..., self._controls] = np.where(are_free, own.reshape(shares.size, -1)[places], own)
+            gains = np.fmax(gains, self._fall_to(points))
+        return gains
+
+    def _fall_to(self, points: Array) -> Array:
+        """How much lower the Hamiltonian is at other points than on the grid."""
+        reading = self._reading
+        fall = ((self._flow - reading.phase.flow.values(points)) * self._weights).sum(axis=2)
+        if self._later is not None:
+            fall += (self._later * (reading.at_grid - points)[..., : len(reading.sizes)]).sum(axis=2)
+        return np.asarray(fall)
+
+    @cached_property
+    def _flow(self) -> Array:
+        return self._reading.phase.flow.values(self._reading.at_grid)
 
     def _hidden_dips(self) -> Array | float:
         """The gap of arcs so short that they fall between two points of the grid."""

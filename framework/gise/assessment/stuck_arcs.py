@@ -1,4 +1,4 @@
-"""Finds arcs on a state's limit that reach a break or the horizon, though they should stop a little short of it."""
+"""Finds arcs that reach an edge, a break or the horizon, though they should stop a little short of it."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from gise.assessment.violations import LimitSamples
 _COLLAPSED = 1e-7
 # As a share of a limit's size.
 _TOUCHING = 1e-4
+# Letting go of a relative impulse gains up to about this many times its square.
+_YIELDING = 10
 
 
 def stuck_gains(reading: Reading, samples: LimitSamples, costate: Array) -> Array:
@@ -67,3 +69,25 @@ def gain_at_horizon(reading: Reading, samples: LimitSamples, closing: Closing) -
     steps = np.fmin(np.abs(slope[0]) / bends, reading.sizes[controls])
     cell = reading.lengths[-1] / (reading.elements[-1].state_degree + 1)
     return float(finite(np.abs(slope[0]) * steps / 2) @ may * cell / 2)
+
+
+def stuck_handovers(reading: Reading, samples: LimitSamples, multipliers: Array, cost_size: float) -> Array:
+    """By element: the relative cost of impulses on a limit of states and controls, which no optimum has.
+
+    A control cannot turn a corner within an element. So the NLP may bend the state instead, until the handover from
+    one limit to another lies on an edge. The guard there then bears more than the Hamiltonian asks for.
+    """
+    gains, phase = np.zeros(len(reading.lengths)), reading.phase
+    for sites in reading.sites:
+        index, chosen = sites.guard.limit, sites.guard.elements
+        limit = phase.limits[index]
+        if limit.order != 0 or limit.variable is not None or not limit.stated or not sites.mass.any():
+            continue
+        due = multipliers[chosen, :, index] @ reading.grid_weights * reading.lengths[chosen] / 2
+        # Where the limit holds throughout, the multipliers need not be unique.
+        is_left = samples.values[chosen, :, index].min(axis=1) < -_TOUCHING
+        slopes = phase.derivative(index, 0).gradients(reading.at_nodes[chosen, 0])[:, 0, phase.state_slice]
+        leverage = np.minimum(finite(np.abs(slopes)) @ reading.sizes[phase.state_slice], samples.sizes[index])
+        impulses = np.fmax(sites.mass.sum(axis=1) - due, 0) * leverage / cost_size
+        gains[chosen] += _YIELDING * is_left * impulses**2
+    return gains
