@@ -76,3 +76,10 @@ def test_the_alp_rider_converges_near_the_published_optimum():
     assert solution.status == "converged"
     # Betts's value. The ways between the peaks give local optima that differ in the sixth digit.
     assert solution.cost == pytest.approx(2030.85609, rel=5e-5)
+
+
+@pytest.mark.parametrize("elements", range(5, 20))
+def test_a_short_arc_is_not_lost_wherever_the_samples_fall(elements):
+    problem = unseen.short_arc()
+    solution = attempt(problem, refinement="hp", mesh=elements)
+    assert relative_error(solution, problem.optimum) < max(1e-8, 1.5 * solution.errors.cost)

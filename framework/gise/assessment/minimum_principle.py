@@ -209,11 +209,11 @@ class ControlGap:
         return self._reading.phase.flow.values(self._reading.at_grid)
 
     def _hidden_dips(self) -> Array | float:
-        """The gap of arcs so short that they fall between two points of the grid."""
+        """The gap of arcs so short that the grid has no point in them, or only near their ends."""
         peaks = peaks_between(self._reading.grid, self.advantages, 0.0) if self.advantages.any() else None
         if peaks is None:
             return 0.0
-        hidden = (peaks.height > 0) & (self.advantages[peaks.middles] <= 0) & (peaks.curvature < 0)
+        hidden = (peaks.height > 0) & (self.advantages[peaks.middles] < peaks.height / 2) & (peaks.curvature < 0)
         areas = np.where(hidden, 4 / 3 * peaks.height * np.sqrt(np.abs(peaks.height / peaks.curvature)), 0)
         return np.bincount(peaks.middles[0], areas, len(self.advantages))
 
