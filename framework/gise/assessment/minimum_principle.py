@@ -68,7 +68,7 @@ class ControlGap:
             curvature = curvature * (self._sizes * self._sizes[:, None])
             self.bends = curvature.diagonal(0, 2, 3)
         if not self._nonlinear.all():
-            is_inside = (clearance > _TOUCHING).sum(axis=1) > 0.9 * grid[1]
+            is_inside = (clearance > _NEAR).sum(axis=1) > 0.9 * grid[1]
             self.singular = np.asarray((is_inside & ~self._nonlinear).any(axis=1))
 
         gaps = np.maximum(self._local_gaps(slope, curvature), self._jump_to_bounds(slope)) + self._unused
