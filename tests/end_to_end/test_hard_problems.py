@@ -74,7 +74,7 @@ def test_fifty_states_with_bounded_controls():
 def test_the_alp_rider_converges_near_the_published_optimum():
     solution = gise.solve(unseen.alp_rider(), max_seconds=120)
     assert solution.status == "converged"
-    # Betts's value. The ways between the peaks give local optima that differ in the sixth digit.
+    # Betts's value. The ways between the peaks give local optima that differ in the seventh digit.
     assert solution.cost == pytest.approx(2030.85609, rel=5e-5)
 
 
