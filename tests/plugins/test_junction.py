@@ -1,10 +1,14 @@
 """Attempts at exact arcs reach junctions that are known in closed form, and in few rounds."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import gise
 from experiments.suite.scoring import build
+from gise_plugins.refinement.junction.attempt import Attempt
+from gise_plugins.refinement.junction.planning import Plan
 
 
 def follower(signal, horizon=1.0, **bounds):
@@ -50,3 +54,19 @@ def test_a_free_edge_leaves_a_fixed_junction_in_place():
 def test_crowded_arcs_take_few_rounds(name, most):
     """Touches side by side, arcs that reach the end or leave just before it, and unused parts of a control."""
     assert len(gise.solve(build(name)).history) <= most
+
+
+@pytest.mark.parametrize(("note", "goes_on"), [("arcs", True), ("go on", False)])
+def test_an_nlp_that_got_no_further_is_not_taken_up_again(note, goes_on):
+    rounds = []
+
+    class Watched(type(gise.get_plugin("refinement", "junction"))):
+        def refine(self, round):
+            rounds.append(round)
+            return super().refine(round)
+
+    gise.solve(gise.get_problem("moon_lander"), refinement=Watched())
+    scout, cut_short = rounds[0], replace(rounds[-1], outcome="stopped")
+    plan = Plan(cut_short, None, [list(cut_short.mesh)], note)
+    following = Attempt(plan, credit=1e9).after(cut_short, scout, 12)
+    assert (following is not None and following.plan.note == "go on") == goes_on
