@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gise.arrays import Array, widths, zero_samples
+from gise.arrays import Array, zero_samples
 from gise.assessment.reading import Reading
 from gise.assessment.violations import LimitSamples, peaks_between
 from gise.mesh.piecewise import on_elements
@@ -93,16 +93,16 @@ class ControlGap:
             normal = kernel.expansion(reading.at_grid, np.ones((*slope.shape[:2], 1)), self._controls)[0] * self._sizes
             slack = np.zeros(slope.shape[:2])
             if limit.order == 0:
-                slack = np.where(active, 0, np.maximum(-samples.values[..., index], 0)) * samples.sizes[index]
+                slack = np.maximum(-samples.values[..., index], 0) * samples.sizes[index]
                 active = active | (samples.values[..., index] > -_NEAR)
-                room = np.maximum(-samples.values[..., index, None], 0) * samples.sizes[index] / np.abs(normal)
+                room = slack[..., None] / np.abs(normal)
                 # Several controls can slide along an active limit. One alone cannot, as between two that meet.
                 blocks = (~active | (len(limit.controls) == 1))[..., None]
                 self._up = np.where((normal > 0) & blocks, np.minimum(self._up, room), self._up)
                 self._down = np.where((normal < 0) & blocks, np.minimum(self._down, room), self._down)
             self._coupled[..., limit.controls] |= active[..., None] | (limit.order == 0)
             held.append(index)
-            slacks.append(np.where(active, slack, 0))
+            slacks.append(np.where(active & ~holding[:, None], slack, 0))
             normals.append(np.where(active[..., None] & np.isfinite(normal), normal, 0))
         if not held:
             return slope, curvature
@@ -187,8 +187,7 @@ class ControlGap:
     def _borrowed(self, are_free: Array) -> Array:
         """What the controls of a nearby instant would gain. Those that switch together may gain nothing one by one."""
         reading, gains = self._reading, np.zeros(are_free.shape[:2])
-        shares = reading.shares[:-1, None] + widths(reading.shares)[:, None] * (reading.grid + 1) / 2
-        own = reading.at_grid[..., self._controls]
+        shares, own = reading.grid_shares, reading.at_grid[..., self._controls]
         for shift in (-_ACROSS, _ACROSS) if are_free.any() else ():
             places = shares.ravel().searchsorted(shares + shift).clip(max=shares.size - 1)
             points = reading.at_grid.copy("K")

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gise.arrays import Array, widths
+from gise.arrays import Array
 from gise.assessment.contacts import active_spans
 from gise.assessment.reading import Reading
 from gise.extension.basis import Basis
@@ -44,7 +44,7 @@ class PhaseView(PhaseResult):
 
     @cached_property
     def grid(self) -> Array:  # type: ignore[override]
-        return np.asarray(self.shares[:-1, None] + widths(self.shares)[:, None] * (self._reading.grid + 1) / 2)
+        return self._reading.grid_shares
 
     @cached_property
     def _linear(self) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -104,6 +104,11 @@ class Reading:
         self.at_grid = self.points(self.grid)
         largest = np.abs(self.at_grid[..., : len(phase.variables)]).max(axis=(0, 1))
         self.sizes, self.first_sizes = np.fmax(largest, SIZE_FLOOR * first_sizes), first_sizes
+
+    @cached_property
+    def grid_shares(self) -> Array:
+        """The grid of each element, as shares of the phase."""
+        return np.asarray(self.shares[:-1, None] + widths(self.shares)[:, None] * (self.grid + 1) / 2)
 
     def times(self, points: Array, elements: Array | slice = slice(None)) -> Array:
         return np.asarray(self.edges[:-1][elements, None] + self.lengths[elements, None] * ((points + 1) / 2))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +24,7 @@ class Iterates:
     def __init__(self, nlp: SparseNlp, negligible: float) -> None:
         self._nlp, self.largest_multiplier, self._least_violation = nlp, 0.0, math.inf
         self._least, self._best = math.inf, (nlp.start, np.zeros(len(nlp.constraint_lower)))
-        self._negligible, self._lagrangians = negligible, list[float]()
+        self._negligible, self._count, self._recent = negligible, 0, deque[float](maxlen=_RECENT)
         # Whether the cost has come to rest at a feasible point, both to within what is negligible.
         self.has_settled = False
 
@@ -35,9 +36,10 @@ class Iterates:
         self._least_violation = min(self._least_violation, violation)
         if violation < _FEASIBLE and (merit := self._merit(point, violation)) < self._least:
             self._least, self._best = merit, (point.copy(), multipliers.copy())
-        if self._negligible:
-            self._lagrangians.append(self._lagrangian(point, multipliers))
-        if len(self._lagrangians) >= _LONG and max(violation, np.ptp(self._lagrangians[-_RECENT:])) < self._negligible:
+        self._count += 1
+        if self._negligible and self._count > _LONG - _RECENT:
+            self._recent.append(self._lagrangian(point, multipliers))
+        if len(self._recent) == _RECENT and max(violation, np.ptp(self._recent)) < self._negligible:
             self.has_settled, self._best = True, (point.copy(), multipliers.copy())
 
     def or_better(self, result: NlpResult) -> NlpResult:

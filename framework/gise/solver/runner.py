@@ -43,7 +43,7 @@ _SCOUT_TOLERANCE = 1e-7
 _SHARE_OF_GAIN = 3e-4
 # Nor better than this share of the tolerance. Its last digits take the most iterations.
 _SHARE_OF_TOL = 0.03
-# And it leaves more than this share of the dynamics' error, which blurs the cost. Beyond a tenth, that says no more.
+# A finer mesh leaves more than this share of the dynamics' error, which blurs the cost. Beyond a tenth, all is alike.
 _SHARE_OF_RESIDUAL, _UNRESOLVED = 3e-3, 0.1
 # An NLP that was cut short counts as solved if its residuals are below this share of the errors.
 _SHARE_OF_ERROR = 0.01

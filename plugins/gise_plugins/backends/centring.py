@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-import gise
 from gise_plugins.backends.ipopt_library import Beginning
+from gise_plugins.backends.shifting import Shifted
 
 # As a share of a variable's size. A longer push breaks the dynamics by more than the new mesh does.
 _WIDEST_SLACK = 0.005
@@ -19,8 +19,9 @@ _WIDEST_SLACK = 0.005
 _RISE = 10
 
 
-def centred(nlp: gise.Nlp, on_bounds: gise.Array, gap: float, count: int) -> tuple[Beginning, dict[str, Any]]:
+def centred(nlp: Shifted, gap: float, count: int) -> tuple[Beginning, dict[str, Any]]:
     """With IPOPT's options for it. The NLP's inequalities are `count` bounds, which share the duality `gap`."""
+    on_bounds = nlp.bound_multipliers
     point, barrier, sides = np.array(nlp.start), gap / count, np.maximum([-on_bounds, on_bounds], 0)
     for sign, bound, side in zip((-1, 1), (nlp.lower, nlp.upper), sides, strict=True):
         there = np.isfinite(bound)

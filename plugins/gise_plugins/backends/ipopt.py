@@ -59,7 +59,7 @@ class Ipopt:
             return self._solve(nlp, *_beginning(nlp, multipliers))
         shifted = Shifted(nlp, multipliers, on_bounds)
         gap = max(min(_GAP_BY_GAIN * nlp.gain, _WIDEST_GAP), nlp.tolerance)
-        beginning, options = centred(shifted, shifted.bound_multipliers, gap, _barriers(nlp))
+        beginning, options = centred(shifted, gap, _barriers(nlp))
         result = self._solve(shifted, beginning, options | _ALONG_VALLEYS)
         point, multipliers = shifted.unshifted(result.point, result.multipliers)
         return replace(result, point=point, multipliers=multipliers)
