@@ -10,7 +10,7 @@ import numpy as np
 import gise
 from experiments.benchmark.case import Sheet, Variable
 from experiments.benchmark.with_gise import build
-from gise.model import variables
+from gise.model.statement import variables
 
 _SHARES = np.linspace(0, 1, 401)
 

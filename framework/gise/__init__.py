@@ -19,11 +19,11 @@ from gise.extension.round import Errors, PhaseResult, Profile, Round, Span
 from gise.mesh.mesh import Condition, Element, Mesh
 from gise.mesh.starting_mesh import StartingMesh
 from gise.model.black_boxes.box import blackbox
+from gise.model.compiled.limits import Limit
 from gise.model.expression import array
-from gise.model.limits import Limit
 from gise.model.problem import Phase, Problem
-from gise.model.table import Table
-from gise.model.variables import Free, Ramp
+from gise.model.statement.variables import Free, Ramp
+from gise.model.tables.table import Table
 from gise.solution.solution import RoundRecord, Solution
 from gise.solution.storage import load
 from gise.solver.feedback.controller import Controller

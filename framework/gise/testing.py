@@ -16,7 +16,7 @@ from gise.extension.basis import Basis, Quadrature
 from gise.extension.refinement import Refinement
 from gise.extension.registry import resolve
 from gise.model.problem import Problem
-from gise.model.variables import Free
+from gise.model.statement.variables import Free
 from gise.solution.solution import Solution
 from gise.solver.solve import solve
 

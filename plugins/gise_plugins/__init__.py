@@ -10,8 +10,8 @@ from gise_plugins.bases.jacobi import Jacobi
 from gise_plugins.quadratures.gauss import Gauss
 from gise_plugins.quadratures.obgim import Obgim
 from gise_plugins.quadratures.radau import Radau
-from gise_plugins.refinement.hp import Hp
-from gise_plugins.refinement.junction import Junction
+from gise_plugins.refinement.hp.strategy import Hp
+from gise_plugins.refinement.junction.strategy import Junction
 from gise_plugins.refinement.none import NoRefinement
 from gise_plugins.refinement.paper_rule import PaperRule
 

@@ -9,8 +9,8 @@ from scipy.integrate import solve_ivp
 
 import gise
 from experiments.suite.scoring import build
+from gise_plugins.refinement.arcs.structure import Structure
 from gise_plugins.refinement.junction import planning
-from gise_plugins.refinement.junction.structure import Structure
 from helpers import attempt, relative_error
 
 

@@ -12,7 +12,7 @@ from experiments.benchmark.cases import CASES
 from experiments.benchmark.sheets import sheet_of
 from experiments.benchmark.with_gise import build
 from experiments.paper import STUDIES
-from gise.model.statement import column
+from gise.model.statement.statement import column
 
 
 def launch(*arguments):

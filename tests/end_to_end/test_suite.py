@@ -11,7 +11,7 @@ from conftest import ROOT
 from experiments.suite.references import REFERENCES
 from experiments.suite.scoring import build, verdict
 from gise.extension import registry
-from gise.model.compiled import Model
+from gise.model.compiled.model import Model
 
 
 @pytest.mark.parametrize("name", gise.available("problem"))

@@ -8,8 +8,8 @@ import pytest
 
 import gise
 from gise.model.evaluation.columnwise import Columnwise
+from gise.model.evaluation.kernel import HESSIAN, JACOBIAN, VALUE, Kernel
 from gise.model.expression import Expression
-from gise.model.kernel import HESSIAN, JACOBIAN, VALUE, Kernel
 
 UNARY = (
     "neg exp log sqrt sq twice sin cos tan asin acos atan not floor ceil fabs sign erf inv sinh cosh tanh asinh acosh "

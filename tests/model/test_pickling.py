@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import gise
-from gise.model.statement import column
+from gise.model.statement.statement import column
 
 
 def twin(value):

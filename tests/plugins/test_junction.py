@@ -7,8 +7,8 @@ import pytest
 
 import gise
 from experiments.suite.scoring import build
-from gise_plugins.refinement.junction.attempt import Attempt
-from gise_plugins.refinement.junction.planning import Plan
+from gise_plugins.refinement.junction.arc_trial import ArcTrial
+from gise_plugins.refinement.junction.planning import ArcPlan
 
 
 def follower(signal, horizon=1.0, **bounds):
@@ -67,6 +67,6 @@ def test_an_nlp_that_got_no_further_is_not_taken_up_again(note, goes_on):
 
     gise.solve(gise.get_problem("moon_lander"), refinement=Watched())
     scout, cut_short = rounds[0], replace(rounds[-1], outcome="stopped")
-    plan = Plan(cut_short, None, [list(cut_short.mesh)], note)
-    following = Attempt(plan, credit=1e9).after(cut_short, scout, 12)
+    plan = ArcPlan(cut_short, None, [list(cut_short.mesh)], note)
+    following = ArcTrial(plan, credit=1e9).after(cut_short, scout, 12)
     assert (following is not None and following.plan.note == "go on") == goes_on

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gise
-from gise_plugins.refinement.junction.guarding import guarded
+from gise_plugins.refinement.hp.windows import guarded
 from helpers import attempt
 
 

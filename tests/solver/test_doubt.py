@@ -3,7 +3,7 @@ from dataclasses import dataclass
 import pytest
 
 import gise
-from gise.solver.doubt import calibrated_by
+from gise.solver.rounds.history import calibrated_by
 
 
 @dataclass(frozen=True)

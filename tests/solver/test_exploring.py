@@ -6,9 +6,9 @@ from scipy.integrate import solve_ivp
 
 import gise
 from gise.model.black_boxes.watch import watching
-from gise.model.compiled import Model
-from gise.solver.starts.exploring import explored
+from gise.model.compiled.model import Model
 from gise.solver.starts.guessing import Hints, guessed_start
+from gise.solver.starts.reachability import explored
 from helpers import attempt
 
 GRAVITY, FRICTION = 9.81, 0.02

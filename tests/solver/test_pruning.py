@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gise
-from gise.solver.pruning import solved_near_start
+from gise.solver.nlp.screening import solved_near_start
 
 
 class Nearest(gise.Nlp):

@@ -10,17 +10,17 @@ import numpy as np
 
 from gise.arrays import Array, finite, widths
 from gise.assessment import costates
-from gise.assessment.carried import carried_duals
 from gise.assessment.cells import CellReading, by_cells
 from gise.assessment.contacts import gather_cells
-from gise.assessment.echoes import mirrored_gaps, set_echoes
+from gise.assessment.delay_adjoint import mirrored_gaps, set_advanced_terms
+from gise.assessment.dual_warm_start import carried_duals
+from gise.assessment.indicators.discontinuities import Jumps
+from gise.assessment.indicators.junctions import gain_at_horizon, stuck_gains, stuck_handovers
+from gise.assessment.indicators.minimum_principle import ControlGap
 from gise.assessment.integration import integral_residuals, simulation_gaps
-from gise.assessment.jumps import Jumps
-from gise.assessment.minimum_principle import ControlGap
 from gise.assessment.phase_view import PhaseView
 from gise.assessment.reading import SIZE_FLOOR, Reading
 from gise.assessment.sensitivity import sensitivities
-from gise.assessment.stuck_arcs import gain_at_horizon, stuck_gains, stuck_handovers
 from gise.assessment.violations import LimitSamples
 from gise.extension.backend import NlpResult
 from gise.extension.basis import Basis
@@ -96,8 +96,11 @@ class PhaseAssessment:
         self.errors = Errors(*map(_defined, (dynamics, constraints, simulation_gaps(reading), cost)))
 
     def result(self, basis: Basis, origin: float) -> PhaseResult:
-        bends, gap = self.gap.bends * (self.reading.duration / self.cost_size), self.gap.by_element / self.cost_size
-        return PhaseView(self.reading, basis, origin, self.errors, self._profiles, bends, _defined(gap))
+        curvatures, gap = (
+            self.gap.curvatures * (self.reading.duration / self.cost_size),
+            self.gap.by_element / self.cost_size,
+        )
+        return PhaseView(self.reading, basis, origin, self.errors, self._profiles, curvatures, _defined(gap))
 
     @property
     def relative_impulses(self) -> Array:
@@ -140,18 +143,18 @@ class PhaseAssessment:
         """A guard on a state is cautious: it can bind where the state itself stays short of the limit."""
         reading = self.reading
         self.rough, self._caution = reading.held_at_nodes.copy(), np.zeros(len(reading.elements))
-        self.guard_masses = np.zeros((len(reading.elements), len(reading.phase.limits)))
+        self.guard_multipliers = np.zeros((len(reading.elements), len(reading.phase.limits)))
         for sites in reading.sites:
             limit, chosen = sites.guard.limit, sites.guard.elements
             if reading.phase.limits[limit].order == 0:
                 continue
             slack = np.where(np.isnan(sites.slack), 0, sites.slack)
-            binding = sites.mass * (sites.mass * self.samples.sizes[limit] ** 2 > slack * self.cost_size)
-            self.guard_masses[chosen, limit] += binding.sum(axis=1)
+            binding = sites.multipliers * (sites.multipliers * self.samples.sizes[limit] ** 2 > slack * self.cost_size)
+            self.guard_multipliers[chosen, limit] += binding.sum(axis=1)
             # A held control is its own coefficient, so its guard is exact.
             if reading.phase.limits[limit].kind == "step":
                 continue
-            inner = sites.mass @ (np.abs(sites.guard.sites) < 1)
+            inner = sites.multipliers @ (np.abs(sites.guard.sites) < 1)
             self.rough[chosen] |= inner * self.samples.sizes[limit] > 1e-8 * self.cost_size
             if binding.any():
                 distance = reading.phase.derivative(limit, 0).values(reading.points(sites.guard.sites, chosen))[..., 0]
@@ -189,8 +192,8 @@ class PhaseAssessment:
         unused = np.where(reading.sizes > SIZE_FLOOR * reading.first_sizes, 0, reading.first_sizes)
         if not unused.any():
             return size
-        slopes = reading.phase.derivative(limit, 0).gradients(reading.at_nodes[:, 0])[:, 0, : len(unused)]
-        return max(size, float((finite(np.abs(slopes)) @ unused).max()))
+        jacobian = reading.phase.derivative(limit, 0).gradients(reading.at_nodes[:, 0])[:, 0, : len(unused)]
+        return max(size, float((finite(np.abs(jacobian)) @ unused).max()))
 
     def _control_jumps(self) -> Array:
         reading = self.reading
@@ -230,7 +233,7 @@ class Assessment:
         self.phases: list[PhaseAssessment] = []
         # The later effects of a delay and the costates each sharpen the other.
         for _ in range(2 if strays else 1):
-            set_echoes(readings, point.multipliers, [phase.costate for phase in self.phases])
+            set_advanced_terms(readings, point.multipliers, [phase.costate for phase in self.phases])
             self.phases = [PhaseAssessment(*pair, self.constant_sizes, self.cost_size, closing) for pair in pairs]
         if strays:
             gaps = [np.nan_to_num(phase.gap.by_element / self.cost_size) for phase in self.phases]
@@ -238,7 +241,7 @@ class Assessment:
                 phase.errors = replace(phase.errors, cost=np.maximum(phase.errors.cost + change, 0))
         self.broken_ends = self._broken_ends([cells or reading for reading, cells in pairs])
         # On a horizon of no length every rate and every integral is met, to within the floors of the sizes.
-        times, first_times = (values[self.model.time_places].tolist() for values in (self.constants, first.constants))
+        times, first_times = (values[self.model.time_indices].tolist() for values in (self.constants, first.constants))
         self.has_vanished = max(times) - min(times) < _VANISHED * (max(first_times) - min(first_times))
 
         local = [phase.errors for phase in self.phases]
@@ -265,21 +268,21 @@ class Assessment:
     def _constant_sizes(self, readings: Sequence[Reading]) -> Array:
         sizes = np.fmax(np.abs(self.constants), 1e-2 * self.first.constant_sizes)
         horizon = max(reading.edges[-1] for reading in readings) - readings[0].edges[0]
-        sizes[self.model.time_places] = np.fmax(horizon, SIZE_FLOOR * self.first.constant_sizes[0])
+        sizes[self.model.time_indices] = np.fmax(horizon, SIZE_FLOOR * self.first.constant_sizes[0])
         for reading in readings:
             phase = reading.phase
-            sizes[phase.all_end_places] = reading.sizes[phase.ended]
-            if (places := phase.integral_places).size:
+            sizes[phase.all_end_indices] = reading.sizes[phase.ended]
+            if (indices := phase.integral_indices).size:
                 integrals = reading.integrate(np.abs(reading.flow[..., len(phase.states) + 1 :])).sum(axis=0)
-                sizes[places] = np.fmax(integrals, SIZE_FLOOR * self.first.constant_sizes[places])
+                sizes[indices] = np.fmax(integrals, SIZE_FLOOR * self.first.constant_sizes[indices])
         return np.asarray(sizes)
 
     def _broken_ends(self, readings: Sequence[Reading]) -> list[tuple[str, float, float]]:
         """For what holds once: its name, and by how much it is broken, absolutely and relatively."""
         model, constants = self.model, self.constants.copy()
         for reading in readings:
-            if (places := reading.phase.integral_places).size:
-                constants[places] = reading.integrate(reading.flow[..., len(reading.phase.states) + 1 :]).sum(axis=0)
+            if (indices := reading.phase.integral_indices).size:
+                constants[indices] = reading.integrate(reading.flow[..., len(reading.phase.states) + 1 :]).sum(axis=0)
         broken = []
         for constant, value, size in zip(model.constants, constants.tolist(), self.constant_sizes, strict=True):
             excess = max(constant.lower - value, value - constant.upper, 0)

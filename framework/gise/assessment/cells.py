@@ -28,7 +28,7 @@ class CellReading(Reading):
         self._starts, self._spans = 2 * (self.edges[:-1] - whole.edges[parents]) / widths - 1, self.lengths / widths
         self.elements = tuple(whole.elements[parent] for parent in parents.tolist())
         self.pinned, self.guarded = whole.pinned[parents], whole.guarded[parents]
-        self.lapsed, self.levels = whole.lapsed[parents], whole.levels[parents]
+        self.exempt, self.levels = whole.exempt[parents], whole.levels[parents]
         self.series = self.parts_of(whole.series)
         self.densities = {limit: self.parts_of(series) for limit, series in whole.densities.items()}
         states = (self.series[:, whole.phase.state_slice] @ polynomials.vandermonde(-np.ones(1), whole.degree).T)[

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gise.arrays import Array, widths
-from gise.assessment.reading import Reading, Sites
+from gise.assessment.reading import GuardValues, Reading
 from gise.extension.round import Cells, PhaseResult, Profile, Span
 
 # As shares of a phase: a gap in an arc that the barrier alone may have made, and one that means nothing anyway.
@@ -17,7 +17,7 @@ _SURPLUS = 2
 _NO_CELLS = Cells(*np.zeros((5, 0)))
 
 
-def gather_cells(reading: Reading, sites: Sequence[Sites], size: float, cost_size: float) -> Cells:
+def gather_cells(reading: Reading, sites: Sequence[GuardValues], size: float, cost_size: float) -> Cells:
     if not sites:
         return _NO_CELLS
     columns, spans = [], widths(reading.shares)
@@ -26,7 +26,9 @@ def gather_cells(reading: Reading, sites: Sequence[Sites], size: float, cost_siz
         left, width = reading.shares[elements, None], spans[elements, None]
         borders = left + width * part.guard.borders
         share = left + width * (part.guard.sites + 1) / 2
-        table = np.array([share, borders[:, :-1], borders[:, 1:], part.slack / size, part.mass * size / cost_size])
+        table = np.array(
+            [share, borders[:, :-1], borders[:, 1:], part.slack / size, part.multipliers * size / cost_size]
+        )
         columns.append(table[:, np.isfinite(part.slack)])
     table = np.concatenate(columns, axis=1)
     return Cells(*table[:, table[1].argsort(kind="stable")])

@@ -17,19 +17,19 @@ from gise.arrays import Array, over_points
 from gise.assessment.integration import gauss_integration, solve_stages
 from gise.assessment.reading import Reading
 from gise.mesh.piecewise import on_elements
-from gise.model.compiled import Model, PhaseModel
+from gise.model.compiled.model import Model, PhaseModel
 
 Closing = Callable[[PhaseModel], Array]
 
 
 def closing_costate(model: Model, constants: Array, end_multipliers: Array, phase: PhaseModel) -> Array:
     """The last costate that the cost and the end constraints ask for. NaN where a bound or a later phase has a say."""
-    places = phase.end_places[1]
-    slopes = np.append(1.0, end_multipliers) @ model.ends.gradients(constants)[:, places]
-    own = np.array([(model.constants[place].lower, model.constants[place].upper) for place in places.tolist()])
+    indices = phase.end_indices[1]
+    jacobian = np.append(1.0, end_multipliers) @ model.ends.gradients(constants)[:, indices]
+    own = np.array([(model.constants[index].lower, model.constants[index].upper) for index in indices.tolist()])
     is_bounded = (np.isfinite(own) & (own != [(state.lower, state.upper) for state in phase.states])).any(axis=1)
-    goes_on = np.isin(places, np.concatenate([other.end_places[0] for other in model.phases]))
-    return np.where(is_bounded | goes_on, np.nan, slopes)
+    goes_on = np.isin(indices, np.concatenate([other.end_indices[0] for other in model.phases]))
+    return np.where(is_bounded | goes_on, np.nan, jacobian)
 
 
 def indirect_costate(reading: Reading, rough: Array) -> Array:
@@ -39,10 +39,10 @@ def indirect_costate(reading: Reading, rough: Array) -> Array:
     if not phase.states:
         return estimate
     sizes, halves = reading.sizes[states], reading.lengths[:, None, None] / 2
-    gradients = phase.flow.slopes(reading.at_nodes, inputs=states)
+    gradients = phase.flow.sparse_jacobian(reading.at_nodes, inputs=states)
     slope = gradients.transposed().times(reading.weights_with(estimate))
-    if reading.echoes:
-        slope += reading.later_effects(reading.nodes)[..., states]
+    if reading.advanced_terms:
+        slope += reading.advanced_gradient(reading.nodes)[..., states]
     for limit, density in reading.densities.items():
         normal = phase.derivative(limit, phase.limits[limit].order or 0).gradients(reading.at_nodes)[:, :, 0, states]
         slope += np.where(density.any(axis=2, keepdims=True), on_elements(density, reading.nodes) * normal, 0)

@@ -10,7 +10,7 @@ from gise.arrays import Array, over_points
 from gise.assessment.reading import Reading
 from gise.mesh import polynomials
 from gise.mesh.piecewise import on_elements
-from gise.model.slopes import Slopes
+from gise.model.evaluation.sparse_jacobian import SparseJacobian
 
 # Elimination is the cheaper up to this many unknowns in an element, unless there are many elements.
 _DIRECT_SIZE, _DIRECT_OPERATIONS = 40, 2e5
@@ -43,7 +43,7 @@ def _radau_tableau(count: int) -> Array:
     return np.asarray(polynomials.antiderivatives(stages, count - 1) @ polynomials.interpolation(stages))
 
 
-def solve_stages(tableau: Array, slopes: Slopes, forcing: Array, accuracy: float) -> Array:
+def solve_stages(tableau: Array, jacobian: SparseJacobian, forcing: Array, accuracy: float) -> Array:
     """Solve y = forcing + tableau @ (slopes y) on each element, for scaled y shaped (elements, stages, size)."""
     count, stages, size = forcing.shape
     result, pending = forcing, np.arange(count)
@@ -52,8 +52,8 @@ def solve_stages(tableau: Array, slopes: Slopes, forcing: Array, accuracy: float
         hopeless = _HOPELESS * np.abs(forcing).max(axis=(1, 2))
         for _ in range(_SUBSTITUTIONS // 2):
             # Looking at the change costs as much as a substitution, so it is done after every other.
-            previous = forcing + over_points(tableau, slopes.times(result))
-            result = forcing + over_points(tableau, slopes.times(previous))
+            previous = forcing + over_points(tableau, jacobian.times(result))
+            result = forcing + over_points(tableau, jacobian.times(previous))
             change = np.abs(result - previous).max(axis=(1, 2))
             settled = change <= accuracy * np.abs(result).max(axis=(1, 2))
             if settled.all():
@@ -62,13 +62,13 @@ def solve_stages(tableau: Array, slopes: Slopes, forcing: Array, accuracy: float
                 break
         pending = np.flatnonzero(~settled)
     result = result.copy("K")
-    if stages * size > _DENSE_SIZE and len(slopes.rows) < _SPARSE_SHARE * size**2:
+    if stages * size > _DENSE_SIZE and len(jacobian.rows) < _SPARSE_SHARE * size**2:
         for element in pending.tolist():
-            result[element] = _solve_sparse(tableau, slopes, element, forcing[element])
+            result[element] = _solve_sparse(tableau, jacobian, element, forcing[element])
         return result
     for chunk in np.array_split(pending, 1 + len(pending) * (stages * size) ** 2 // 4_000_000):
         matrix = np.zeros((len(chunk), size, stages, size, stages))
-        matrix[:, slopes.rows, :, slopes.columns] = -tableau * slopes.values[chunk].transpose(2, 0, 1)[:, :, None]
+        matrix[:, jacobian.rows, :, jacobian.columns] = -tableau * jacobian.values[chunk].transpose(2, 0, 1)[:, :, None]
         matrix.reshape(len(chunk), (stages * size) ** 2)[:, :: stages * size + 1] += 1
         right = forcing[chunk].swapaxes(1, 2).reshape(len(chunk), stages * size, 1)
         try:
@@ -79,17 +79,17 @@ def solve_stages(tableau: Array, slopes: Slopes, forcing: Array, accuracy: float
     return result
 
 
-def _solve_sparse(tableau: Array, slopes: Slopes, element: int, forcing: Array) -> Array:
+def _solve_sparse(tableau: Array, jacobian: SparseJacobian, element: int, forcing: Array) -> Array:
     """With each state's stages side by side, so that a chain of states gives a band."""
     from scipy.sparse import csc_array, identity
     from scipy.sparse.linalg import splu
 
     stages, size = forcing.shape
-    entries = tableau * slopes.values[element].T[:, None, :]
-    rows = stages * slopes.rows[:, None, None] + np.arange(stages)[:, None]
-    columns = stages * slopes.columns[:, None, None] + np.arange(stages)
-    places = tuple(np.broadcast_to(index, entries.shape).ravel() for index in (rows, columns))
-    matrix = identity(stages * size, format="csc") - csc_array((entries.ravel(), places), (stages * size,) * 2)
+    entries = tableau * jacobian.values[element].T[:, None, :]
+    rows = stages * jacobian.rows[:, None, None] + np.arange(stages)[:, None]
+    columns = stages * jacobian.columns[:, None, None] + np.arange(stages)
+    indices = tuple(np.broadcast_to(index, entries.shape).ravel() for index in (rows, columns))
+    matrix = identity(stages * size, format="csc") - csc_array((entries.ravel(), indices), (stages * size,) * 2)
     try:
         return np.asarray(splu(csc_array(matrix)).solve(forcing.T.ravel()).reshape(size, stages).T)
     except RuntimeError:
@@ -127,8 +127,8 @@ def simulation_gaps(reading: Reading) -> Array:
         # A gap of a percent needs no second digit.
         if gaps.any() and not ((size > 0.02 * first + 1e-15) & (gaps < 1e-2)).any():
             break
-        slopes = phase.flow.slopes(points, states, states).scaled(halves, sizes)
-        points[..., states] += sizes * solve_stages(tableau, slopes, residual, 1e-2)
+        jacobian = phase.flow.sparse_jacobian(points, states, states).scaled(halves, sizes)
+        points[..., states] += sizes * solve_stages(tableau, jacobian, residual, 1e-2)
         gaps = (np.abs(points[..., states] - returned) / sizes).max(axis=(1, 2))
         if gaps.max() < _LINEAR and not any(limit.kind == "kink" for limit in phase.limits):
             break

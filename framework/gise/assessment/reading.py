@@ -14,7 +14,7 @@ from gise.mesh import polynomials
 from gise.mesh.piecewise import Piecewise, on_elements
 from gise.transcription.delay_links import Link
 from gise.transcription.layout import Layout
-from gise.transcription.path_limits import Guard, PathLimits
+from gise.transcription.path_limits import InequalityRows, PathLimits
 from gise.transcription.sparse_nlp import Unscaled
 from gise.transcription.terms import NO_ROW
 
@@ -23,12 +23,12 @@ SIZE_FLOOR = 1e-4
 
 
 @dataclass(frozen=True)
-class Sites:
+class GuardValues:
     """The inequalities of a guard, shaped (elements, sites), in the user's units."""
 
-    guard: Guard
+    guard: InequalityRows
     slack: Array
-    mass: Array
+    multipliers: Array
 
 
 @lru_cache(maxsize=64)
@@ -47,7 +47,7 @@ class Reading:
         phase, z = layout.phase, point.unknowns
         self.phase, self.pinned, self.guarded = phase, layout.pinned, layout.guarded
         self.constants, self.edge_states = z, z[layout.edge_states]
-        self.edges, self.lapsed = layout.timing.edges(z), layout.lapsed
+        self.edges, self.exempt = layout.timing.edges(z), layout.exempt
         # The edges at the phase's ends and at its breaks, and each element's levels.
         self.schedule, self.stops, self.levels = layout.timing.schedule, layout.timing.stops, layout.timing.levels
         self.lengths = widths(self.edges)
@@ -92,7 +92,7 @@ class Reading:
         self.point_multipliers = [(row, float(point.multipliers[row.row])) for row in limits.point_rows]
 
         # By a variable's place: for a delayed one its true values, and for one that is read later its effect then.
-        self.links, self.echoes = links, list[tuple[int, Piecewise]]()
+        self.links, self.advanced_terms = links, list[tuple[int, Piecewise]]()
         self._lags = [(link.place, link.delay(z), link.source(z)) for link in links]
         # Edges that a delay maps onto each other meet only to rounding, and to how far the times have strayed.
         self._blur = 4 * self.schedule.margin + 2 * self.duration * max((k.strayed(z)[0] for k in links), default=0)
@@ -131,18 +131,18 @@ class Reading:
     def with_lags(self, values: Array, times: Array, sides: Array | None = None) -> Array:
         """Values of the variables, with the delayed ones true. At a jump, they are those on the side of `sides`."""
         values = values.copy()
-        for place, delay, source in self._lags:
-            values[..., place] = source(times - delay, None if sides is None else sides - delay)[..., 0]
+        for index, delay, source in self._lags:
+            values[..., index] = source(times - delay, None if sides is None else sides - delay)[..., 0]
         return values
 
-    def later_effects(self, points: Array) -> Array:
+    def advanced_gradient(self, points: Array) -> Array:
         """What delays add to the Hamiltonian's slope in each variable, shaped (elements, points, variables)."""
         times = self.times(points)
         effects = np.zeros((*times.shape, len(self.phase.variables)))
         sides = self.times(np.clip(points, -1 + 1e-5, 1 - 1e-5))
-        for place, echo in self.echoes:
-            effects[..., place] += np.where(
-                (sides > echo.edges[0]) & (sides < echo.edges[-1]), echo(times, sides)[..., 0], 0
+        for index, term in self.advanced_terms:
+            effects[..., index] += np.where(
+                (sides > term.edges[0]) & (sides < term.edges[-1]), term(times, sides)[..., 0], 0
             )
         return effects
 
@@ -168,7 +168,7 @@ class Reading:
         """With respect to time."""
         return np.asarray(series @ polynomials.differentiation(series.shape[2] - 1) * self._inverse_halves)
 
-    def _read_guard(self, guard: Guard, point: Unscaled) -> Sites:
+    def _read_guard(self, guard: InequalityRows, point: Unscaled) -> GuardValues:
         limit = self.phase.limits[guard.limit]
         values = (point.rows if guard.on_rows else point.unknowns)[guard.indices]
         multipliers = (point.multipliers if guard.on_rows else point.bound_multipliers)[guard.indices]
@@ -179,4 +179,4 @@ class Reading:
                 multipliers * (self.lengths / np.maximum(np.bincount(step, self.lengths)[step], 1e-300))[:, None]
             )
         slack = np.where(guard.indices == NO_ROW, np.nan, limit.sign * (limit.bound - values))
-        return Sites(guard, slack, np.maximum(limit.sign * multipliers, 0))
+        return GuardValues(guard, slack, np.maximum(limit.sign * multipliers, 0))

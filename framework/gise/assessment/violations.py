@@ -62,7 +62,7 @@ class LimitSamples:
         phase = reading.phase
         values = phase.limit_values.values(reading.at_grid)
         self.sizes = np.ones(len(phase.limits))
-        self.input_sizes = np.concatenate([reading.sizes, constant_sizes[phase.constant_places], [0, 0]])
+        self.input_sizes = np.concatenate([reading.sizes, constant_sizes[phase.constant_indices], [0, 0]])
         general = [
             k
             for k, limit in enumerate(phase.limits)
@@ -79,15 +79,15 @@ class LimitSamples:
         of_states = [k for k, limit in enumerate(phase.limits) if limit.is_inequality and limit.order != 0]
         if of_states:
             # A temperature in kelvin is large, but what counts is how far it moves.
-            own, applies = values[..., of_states], ~reading.lapsed[:, of_states]
+            own, applies = values[..., of_states], ~reading.exempt[:, of_states]
             highest, lowest = np.where(applies, own.max(axis=1), -np.inf), np.where(applies, own.min(axis=1), np.inf)
             ranges = np.where(applies.any(axis=0), highest.max(axis=0) - lowest.min(axis=0), np.inf)
             self.sizes[of_states] = np.fmin(self.sizes[of_states], np.fmax(ranges, 0.01 * self.sizes[of_states]))
         equalities = np.array([limit.kind == "equality" for limit in phase.limits], bool)
         self.values = values / self.sizes
-        if reading.lapsed.any():
+        if reading.exempt.any():
             # Where a limit does not apply it is far from active, unless a function of time alone breaks it after all.
-            self.values[(reading.lapsed & ~equalities)[:, None] & (values <= 0)] = -1
+            self.values[(reading.exempt & ~equalities)[:, None] & (values <= 0)] = -1
         self.checked = np.array([limit.kind != "kink" for limit in phase.limits], bool)
         self._find_peaks(reading, equalities)
         # Shaped (elements, limits), like whether a state lies on a limit all through an element.
@@ -105,12 +105,12 @@ class LimitSamples:
 
     def _size(self, reading: Reading, limit: int, sides: Array, on_grid: Array) -> float:
         """That of the limit's terms. A large number that stands for no limit at other times must not set it."""
-        kernel, applies = reading.phase.derivative(limit, 0), ~reading.lapsed[:, limit]
+        kernel, applies = reading.phase.derivative(limit, 0), ~reading.exempt[:, limit]
         if not applies.any():
             return 1.0
         points, sides = reading.at_nodes[applies], sides[applies]
-        slopes = kernel.slopes(points)
-        spreads = finite(np.abs(slopes.values)) @ self.input_sizes[slopes.columns]
+        jacobian = kernel.sparse_jacobian(points)
+        spreads = finite(np.abs(jacobian.values)) @ self.input_sizes[jacobian.columns]
         terms = np.maximum(np.abs(kernel.values(points)[..., 0] + sides), np.abs(sides))
         size = max(terms.max(), 0.1 * spreads.mean()) or 1.0
         if reading.phase.limits[limit].kind == "kink":

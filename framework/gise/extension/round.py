@@ -11,7 +11,7 @@ from gise.arrays import Array
 from gise.extension.backend import Outcome
 from gise.extension.basis import Basis
 from gise.mesh.mesh import Element, Mesh
-from gise.model.limits import Limit
+from gise.model.compiled.limits import Limit
 
 _Value = TypeVar("_Value", float, Array)
 

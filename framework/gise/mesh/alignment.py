@@ -22,7 +22,7 @@ def aligned(elements: Sequence[Element], breaks: Array) -> Sequence[Element]:
     if not len(breaks):
         return elements
     edges = np.array([*(element.start for element in elements), 1.0])
-    nearest = nearest_places(edges, breaks)
+    nearest = nearest_indices(edges, breaks)
     if (edges[nearest] == breaks).all() and not any(elements[k].free_start for k in nearest):
         return elements
     distances, widths = np.abs(edges[nearest] - breaks), np.diff(edges)[edges.searchsorted(breaks) - 1]
@@ -67,7 +67,7 @@ def fastened(elements: Sequence[Element], shares: Container[float] | None = None
     ]
 
 
-def nearest_places(ordered: Array, values: Array) -> Array:
+def nearest_indices(ordered: Array, values: Array) -> Array:
     """For each value, the place of the nearest among those that are ordered."""
     right = np.clip(ordered.searchsorted(values), 1, len(ordered) - 1)
     return np.asarray(right - (values - ordered[right - 1] < ordered[right] - values))

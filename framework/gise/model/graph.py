@@ -20,8 +20,8 @@ def operations(expressions: ca.SX) -> set[int]:
 def numbers(expressions: ca.SX) -> Array:
     """All that stand in it."""
     function = _compiled(expressions)
-    places = (k for k in range(function.n_instructions()) if function.instruction_id(k) == ca.OP_CONST)
-    return np.array([function.instruction_constant(k) for k in places])
+    indices = (k for k in range(function.n_instructions()) if function.instruction_id(k) == ca.OP_CONST)
+    return np.array([function.instruction_constant(k) for k in indices])
 
 
 def _compiled(expressions: ca.SX) -> ca.Function:

@@ -123,11 +123,11 @@ def _unpickled(content: bytes, source_count: int, steps: list[_Step], blanks: li
     holder: HoldsSymbols = unpickler.load()
     functions = [unpickler.load().function() for _ in range(source_count)]
     nodes: list[Any] = []
-    for operation, detail, places in steps:
-        nodes.append(_node(operation, detail, [nodes[place] for place in places], functions))
+    for operation, detail, indices in steps:
+        nodes.append(_node(operation, detail, [nodes[index] for index in indices], functions))
     for number, expression in expressions.items():
-        for k, place in enumerate(blanks[number]):
-            expression.nz[k] = nodes[place]
+        for k, index in enumerate(blanks[number]):
+            expression.nz[k] = nodes[index]
     holder._has_new_symbols()
     return holder
 

@@ -11,9 +11,6 @@ import casadi as ca
 import numpy as np
 
 from gise.errors import ProblemError, unknown_name
-from gise.model import timeline, variables
-from gise.model.delays import delayed_values
-from gise.model.end_values import value_at_end
 from gise.model.expression import (
     Comparison,
     Expression,
@@ -23,13 +20,16 @@ from gise.model.expression import (
     vector,
     wrap,
 )
-from gise.model.inputs import as_given, declare_input
-from gise.model.modes import declare_choices
 from gise.model.pickling import HoldsSymbols
-from gise.model.samples import values_at
-from gise.model.statement import Constraint, PhaseStatement, Statement, column
-from gise.model.steps import declare_steps
-from gise.model.variables import Constant, Free, Variable
+from gise.model.reductions.delays import delayed_values
+from gise.model.reductions.end_values import value_at_end
+from gise.model.reductions.samples import values_at
+from gise.model.statement import timeline, variables
+from gise.model.statement.inputs import as_input_value, declare_input
+from gise.model.statement.modes import declare_choices
+from gise.model.statement.statement import Constraint, PhaseStatement, Statement, column
+from gise.model.statement.steps import declare_steps
+from gise.model.statement.variables import Constant, Free, Variable
 
 
 class Phase:
@@ -100,7 +100,7 @@ class Phase:
         if held and continuous:
             raise ProblemError(f"'{name}' cannot both have steps and be continuous.")
         has_ends = initial is not None or final is not None
-        pure = declare_choices(name, choices, max_switches, as_given(self._statement, min_dwell))
+        pure = declare_choices(name, choices, max_switches, as_input_value(self._statement, min_dwell))
         if pure and (continuous or has_ends):
             raise ProblemError(f"'{name}' jumps between its choices, so it cannot be continuous or have end values.")
         if pure:
@@ -151,7 +151,7 @@ class Phase:
         """Add a constant that is optimised."""
         labels = variables.labels(name, size)
         self._require_new(name, self._statement.phases)
-        lower, upper, guess = (as_given(self._statement, value) for value in (lower, upper, guess))
+        lower, upper, guess = (as_input_value(self._statement, value) for value in (lower, upper, guess))
         columns = [variables.components(v, len(labels), f"A value of '{name}'") for v in (lower, upper, guess)]
         made = [self._statement.constant(label, Free(*row)) for label, *row in zip(labels, *columns, strict=True)]
         self._statement.parameters[name] = made
@@ -267,7 +267,7 @@ class Phase:
         """The components of a variable, and path constraints for those bounds that are expressions."""
         labels = variables.labels(name, size)
         self._require_new(name, [self._phase(name)])
-        lower, upper, guess = (as_given(self._statement, value) for value in (lower, upper, guess))
+        lower, upper, guess = (as_input_value(self._statement, value) for value in (lower, upper, guess))
         lowers = variables.components(lower, len(labels), f"The lower bound of '{name}'")
         uppers = variables.components(upper, len(labels), f"The upper bound of '{name}'")
         guesses = variables.guesses(guess, len(labels), name)
@@ -311,7 +311,7 @@ class Phase:
         """End values that are expressions add to `conditions`. Without an initial one, `earlier` continues."""
         statement, phase = self._statement, self._phase(name)
         given = [
-            variables.components(as_given(statement, value), len(made), f"The {side} value of '{name}'")
+            variables.components(as_input_value(statement, value), len(made), f"The {side} value of '{name}'")
             for side, value in (("initial", initial), ("final", final))
         ]
         ended = []

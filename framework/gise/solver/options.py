@@ -13,11 +13,11 @@ from gise.extension.refinement import Refinement
 from gise.extension.registry import resolve
 from gise.mesh.mesh import Mesh
 from gise.mesh.starting_mesh import StartingMesh
-from gise.model.compiled import Model
+from gise.model.compiled.model import Model
 from gise.solution.solution import RoundRecord, Solution
 from gise.solution.storage import load
 from gise.solver.budget import Budget
-from gise.solver.runner import Runner
+from gise.solver.rounds.runner import Runner
 from gise.transcription.operators import Discretisation
 
 

@@ -18,17 +18,17 @@ from gise.extension.registry import DEFAULTS
 from gise.mesh.mesh import Mesh
 from gise.mesh.starting_mesh import StartingMesh
 from gise.model.black_boxes.watch import watching
+from gise.model.compiled.reuse import borrowed_model
 from gise.model.problem import Problem
-from gise.model.reuse import borrowed_model
 from gise.solution.solution import RoundRecord, Solution
-from gise.solver import diagnosis
 from gise.solver.budget import Budget
 from gise.solver.choices.choosing import with_pure_choices
-from gise.solver.first_round import first_round
 from gise.solver.interrupted import Interrupted
 from gise.solver.options import Options
-from gise.solver.runner import Runner
-from gise.solver.trial import Trial
+from gise.solver.result import diagnosis
+from gise.solver.rounds.runner import Runner
+from gise.solver.rounds.trial import Trial
+from gise.solver.starts.multistart import first_round
 from gise.transcription.sparse_nlp import Effort
 from gise.transcription.transcribe import chosen_unknowns, size_objection, with_breaks
 

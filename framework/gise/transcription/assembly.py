@@ -17,8 +17,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gise.arrays import Array
-from gise.model.kernel import HESSIAN, JACOBIAN, VALUE, Evaluator, Kernel
-from gise.transcription.draft import COST, Draft
+from gise.model.evaluation.kernel import HESSIAN, JACOBIAN, VALUE, Evaluator, Kernel
+from gise.transcription.nlp_builder import COST, NlpBuilder
 from gise.transcription.terms import NO_ROW, SCALARS, Product, Step, Term, multiplying
 
 # Given a source and a target, it makes the step that writes their product.
@@ -37,30 +37,32 @@ class _Run:
     seconds: Array
 
 
-class _Plan:
+class _Pattern:
     """The nonzeros of a kernel's derivatives in the inputs that move, ordered so that each product has one run."""
 
     def __init__(self, kernel: Kernel, widths: tuple[int, ...], moving: tuple[bool, ...], second_order: bool) -> None:
-        self._inputs = [(kind, place) for kind, width in enumerate(widths) for place in range(width)]
+        self._inputs = [(kind, index) for kind, width in enumerate(widths) for index in range(width)]
         self.held = sum(1 << k for k in range(kernel.width) if k >= len(moving) or not moving[k])
         self.chosen = [np.arange(kernel.size)]
         self.runs: list[list[_Run]] = [[]]
         scalars = sum(1 << k for k, (kind, _) in enumerate(self._inputs) if kind == SCALARS)
         # Without scalars there is one point, at which no slope is more uniform than another.
         depends = kernel.slope_inputs() if len(widths) > SCALARS else None
-        slopes = defaultdict(list)
+        jacobian = defaultdict(list)
         for k, (output, given) in enumerate(kernel.jacobian_pattern.T.tolist()):
             if moving[given]:
-                kind, place = self._inputs[given]
-                slopes[None, kind, False, depends is not None and not depends[k] & ~scalars].append((k, output, place))
-        self._add_stage(slopes)
-        bends = defaultdict(list)
+                kind, index = self._inputs[given]
+                jacobian[None, kind, False, depends is not None and not depends[k] & ~scalars].append(
+                    (k, output, index)
+                )
+        self._add_stage(jacobian)
+        hessian = defaultdict(list)
         for k, (first, second) in enumerate(kernel.hessian_pattern.T.tolist() if second_order else []):
             if moving[first] and moving[second]:
                 (left, one), (right, other) = self._inputs[first], self._inputs[second]
-                bends[left, right, first == second, False].append((k, one, other))
-        if bends:
-            self._add_stage(bends)
+                hessian[left, right, first == second, False].append((k, one, other))
+        if hessian:
+            self._add_stage(hessian)
 
     def _add_stage(self, members: dict) -> None:  # type: ignore[type-arg]
         chosen: list[int] = []
@@ -72,7 +74,7 @@ class _Plan:
         self.chosen.append(np.array(chosen, int))
 
 
-_plans: WeakKeyDictionary[Kernel, dict[object, _Plan]] = WeakKeyDictionary()
+_patterns: WeakKeyDictionary[Kernel, dict[object, _Pattern]] = WeakKeyDictionary()
 
 
 class Scatter:
@@ -93,14 +95,14 @@ class Scatter:
         return np.bincount(self._slots, contributions, len(self.rows) + 1)[1:].astype(float, copy=False)
 
 
-def _sorted(keys: Array, places: Array) -> tuple[Array, Array]:
+def _sorted(keys: Array, indices: Array) -> tuple[Array, Array]:
     """The keys in order, each with its place. Neither is negative, and the places rise."""
-    bits = int(places[-1]).bit_length() if len(places) else 0
+    bits = int(indices[-1]).bit_length() if len(indices) else 0
     if int(keys.max(initial=0)).bit_length() + bits > 63:
         order = keys.argsort()
-        return keys[order], places[order]
+        return keys[order], indices[order]
     # Sorting numbers is several times as quick as finding their order.
-    both = keys << bits | places
+    both = keys << bits | indices
     both.sort()
     return both >> bits, both & (1 << bits) - 1
 
@@ -169,14 +171,14 @@ class _Sampling:
 class Assembly:
     """Derivatives have a column for each of `moving`, scaled by its size. The other unknowns are held."""
 
-    def __init__(self, draft: Draft, moving: Array, sizes: Array, second_order: bool = True) -> None:
-        self._height, self._second_order = draft.rows.count, second_order
-        numbers, scales = np.full(draft.unknowns.count, -1), np.ones(draft.unknowns.count)
+    def __init__(self, builder: NlpBuilder, moving: Array, sizes: Array, second_order: bool = True) -> None:
+        self._height, self._second_order = builder.rows.count, second_order
+        numbers, scales = np.full(builder.unknowns.count, -1), np.ones(builder.unknowns.count)
         numbers[moving], scales[moving] = np.arange(len(moving)), sizes
         self._moves = numbers >= 0
         nothing = np.zeros(0, int)
-        rows, self._linear, coefficients = map(np.concatenate, zip(*draft.linear, strict=True))
-        self._stages = values, slopes, bends = (
+        rows, self._linear, coefficients = map(np.concatenate, zip(*builder.linear, strict=True))
+        self._stages = values, jacobian, hessian = (
             _Stage(VALUE, rows, nothing),
             _Stage(JACOBIAN, rows, self._linear),
             _Stage(HESSIAN, nothing, nothing),
@@ -186,7 +188,7 @@ class Assembly:
         self._samples, self._weights = (_Sampling(), _Sampling()), _Sampling()
         self._own_diagonals: list[tuple[bool, int]] = [(False, 0)]
         groups = defaultdict(list)
-        for term in draft.terms:
+        for term in builder.terms:
             if term.rows.size:
                 groups[term.kernel, tuple(indices.shape[1] for indices in term.unknowns)].append(term)
         for (kernel, widths), terms in groups.items():
@@ -196,20 +198,20 @@ class Assembly:
             sampling.finish()
         self._targets = values.finish()[0] + 1
         values.factors[: len(coefficients)] = coefficients
-        rows, columns = slopes.finish()
-        slopes.found[: len(coefficients)] = coefficients
-        slopes.factors *= scales.take(columns)
+        rows, columns = jacobian.finish()
+        jacobian.found[: len(coefficients)] = coefficients
+        jacobian.factors *= scales.take(columns)
         # By column and then row, except that the cost's come last. NO_ROW and held unknowns make a key negative.
         by_row = np.arange(self._height + 1)
         by_row[COST], by_row[NO_ROW] = self._height * len(moving), -_BEYOND
         keys = by_row.take(rows) + np.where(self._moves, numbers * self._height, -_BEYOND).take(columns)
         self.jacobian = Scatter(rows, numbers.take(columns), keys)
-        first, second = bends.finish()
+        first, second = hessian.finish()
         # Where two inputs are one unknown, their mixed derivative falls on the diagonal from both triangles.
         are_own, counts = zip(*self._own_diagonals, strict=True)
         is_doubled = (first == second) & ~np.repeat(are_own, counts)
-        bends.factors *= scales.take(first) * scales.take(second)
-        bends.factors[is_doubled] *= 2
+        hessian.factors *= scales.take(first) * scales.take(second)
+        hessian.factors[is_doubled] *= 2
         first, second = numbers.take(first), numbers.take(second)
         rows, columns = np.minimum(first, second), np.maximum(first, second)
         self.hessian = Scatter(rows, columns, np.where(rows < 0, -1, columns * len(moving) + rows))
@@ -240,11 +242,11 @@ class Assembly:
             first += term.rows.size
         return found
 
-    def slopes(self) -> Array:
+    def jacobian_values(self) -> Array:
         """The nonzeros of `jacobian`."""
         return self.jacobian(self._stages[JACOBIAN]())
 
-    def curvatures(self, multipliers: Array) -> Array:
+    def hessian_values(self, multipliers: Array) -> Array:
         """The nonzeros of `hessian`, an upper triangle. The last multiplier, for NO_ROW, must be 0."""
         self._weights(multipliers)
         return self.hessian(self._stages[HESSIAN]())
@@ -252,11 +254,11 @@ class Assembly:
     def _add_group(self, kernel: Kernel, widths: tuple[int, ...], terms: Sequence[Term]) -> None:
         classes = [self._which_move([term.unknowns[kind] for term in terms]) for kind in range(len(widths))]
         key = (widths, tuple(chain(*classes)), self._second_order)
-        plans = _plans.setdefault(kernel, {})
-        plan = plans[key] = plans.get(key) or _Plan(kernel, *key)
+        patterns = _patterns.setdefault(kernel, {})
+        pattern = patterns[key] = patterns.get(key) or _Pattern(kernel, *key)
         counts = [len(term.rows) * len(term.stencil.points) for term in terms]
-        evaluator = kernel.evaluator(sum(counts), plan.chosen, plan.held)
-        for stage, chosen in zip(self._stages, plan.chosen, strict=False):
+        evaluator = kernel.evaluator(sum(counts), pattern.chosen, pattern.held)
+        for stage, chosen in zip(self._stages, pattern.chosen, strict=False):
             if len(chosen):
                 stage.evaluators.append(evaluator)
         moving, first = list(map(any, classes)), 0
@@ -264,8 +266,8 @@ class Assembly:
             grid = (len(term.rows), len(term.stencil.points))
             arrays = (evaluator.inputs, evaluator.weights, *evaluator.outputs)
             inputs, weights, *outputs = (a[:, first : first + count].reshape(len(a), *grid) for a in arrays)
-            self._add_term(term, plan, moving, inputs, outputs)
-            if len(plan.runs) > HESSIAN:
+            self._add_term(term, pattern, moving, inputs, outputs)
+            if len(pattern.runs) > HESSIAN:
                 self._weights.add(term.rows.swapaxes(0, 1), term.stencil.matrix, weights)
             first += count
 
@@ -277,7 +279,7 @@ class Assembly:
                 found = list(map(or_, found, np.asarray(self._moves[indices].any(axis=(0, 2))).tolist()))
         return found
 
-    def _add_term(self, term: Term, plan: _Plan, moving: list[bool], inputs: Array, outputs: list[Array]) -> None:
+    def _add_term(self, term: Term, pattern: _Pattern, moving: list[bool], inputs: Array, outputs: list[Array]) -> None:
         stencil, factors, first = term.stencil, term.factors, 0
         rows, *unknowns = (indices.swapaxes(0, 1).copy() for indices in (term.rows, *term.unknowns))
         for indices, sampler, moves in zip(unknowns, stencil.samplers, moving, strict=False):
@@ -288,7 +290,7 @@ class Assembly:
             inputs[first:] = term.givens.reshape(*inputs.shape[1:], -1).transpose(2, 0, 1)
         self._terms.append(term)
         self._stages[VALUE].add(partial(multiplying, stencil.matrix.T), outputs[VALUE], factors, rows, rows[:0])
-        for number, runs in enumerate(plan.runs):
+        for number, runs in enumerate(pattern.runs):
             for run in runs:
                 left, right, triangle, uniform = run.product
                 product: Product = stencil.product(*run.product)

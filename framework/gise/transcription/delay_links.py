@@ -26,15 +26,15 @@ class _Polynomials:
 
     def __init__(self, parts: Sequence[tuple[Layout, int]]) -> None:
         self.parts = parts
-        width = max(block.of(place).shape[1] for layout, place in parts for block in layout.blocks)
+        width = max(block.of(index).shape[1] for layout, index in parts for block in layout.blocks)
         count = sum(len(layout.elements) for layout, _ in parts)
         self.unknowns, self.maps = np.zeros((count, width), int), np.zeros((count, width, width))
         first = 0
-        for layout, place in parts:
+        for layout, index in parts:
             for block in layout.blocks:
-                chosen, size = first + block.elements, block.of(place).shape[1]
-                self.unknowns[chosen, :size] = block.of(place)
-                self.maps[chosen, :size, :size] = block.shape.legendre(place < len(layout.phase.states))
+                chosen, size = first + block.elements, block.of(index).shape[1]
+                self.unknowns[chosen, :size] = block.of(index)
+                self.maps[chosen, :size, :size] = block.shape.legendre(index < len(layout.phase.states))
             first += len(layout.elements)
 
     def edges(self, z: Array) -> Array:
@@ -48,35 +48,35 @@ class _Polynomials:
 class Link:
     """`sources` holds the layout and the place of the source in each phase that leads up to this one."""
 
-    def __init__(self, layout: Layout, place: int, sources: Sequence[tuple[Layout, int]], trust: float) -> None:
-        self.layout, self.place, self.sources = layout, place, sources
-        self._twin, self._source = _Polynomials([(layout, place)]), _Polynomials(sources)
-        draft, self._delay = layout.draft, layout.phase.lags[place].by
-        self._start = z = np.clip(draft.unknowns.start, draft.unknowns.lower, draft.unknowns.upper)
+    def __init__(self, layout: Layout, index: int, sources: Sequence[tuple[Layout, int]], trust: float) -> None:
+        self.layout, self.place, self.sources = layout, index, sources
+        self._twin, self._source = _Polynomials([(layout, index)]), _Polynomials(sources)
+        builder, self._delay = layout.builder, layout.phase.lags[index].by
+        self._start = z = np.clip(builder.unknowns.start, builder.unknowns.lower, builder.unknowns.upper)
         self._size, self._duration = sources[-1][0].sizes[sources[-1][1]], float(np.ptp(self._twin.edges(z)))
 
         times = np.concatenate([*(each.timing.stop_times for each, _ in sources), self._delay.places]).astype(int)
-        moves = (draft.unknowns.lower[times] < draft.unknowns.upper[times]) | layout.phase.follow_inputs(times)
+        moves = (builder.unknowns.lower[times] < builder.unknowns.upper[times]) | layout.phase.follow_inputs(times)
         self._moving = np.unique(times[moves])
         self._scales = np.where(
-            np.isin(self._moving, self._delay.places), draft.unknowns.size[self._moving], self._duration
+            np.isin(self._moving, self._delay.places), builder.unknowns.size[self._moving], self._duration
         )
-        slopes = np.zeros((*self._twin.unknowns.shape, len(self._moving)))
+        jacobian = np.zeros((*self._twin.unknowns.shape, len(self._moving)))
         for k, (unknown, scale) in enumerate(zip(self._moving, self._scales, strict=True)):
             step = _STEP * scale * (np.arange(len(z)) == unknown)
-            slopes[..., k] = (self._projection(z + step) - self._projection(z - step)) / (2 * _STEP * scale)
-            draft.unknowns.restrict(unknown, z[unknown] - trust * scale, z[unknown] + trust * scale)
+            jacobian[..., k] = (self._projection(z + step) - self._projection(z - step)) / (2 * _STEP * scale)
+            builder.unknowns.restrict(unknown, z[unknown] - trust * scale, z[unknown] + trust * scale)
 
-        level = -slopes @ z[self._moving]
-        self.rows = rows = draft.rows.add_where(np.asarray(self._twin.maps.any(axis=2)), self._size, level, level)
+        level = -jacobian @ z[self._moving]
+        self.rows = rows = builder.rows.add_where(np.asarray(self._twin.maps.any(axis=2)), self._size, level, level)
         targets, origins, overlaps = self._overlaps(z)
-        draft.add_linear(rows[..., None], self._twin.unknowns[:, None], _tidy(self._twin.maps))
-        draft.add_linear(rows[targets, :, None], self._source.unknowns[origins, None], -_tidy(overlaps))
-        draft.add_linear(rows[..., None], self._moving, -slopes)
+        builder.add_linear(rows[..., None], self._twin.unknowns[:, None], _tidy(self._twin.maps))
+        builder.add_linear(rows[targets, :, None], self._source.unknowns[origins, None], -_tidy(overlaps))
+        builder.add_linear(rows[..., None], self._moving, -jacobian)
         for block in layout.blocks:
-            size = block.of(place).shape[1]
+            size = block.of(index).shape[1]
             series = self._projection(z)[block.elements, :size]
-            draft.unknowns.start[block.of(place)] = series @ np.linalg.inv(block.shape.legendre(False)).T
+            builder.unknowns.start[block.of(index)] = series @ np.linalg.inv(block.shape.legendre(False)).T
 
     def delay(self, z: Array) -> float:
         return float(self._delay(z)[0])
@@ -134,5 +134,5 @@ def _tidy(matrices: Array) -> Array:
 def links_of(layout: Layout, layouts: Sequence[Layout], trust: float) -> list[Link]:
     lags = layout.phase.lags.items()
     return [
-        Link(layout, place, [(layouts[phase], source) for phase, source in lag.sources], trust) for place, lag in lags
+        Link(layout, index, [(layouts[phase], source) for phase, source in lag.sources], trust) for index, lag in lags
     ]

@@ -10,12 +10,12 @@ from gise.arrays import Array, widths
 from gise.mesh import polynomials
 from gise.mesh.piecewise import Piecewise
 from gise.transcription.layout import Layout
-from gise.transcription.path_limits import Guard, PathLimits
+from gise.transcription.path_limits import InequalityRows, PathLimits
 from gise.transcription.start import PhaseDuals
 from gise.transcription.terms import NO_ROW, Stencil
 
 
-def in_order(shares: Array, guards: Sequence[Guard], values: Sequence[Array]) -> tuple[Array, Array]:
+def in_order(shares: Array, guards: Sequence[InequalityRows], values: Sequence[Array]) -> tuple[Array, Array]:
     """The borders of the cells for which one limit's inequalities stand, and their values, in order of time."""
     starts, spans = [], widths(shares)
     for guard in guards:
@@ -39,11 +39,11 @@ def spread(duals: PhaseDuals, layout: Layout, limits: PathLimits, multipliers: A
                 duals.densities[density.limit], layout.shares, chosen, density.term.stencil, rows.shape[2]
             )
             multipliers[rows] = found * widths(layout.shares)[chosen, None, None] / 2
-    for limit, (old_borders, masses) in duals.masses.items():
+    for limit, (old_borders, multipliers_by_cell) in duals.multipliers_by_cell.items():
         if guards := [guard for guard in limits.guards if guard.limit == limit]:
-            places = [guard.indices + (0 if guard.on_rows else layout.draft.rows.count) for guard in guards]
-            borders, ordered = in_order(layout.shares, guards, places)
-            so_far = np.interp(borders, old_borders, np.append(0.0, masses.cumsum()))
+            indices = [guard.indices + (0 if guard.on_rows else layout.builder.rows.count) for guard in guards]
+            borders, ordered = in_order(layout.shares, guards, indices)
+            so_far = np.interp(borders, old_borders, np.append(0.0, multipliers_by_cell.cumsum()))
             np.add.at(multipliers, ordered, layout.phase.limits[limit].sign * widths(so_far))
 
 

@@ -13,12 +13,12 @@ import numpy as np
 from gise.arrays import Array, widths
 from gise.errors import SettingsError
 from gise.mesh import polynomials
-from gise.mesh.alignment import nearest_places
+from gise.mesh.alignment import nearest_indices
 from gise.mesh.mesh import Element
-from gise.model.compiled import PhaseModel
-from gise.model.kernel import Kernel
-from gise.model.limits import Limit
-from gise.transcription.draft import COST, Draft
+from gise.model.compiled.limits import Limit
+from gise.model.compiled.model import PhaseModel
+from gise.model.evaluation.kernel import Kernel
+from gise.transcription.nlp_builder import COST, NlpBuilder
 from gise.transcription.operators import Discretisation, Shape
 from gise.transcription.start import Start
 from gise.transcription.terms import NO_ROW, Stencil, Term, point_stencil
@@ -97,21 +97,21 @@ class Layout:
     """Writes a phase's times, polynomials and integral equations into a draft."""
 
     def __init__(
-        self, draft: Draft, phase: PhaseModel, elements: Sequence[Element], method: Discretisation, start: Start
+        self, builder: NlpBuilder, phase: PhaseModel, elements: Sequence[Element], method: Discretisation, start: Start
     ) -> None:
-        self.draft, self.phase, self.elements, self.method = draft, phase, elements, method
+        self.builder, self.phase, self.elements, self.method = builder, phase, elements, method
         self.sizes = start.sizes[phase.index]
-        self._start, self.timing = start, Timing(draft, phase, elements, start.constants)
+        self._start, self.timing = start, Timing(builder, phase, elements, start.constants)
         self.shares = self.timing.shares
         self.held = self._add_steps()
-        self.lapsed, self.jumps = self._find_lapses()
+        self.exempt, self.jumps = self._find_exemptions()
         pinned, guarded = limit_modes(phase, elements)
-        self.pinned, self.guarded = pinned & ~self.lapsed, guarded & ~self.lapsed
+        self.pinned, self.guarded = pinned & ~self.exempt, guarded & ~self.exempt
 
         self._state_sizes = self._sizes_so_far()
-        inner = draft.unknowns.add((len(elements) - 1, len(phase.states)), self._state_sizes[:-1])
+        inner = builder.unknowns.add((len(elements) - 1, len(phase.states)), self._state_sizes[:-1])
         # The states at each edge. Sharing these unknowns is what makes the states continuous.
-        self.edge_states = np.concatenate([phase.end_places[:1], inner, phase.end_places[1:]])
+        self.edge_states = np.concatenate([phase.end_indices[:1], inner, phase.end_indices[1:]])
         shapes = element_shapes(phase, elements, guarded, method)
         self.blocks = [self._add_block(shape, np.array(chosen)) for shape, chosen in shapes.items()]
         self._start_blocks()
@@ -121,9 +121,9 @@ class Layout:
             for indices, part in ((block.states, phase.state_slice), (block.controls, phase.control_slice)):
                 self.ends[block.elements, :, part] = indices.take((0, -1), axis=2).swapaxes(1, 2)
 
-        places = phase.integral_places
-        self.integral_rows = draft.rows.add(places.shape, start.constant_sizes[places], 0, 0)
-        draft.add_linear(self.integral_rows, places, -1.0)
+        places = phase.integral_indices
+        self.integral_rows = builder.rows.add(places.shape, start.constant_sizes[places], 0, 0)
+        builder.add_linear(self.integral_rows, places, -1.0)
         self.dynamics = [self._add_dynamics(block) for block in self.blocks]
         self._join_controls()
         self.timing.tie_breaks(self.ends)
@@ -135,7 +135,7 @@ class Layout:
         unknowns = (block.states, block.controls, self.timing.scalars[chosen, :, None])
         factors = self.timing.widths[chosen] / 2 if integrate else None
         givens = self.timing.givens(chosen, stencil.points)
-        return self.draft.add_term(Term(kernel, stencil, unknowns, rows, givens, factors))
+        return self.builder.add_term(Term(kernel, stencil, unknowns, rows, givens, factors))
 
     def point_term(
         self, kernel: Kernel, elements: Array, sides: Array, rows: Array, levels: Array | None = None
@@ -146,44 +146,44 @@ class Layout:
         givens = self.timing.givens(elements, 2.0 * sides[:, None] - 1)
         if levels is not None:
             givens[:, 0, 1:] = levels
-        self.draft.add_term(Term(kernel, point_stencil(), unknowns, rows[:, None, None], givens))
-        self.draft.families.append(rows)
+        self.builder.add_term(Term(kernel, point_stencil(), unknowns, rows[:, None, None], givens))
+        self.builder.families.append(rows)
 
     def start_points(self, edges: Array, levels: Array) -> Array:
         """The kernels' inputs at those edges of the start."""
-        shares, (first, last) = self.shares[edges], self._start.constants[self.phase.time_places]
+        shares, (first, last) = self.shares[edges], self._start.constants[self.phase.time_indices]
         values = self._start.paths[self.phase.index](shares)
         return self.phase.points(values, self._start.constants, first + (last - first) * shares, levels)
 
-    def _find_lapses(self) -> tuple[Array, Array]:
+    def _find_exemptions(self) -> tuple[Array, Array]:
         """Where limits do not apply, shaped (elements, limits), and where they jump, shaped (edges, limits)."""
-        lapses, stops, levels = self.phase.lapses, self.timing.stops, self.timing.schedule.levels
+        windows, stops, levels = self.phase.windows, self.timing.stops, self.timing.schedule.levels
         jumps = np.zeros((len(self.shares), len(self.phase.limits)), bool)
         for number, limits in self.phase.stepping.items():
             edges = np.flatnonzero(np.diff(self.held[number])) + 1 if number in self.held else stops[1:-1]
             jumps[edges] |= limits
-        if not lapses.has_levels.any():
+        if not windows.has_levels.any():
             return np.zeros_like(jumps[1:]), jumps
         after = self.start_points(stops[:-1], levels)
         jumps[stops[1:-1]] |= (
-            lapses.differ(self.start_points(stops[1:-1], levels[:-1]), after[1:]) if len(levels) > 1 else False
+            windows.differ(self.start_points(stops[1:-1], levels[:-1]), after[1:]) if len(levels) > 1 else False
         )
-        return np.repeat(lapses.lapsed(after), np.diff(stops), axis=0), jumps
+        return np.repeat(windows.exempt(after), np.diff(stops), axis=0), jumps
 
     def _add_steps(self) -> dict[int, Array]:
         """By the number of each held control: the unknown that it has on each element."""
-        phase, unknowns, constants = self.phase, self.draft.unknowns, self._start.constants
-        (first, last), held = constants[phase.time_places], {}
+        phase, unknowns, constants = self.phase, self.builder.unknowns, self._start.constants
+        (first, last), held = constants[phase.time_indices], {}
         middles = (self.shares[:-1] + self.shares[1:]) / 2
         for number, control in enumerate(phase.controls):
             if control.steps:
-                place = len(phase.states) + number
+                index = len(phase.states) + number
                 parts = phase.step_times(control.steps, constants).searchsorted(first + (last - first) * middles)
                 present, parts = np.unique(parts, return_inverse=True)
                 given = np.array(control.steps.values)
                 bounds = (given[present], given[present]) if given.size else (control.lower, control.upper)
-                values = unknowns.add(present.shape, self.sizes[place], *bounds)
-                unknowns.start[values[parts]] = self._start.paths[phase.index](middles)[:, place]
+                values = unknowns.add(present.shape, self.sizes[index], *bounds)
+                unknowns.start[values[parts]] = self._start.paths[phase.index](middles)[:, index]
                 held[number] = values[parts]
         return held
 
@@ -191,12 +191,14 @@ class Layout:
         """An algebraic variable's sample follows from its equation instead."""
         phase, timing = self.phase, self.timing
         tied = np.array([k < len(phase.states) or bool(v.steps) for k, v in enumerate(phase.variables)])[phase.sampled]
-        edges = timing.stops[nearest_places(timing.schedule.stops, phase.sample_times(self._start.constants))][tied]
+        edges = timing.stops[nearest_indices(timing.schedule.stops, phase.sample_times(self._start.constants))][tied]
         values = np.vstack([self.ends[:, 0], self.ends[-1:, 1]])
         values[:, phase.state_slice] = self.edge_states
-        places = phase.sampled[tied]
-        rows = self.draft.rows.add((len(places), 1), self.sizes[places, None], 0, 0)
-        self.draft.add_linear(rows, np.column_stack([values[edges, places], phase.sample_places[tied]]), [1.0, -1.0])
+        indices = phase.sampled[tied]
+        rows = self.builder.rows.add((len(indices), 1), self.sizes[indices, None], 0, 0)
+        self.builder.add_linear(
+            rows, np.column_stack([values[edges, indices], phase.sample_indices[tied]]), [1.0, -1.0]
+        )
 
     def _sizes_so_far(self) -> Array:
         """Each element's sizes of the states. One that grows by many decades must be resolved while it is small."""
@@ -209,7 +211,7 @@ class Layout:
         return np.asarray(np.where((so_far > 0) & is_seeded, np.minimum(so_far, sizes), sizes))
 
     def _add_block(self, shape: Shape, chosen: Array) -> Block:
-        phase, unknowns = self.phase, self.draft.unknowns
+        phase, unknowns = self.phase, self.builder.unknowns
         state_sizes, control_sizes = self._state_sizes[chosen], self.sizes[phase.control_slice]
         left, right = self.edge_states[chosen], self.edge_states[chosen + 1]
         if not self.method.strict:
@@ -232,11 +234,11 @@ class Layout:
 
     def _start_blocks(self) -> None:
         """Fit all polynomials to the start, which is asked only once."""
-        phase, start, spans = self.phase, self.draft.unknowns.start, widths(self.shares)
+        phase, start, spans = self.phase, self.builder.unknowns.start, widths(self.shares)
         fits = [_fit(block.shape) for block in self.blocks]
         shares = [
-            self.shares[block.elements, None] + spans[block.elements, None] * places
-            for block, (places, _, _) in zip(self.blocks, fits, strict=True)
+            self.shares[block.elements, None] + spans[block.elements, None] * indices
+            for block, (indices, _, _) in zip(self.blocks, fits, strict=True)
         ]
         values, first = self._start.paths[phase.index](np.concatenate(shares, axis=None)), 0
         loose = (
@@ -249,25 +251,25 @@ class Layout:
             first += sampled.size
 
     def _add_dynamics(self, block: Block) -> Term:
-        operator, draft, count = self.method.dynamics(block.shape), self.draft, len(self.phase.states)
+        operator, builder, count = self.method.dynamics(block.shape), self.builder, len(self.phase.states)
         sizes = self._state_sizes[block.elements, :, None]
-        equations = draft.rows.add((len(block.elements), count, len(operator.left)), sizes, 0, 0)
+        equations = builder.rows.add((len(block.elements), count, len(operator.left)), sizes, 0, 0)
         unknowns = np.concatenate([block.states, self.edge_states[block.elements][..., None]], axis=2)
         own_rows, own_columns, coefficients = operator.linear_part
-        draft.add_linear(equations.take(own_rows, axis=2), unknowns.take(own_columns, axis=2), coefficients)
+        builder.add_linear(equations.take(own_rows, axis=2), unknowns.take(own_columns, axis=2), coefficients)
         rows = np.full((len(block.elements), self.phase.integrands.size, len(operator.left) + 1), NO_ROW)
         rows[:, :count, :-1], rows[:, count:, -1] = equations, [COST, *self.integral_rows]
         return self.term(self.phase.integrands, operator.stencil, block, rows, integrate=True)
 
     def _join_controls(self) -> None:
-        for place, variable in enumerate(self.phase.variables):
+        for index, variable in enumerate(self.phase.variables):
             if variable.continuous:
-                pairs = np.column_stack([self.ends[:-1, 1, place], self.ends[1:, 0, place]])
-                rows = self.draft.rows.add((len(pairs), 1), self.sizes[place], 0, 0)
-                self.draft.add_linear(rows, pairs, [1.0, -1.0])
-        for place, constants in zip(self.phase.ended.tolist(), self.phase.all_end_places.T.tolist(), strict=True):
-            if self.phase.variables[place].continuous or self.phase.variables[place].steps:
-                rows = self.draft.rows.add((2, 1), self.sizes[place], 0, 0)
-                self.draft.add_linear(
-                    rows, np.column_stack([self.ends[[0, -1], [0, 1], place], constants]), [1.0, -1.0]
+                pairs = np.column_stack([self.ends[:-1, 1, index], self.ends[1:, 0, index]])
+                rows = self.builder.rows.add((len(pairs), 1), self.sizes[index], 0, 0)
+                self.builder.add_linear(rows, pairs, [1.0, -1.0])
+        for index, constants in zip(self.phase.ended.tolist(), self.phase.all_end_indices.T.tolist(), strict=True):
+            if self.phase.variables[index].continuous or self.phase.variables[index].steps:
+                rows = self.builder.rows.add((2, 1), self.sizes[index], 0, 0)
+                self.builder.add_linear(
+                    rows, np.column_stack([self.ends[[0, -1], [0, 1], index], constants]), [1.0, -1.0]
                 )

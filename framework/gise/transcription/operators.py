@@ -196,12 +196,14 @@ class Discretisation:
 def _collocated(shape: Shape, rule: Rule) -> Dynamics:
     """The same equations in their differential form, in which each sees the model at one point alone."""
     degree, count = shape.state_degree, len(rule.points)
-    slopes = polynomials.vandermonde(rule.points, degree) @ polynomials.differentiation(degree).T @ shape.legendre(True)
+    jacobian = (
+        polynomials.vandermonde(rule.points, degree) @ polynomials.differentiation(degree).T @ shape.legendre(True)
+    )
     # Times the stretch that its point stands for, a row has the size of the state.
     stretches = np.diff(rule.points, prepend=-1.0)
     samplers = (np.eye(degree + 1)[1:], *shape.stencil(rule.points, rule.matrix).samplers[1:])
     stencil = Stencil(rule.points, np.vstack([-np.diag(stretches), rule.matrix[-1:]]), samplers)
-    return Dynamics(stretches[:, None] * slopes, np.zeros(count), stencil)
+    return Dynamics(stretches[:, None] * jacobian, np.zeros(count), stencil)
 
 
 def to_basis(basis: Basis, degree: int) -> Array:

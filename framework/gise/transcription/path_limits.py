@@ -24,7 +24,7 @@ _TAME_DEGREE = 4
 
 
 @dataclass(frozen=True)
-class Guard:
+class InequalityRows:
     """Inequalities on some elements. `indices` (elements, sites) numbers rows, or else bounded unknowns."""
 
     limit: int
@@ -85,10 +85,10 @@ class PathLimits:
 
     def __init__(self, layout: Layout, sampled: bool, leeway: float) -> None:
         self.ends = SettledEnds(layout, leeway)
-        self._layout, self._draft, self._phase = layout, layout.draft, layout.phase
+        self._layout, self._builder, self._phase = layout, layout.builder, layout.phase
         self._strict, self._sampled = layout.method.strict, sampled
         self._bound_rows: dict[tuple[int, Shape], Array] = {}
-        self.guards: list[Guard] = []
+        self.guards: list[InequalityRows] = []
         self.densities: list[Density] = []
         self.point_rows: list[PointRow] = []
         conditions = [(k, c) for k, element in enumerate(layout.elements) for c in element.conditions]
@@ -107,7 +107,7 @@ class PathLimits:
             if limit.kind == "step":
                 self._guard_steps(index)
         self._add_conditions(conditions + implied)
-        if self._phase.lapses.has_levels.any():
+        if self._phase.windows.has_levels.any():
             self._add_instants()
 
     def _pin(self, index: int, block: Block) -> None:
@@ -117,7 +117,7 @@ class PathLimits:
             degree = shape.control_degree
             level = limit.bound * polynomials.from_legendre(shape.control_form, degree)[:, 0].round()
             indices = block.of(limit.variable)
-            self._draft.unknowns.lower[indices] = self._draft.unknowns.upper[indices] = level
+            self._builder.unknowns.lower[indices] = self._builder.unknowns.upper[indices] = level
             return
         if self._strict and limit.order is None:
             if limit.kind == "equality":
@@ -125,7 +125,7 @@ class PathLimits:
             raise SettingsError(f"The mesh pins '{limit.name}', which no control can hold.")
         order = (limit.order or 0) if self._strict else 0
         stencil = self._layout.method.stencil(shape, ("pin", order > 0), partial(self._pin_rule, shape, order))
-        rows = self._draft.rows.add((len(block.elements), len(stencil.matrix)), np.nan, 0, 0)
+        rows = self._builder.rows.add((len(block.elements), len(stencil.matrix)), np.nan, 0, 0)
         self._add_density(index, order, block, stencil, rows)
 
     def _pin_rule(self, shape: Shape, order: int) -> tuple[Array, Array]:
@@ -142,7 +142,7 @@ class PathLimits:
         )
 
     def _guard_bound(self, index: int, block: Block, sparing: _Sparing) -> None:
-        limit, shape, draft = self._phase.limits[index], block.shape, self._draft
+        limit, shape, builder = self._phase.limits[index], block.shape, self._builder
         assert limit.variable is not None
         is_state = not limit.is_control_bound
         unknowns = block.of(limit.variable)
@@ -156,19 +156,19 @@ class PathLimits:
         ends = (-np.inf, limit.bound) if limit.sign > 0 else (limit.bound, np.inf)
         if direct:
             indices = np.where(wanted, unknowns, NO_ROW)
-            draft.unknowns.restrict(unknowns[wanted], *ends)
+            builder.unknowns.restrict(unknowns[wanted], *ends)
         else:
             # A variable's two bounds share their rows.
             nowhere = np.full((len(self._layout.elements), len(sites)), NO_ROW)
             rows = self._bound_rows.setdefault((limit.variable, shape), nowhere)
             missing = wanted & (rows[block.elements] == NO_ROW)
-            added = draft.rows.add_where(missing, self._layout.sizes[limit.variable], -np.inf, np.inf)
+            added = builder.rows.add_where(missing, self._layout.sizes[limit.variable], -np.inf, np.inf)
             rows[block.elements] = np.maximum(rows[block.elements], added)
             matrix = checks @ shape.legendre(is_state)
-            draft.add_linear(added[..., None], unknowns[:, None], np.where(np.abs(matrix) > 1e-14, matrix, 0))
+            builder.add_linear(added[..., None], unknowns[:, None], np.where(np.abs(matrix) > 1e-14, matrix, 0))
             indices = np.where(wanted, rows[block.elements], NO_ROW)
-            draft.rows.restrict(indices[wanted], *ends)
-        self.guards.append(Guard(index, block.elements, sites, indices, not direct))
+            builder.rows.restrict(indices[wanted], *ends)
+        self.guards.append(InequalityRows(index, block.elements, sites, indices, not direct))
 
     def _guard_steps(self, index: int) -> None:
         """One inequality for each step, which its elements share. The layout has set those that are bounds."""
@@ -177,12 +177,12 @@ class PathLimits:
         if variable is None:
             is_first = layout.jumps[:-1, index] | (elements == 0)
             firsts = np.flatnonzero(is_first)
-            rows = self._draft.rows.add_where(~layout.lapsed[firsts, index], np.nan, -np.inf, 0)
+            rows = self._builder.rows.add_where(~layout.exempt[firsts, index], np.nan, -np.inf, 0)
             layout.point_term(self._phase.derivative(index, 0), firsts, 0 * firsts, rows)
             indices = rows[np.cumsum(is_first) - 1]
         else:
             indices = layout.ends[:, 1, variable]
-        self.guards.append(Guard(index, elements, np.ones(1), indices[:, None], variable is None))
+        self.guards.append(InequalityRows(index, elements, np.ones(1), indices[:, None], variable is None))
 
     def _guard_path(self, index: int, block: Block, sparing: _Sparing) -> None:
         """A path inequality is bounded through a polynomial with its end values and its moments.
@@ -209,20 +209,20 @@ class PathLimits:
             fine = polynomials.chebyshev_extrema(2 * degree + 1)
             return fine, checks @ polynomials.lowering(2 * degree, degree) @ polynomials.interpolation(fine)
 
-        rows = self._draft.rows.add_where(self._wanted(block, len(sites), sparing), np.nan, -np.inf, 0)
+        rows = self._builder.rows.add_where(self._wanted(block, len(sites), sparing), np.nan, -np.inf, 0)
         self._add_density(index, 0, block, method.stencil(block.shape, ("guard", kind), rule), rows)
-        self.guards.append(Guard(index, block.elements, sites, rows, True, weights))
+        self.guards.append(InequalityRows(index, block.elements, sites, rows, True, weights))
 
     def _is_tame(self, index: int, degree: int) -> bool:
         """Whether a limit's Bernstein coefficients leave the NLP about as convex as the problem is."""
         phase, kernel = self._phase, self._phase.derivative(index, 0)
         if phase.limits[index].order == 0:
-            return not kernel.bends_in(phase.control_slice)
-        return degree <= _TAME_DEGREE or not kernel.bends_in(phase.state_slice)
+            return not kernel.is_nonlinear_in(phase.control_slice)
+        return degree <= _TAME_DEGREE or not kernel.is_nonlinear_in(phase.state_slice)
 
     def _add_density(self, index: int, order: int, block: Block, stencil: Stencil, rows: Array) -> None:
         term = self._layout.term(self._phase.derivative(index, order), stencil, block, rows[:, None])
-        self._draft.families.append(rows)
+        self._builder.families.append(rows)
         self.densities.append(Density(index, order, block, term))
 
     def _sparing(self, index: int, conditions: list[tuple[int, Condition]]) -> _Sparing:
@@ -257,7 +257,7 @@ class PathLimits:
         """
         for side in (0, 1) if self._phase.limits[index].order != 1 else ():
             if k := self.ends.departure(index, side):
-                rows = self._draft.rows.add((1,), np.nan, *((0, np.inf) if k * side % 2 else (-np.inf, 0)))
+                rows = self._builder.rows.add((1,), np.nan, *((0, np.inf) if k * side % 2 else (-np.inf, 0)))
                 element = -side % len(self._layout.elements)
                 self._layout.point_term(self._phase.derivative(index, k), np.array([element]), np.array([side]), rows)
 
@@ -279,7 +279,7 @@ class PathLimits:
         layout = self._layout
         if not self._phase.limits[index].is_inequality:
             return []
-        released = ~(layout.guarded | layout.pinned | layout.lapsed)[:, index]
+        released = ~(layout.guarded | layout.pinned | layout.exempt)[:, index]
         ends = [
             (-side % len(released), side)
             for side in (0, 1)
@@ -293,12 +293,12 @@ class PathLimits:
         layout, phase, schedule = self._layout, self._phase, self._layout.timing.schedule
         stops = layout.timing.stops
         instants = layout.start_points(stops, schedule.instants)
-        special = ~phase.lapses.lapsed(instants)
+        special = ~phase.windows.exempt(instants)
         for levels in (
             np.vstack([schedule.levels[:1], schedule.levels]),
             np.vstack([schedule.levels, schedule.levels[-1:]]),
         ):
-            special &= phase.lapses.differ(instants, layout.start_points(stops, levels))
+            special &= phase.windows.differ(instants, layout.start_points(stops, levels))
         for index in np.flatnonzero(special.any(axis=0)).tolist():
             limit = phase.limits[index]
             # A control that may jump can meet it for that instant at no cost.
@@ -306,30 +306,30 @@ class PathLimits:
                 continue
             edges = stops[special[:, index]]
             sides = (edges == len(layout.elements)).astype(int)
-            rows = self._draft.rows.add(edges.shape, np.nan, 0 if limit.kind == "equality" else -np.inf, 0)
+            rows = self._builder.rows.add(edges.shape, np.nan, 0 if limit.kind == "equality" else -np.inf, 0)
             layout.point_term(
                 phase.derivative(index, 0), edges - sides, sides, rows, schedule.instants[special[:, index]]
             )
             self.point_rows += [PointRow(index, 0, *pair) for pair in zip(edges, rows, strict=True)]
 
     def _add_conditions(self, conditions: list[tuple[int, Condition]]) -> None:
-        layout, draft, phase = self._layout, self._draft, self._phase
+        layout, builder, phase = self._layout, self._builder, self._phase
         groups = defaultdict(list)
         for element, condition in dict.fromkeys(conditions):
             limit, side = phase.limits[condition.limit], int(condition.at_end)
-            if layout.lapsed[element, condition.limit]:
+            if layout.exempt[element, condition.limit]:
                 continue
             if limit.variable is not None and condition.derivative == 0 and (condition.inequality or not limit.order):
                 unknown = layout.ends[element, side, limit.variable : limit.variable + 1]
                 below, above = limit.sign < 0 or not condition.inequality, limit.sign > 0 or not condition.inequality
-                draft.unknowns.restrict(unknown, limit.bound if below else -np.inf, limit.bound if above else np.inf)
+                builder.unknowns.restrict(unknown, limit.bound if below else -np.inf, limit.bound if above else np.inf)
                 if limit.order != 0:
                     site = np.array([2.0 * side - 1])
-                    self.guards.append(Guard(condition.limit, np.array([element]), site, unknown[None], False))
+                    self.guards.append(InequalityRows(condition.limit, np.array([element]), site, unknown[None], False))
             else:
                 groups[condition.limit, condition.derivative].append((element, side, condition.inequality))
         for (index, derivative), members in groups.items():
             elements, sides, loose = np.array(members).T
-            rows = draft.rows.add(elements.shape, np.nan, np.where(loose, -np.inf, 0), 0)
+            rows = builder.rows.add(elements.shape, np.nan, np.where(loose, -np.inf, 0), 0)
             layout.point_term(phase.derivative(index, derivative), elements, sides, rows)
             self.point_rows += [PointRow(index, derivative, *pair) for pair in zip(elements + sides, rows, strict=True)]

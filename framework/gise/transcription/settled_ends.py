@@ -39,7 +39,7 @@ class SettledEnds:
     def departure(self, index: int, side: int) -> int | None:
         """If a state's limit is met at that end of the phase, the first derivative that the end values leave open."""
         limit, layout = self._phase.limits[index], self._layout
-        if limit.is_inequality and not (layout.pinned | layout.lapsed)[-side, index]:
+        if limit.is_inequality and not (layout.pinned | layout.exempt)[-side, index]:
             for k in range(limit.order or 2):
                 if not self._phase.is_settled(index, k, side):
                     return k or None
@@ -61,8 +61,8 @@ class SettledEnds:
         if not derivative and (variable := self._phase.limits[index].variable) is not None:
             return float(self._layout.sizes[variable])
         if (index, derivative) not in self._sizes:
-            phase, layout, start = self._phase, self._layout, self._layout.draft.unknowns.start
+            phase, layout, start = self._phase, self._layout, self._layout.builder.unknowns.start
             point = phase.points(start[layout.ends[0, 0]], start, start[0])
-            slopes = np.abs(phase.derivative(index, derivative).gradients(point)[0, : len(layout.sizes)])
-            self._sizes[index, derivative] = float(finite(slopes) @ layout.sizes)
+            jacobian = np.abs(phase.derivative(index, derivative).gradients(point)[0, : len(layout.sizes)])
+            self._sizes[index, derivative] = float(finite(jacobian) @ layout.sizes)
         return self._sizes[index, derivative]

@@ -12,7 +12,7 @@ import numpy as np
 from gise.arrays import Array, finite
 from gise.extension.backend import Nlp
 from gise.transcription.assembly import Assembly
-from gise.transcription.draft import COST, Draft
+from gise.transcription.nlp_builder import COST, NlpBuilder
 from gise.transcription.terms import NO_ROW, Term
 
 # The paper's feasibility tolerance. It is the slack of equations that outnumber the unknowns.
@@ -42,12 +42,12 @@ class Effort:
 class SparseNlp(Nlp):
     """A draft, scaled, with its derivatives assembled from the terms."""
 
-    def __init__(self, draft: Draft, effort: Effort, cost: float | None, slack: bool) -> None:
+    def __init__(self, builder: NlpBuilder, effort: Effort, cost: float | None, slack: bool) -> None:
         self.tolerance, self.warm, self.gain = effort.tolerance, effort.warm, effort.gain
         self.should_stop = lambda: False
         self.on_hessian: Callable[[Array, float, Array], None] | None = None
-        unknowns, rows = draft.unknowns, draft.rows
-        self._draft = draft
+        unknowns, rows = builder.unknowns, builder.rows
+        self._builder = builder
         self._free = (unknowns.lower < unknowns.upper).nonzero()[0]
         self._sizes = unknowns.size[self._free]
         self._z = unknowns.start.clip(unknowns.lower, unknowns.upper)
@@ -58,17 +58,17 @@ class SparseNlp(Nlp):
         self.upper = np.minimum(self.upper, self.start + effort.reach)
         self._at = b""
         self._values: Array | None = None
-        self._slopes: Array | None = None
+        self._jacobian_values: Array | None = None
         self._undefined_at: Array | None = None
         self._row_count = rows.count
-        self._assembly = Assembly(draft, self._free, self._sizes)
+        self._assembly = Assembly(builder, self._free, self._sizes)
         self._assembly.hold(self._z)
         self._jacobian, self._hessian = self._assembly.jacobian, self._assembly.hessian
         count = np.count_nonzero(self._jacobian.rows != COST)
         self._in_jacobian, self._in_gradient = slice(count), slice(count, None)
 
         # A row without unknowns would make the Jacobian singular, so it stays only if it is broken.
-        row_sizes = self._row_sizes(draft, cost)
+        row_sizes = self._row_sizes(builder, cost)
         self._has_unknowns = np.bincount(self._jacobian.rows, minlength=rows.count) > 0
         self._row_limits = rows.lower, rows.upper, effort.leeway * row_sizes
         self._wanted = wanted = self._wanted_rows()
@@ -97,16 +97,16 @@ class SparseNlp(Nlp):
 
     def gradient(self, w: Array) -> Array:
         gradient = np.zeros(len(self.start))
-        gradient[self._cost_columns] = self._row_slopes(w)[self._in_gradient] / self._cost_size
+        gradient[self._cost_columns] = self._row_jacobian(w)[self._in_gradient] / self._cost_size
         return gradient
 
     def jacobian(self, w: Array) -> Array:
-        return np.asarray(self._row_slopes(w)[self._in_jacobian] / self._jacobian_sizes)
+        return np.asarray(self._row_jacobian(w)[self._in_jacobian] / self._jacobian_sizes)
 
     def hessian(self, w: Array, objective_factor: float, multipliers: Array) -> Array:
         if self.on_hessian is not None:
             self.on_hessian(w, objective_factor, multipliers)
-        return self._curvatures(w, self._row_weights(objective_factor, multipliers))
+        return self._hessian_values(w, self._row_weights(objective_factor, multipliers))
 
     def lagrangian_gradient(self, w: Array, multipliers: Array) -> Array:
         rows, columns = self.jacobian_pattern
@@ -137,25 +137,25 @@ class SparseNlp(Nlp):
         self.multipliers = self.scaled_multipliers(of_rows)
         self.bound_multipliers = of_bounds[self._free] * self._sizes / self._cost_size
 
-    def scaled_places(self, unknowns: Array) -> tuple[Array, Array]:
+    def scaled_indices(self, unknowns: Array) -> tuple[Array, Array]:
         """Where free unknowns of the draft stand in this NLP, and their sizes."""
-        places = self._free.searchsorted(unknowns)
-        return places, self._sizes[places]
+        indices = self._free.searchsorted(unknowns)
+        return indices, self._sizes[indices]
 
-    def lagrangian_slopes(self, point: Unscaled) -> Array:
+    def full_lagrangian_gradient(self, point: Unscaled) -> Array:
         """In every unknown of the draft, also in the fixed ones that the backend never saw."""
         fixed, assembly = self._of_fixed
         assembly.hold(point.unknowns)
         assembly.move(point.unknowns)
         weights = point.multipliers[assembly.jacobian.rows]
-        products = np.where(weights == 0, 0, weights * assembly.slopes())
-        slopes = np.bincount(fixed[assembly.jacobian.columns], products, len(self._z))
-        return np.asarray(slopes - point.bound_multipliers[:-1])
+        products = np.where(weights == 0, 0, weights * assembly.jacobian_values())
+        jacobian = np.bincount(fixed[assembly.jacobian.columns], products, len(self._z))
+        return np.asarray(jacobian - point.bound_multipliers[:-1])
 
     @cached_property
     def _of_fixed(self) -> tuple[Array, Assembly]:
         fixed = np.delete(np.arange(len(self._z)), self._free)
-        return fixed, Assembly(self._draft, fixed, np.ones(len(fixed)), second_order=False)
+        return fixed, Assembly(self._builder, fixed, np.ones(len(fixed)), second_order=False)
 
     def _wanted_rows(self) -> Array:
         values, (lower, upper, leeways) = self._rows(self.start), self._row_limits
@@ -164,28 +164,28 @@ class SparseNlp(Nlp):
         wanted[COST] = False
         return np.asarray(wanted)
 
-    def _row_sizes(self, draft: Draft, cost: float | None) -> Array:
-        sizes = draft.rows.size.copy()
-        slopes = finite(np.abs(self._row_slopes(self.start)))
+    def _row_sizes(self, builder: NlpBuilder, cost: float | None) -> Array:
+        sizes = builder.rows.size.copy()
+        jacobian = finite(np.abs(self._row_jacobian(self.start)))
         steepest = np.zeros(len(sizes))
-        if draft.families:
-            np.maximum.at(steepest, self._jacobian.rows, slopes)
-        for family in draft.families:
+        if builder.families:
+            np.maximum.at(steepest, self._jacobian.rows, jacobian)
+        for family in builder.families:
             family = family[family != NO_ROW]
             sizes[family] = steepest[family].max(initial=0) or 1.0
 
         # How much the cost changes when every unknown moves by its size.
         cost_alone = np.zeros(len(sizes) + 1)
         cost_alone[COST] = 1
-        bends = finite(np.abs(self._curvatures(self.start, cost_alone)))
-        self._cost_range = float(slopes[self._in_gradient].sum() + bends.sum()) or 1.0
+        hessian = finite(np.abs(self._hessian_values(self.start, cost_alone)))
+        self._cost_range = float(jacobian[self._in_gradient].sum() + hessian.sum()) or 1.0
         sizes[COST] = self._cost_range * (1 if cost is None else min(max(abs(cost) / self._cost_range, 1e-4), 1))
         return sizes
 
     def _move_to(self, w: Array) -> None:
         key = w.tobytes()
         if key != self._at:
-            self._at, self._values, self._slopes = key, None, None
+            self._at, self._values, self._jacobian_values = key, None, None
             self._z[self._free] = w * self._sizes
             self._assembly.move(self._z)
 
@@ -200,20 +200,20 @@ class SparseNlp(Nlp):
             self._values = self._checked(self._assembly.values(self._z))
         return self._values
 
-    def _row_slopes(self, w: Array) -> Array:
+    def _row_jacobian(self, w: Array) -> Array:
         self._move_to(w)
-        if self._slopes is None:
-            self._slopes = self._checked(self._assembly.slopes())
-        return self._slopes
+        if self._jacobian_values is None:
+            self._jacobian_values = self._checked(self._assembly.jacobian_values())
+        return self._jacobian_values
 
     def _row_weights(self, objective_factor: float, multipliers: Array) -> Array:
         weights = np.zeros(self._row_count + 1)
         weights[COST], weights[self._kept] = objective_factor / self._cost_size, multipliers / self._constraint_sizes
         return weights
 
-    def _curvatures(self, w: Array, weights: Array) -> Array:
+    def _hessian_values(self, w: Array, weights: Array) -> Array:
         self._move_to(w)
-        return self._checked(self._assembly.curvatures(weights))
+        return self._checked(self._assembly.hessian_values(weights))
 
 
 class Unscaled:

@@ -18,7 +18,7 @@ class PhaseDuals:
     # By limit: the multiplier for each share of the phase,
     densities: dict[int, Piecewise]
     # and for a guarded one the borders of cells, with the multiplier in each.
-    masses: dict[int, tuple[Array, Array]]
+    multipliers_by_cell: dict[int, tuple[Array, Array]]
 
 
 @dataclass(frozen=True)

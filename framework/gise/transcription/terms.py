@@ -15,7 +15,7 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.mesh.polynomials import projection
-from gise.model.kernel import Kernel
+from gise.model.evaluation.kernel import Kernel
 
 # The number of a row that is not wanted.
 NO_ROW = -1

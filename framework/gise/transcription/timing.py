@@ -8,23 +8,23 @@ from itertools import pairwise
 import numpy as np
 
 from gise.arrays import Array, widths
-from gise.mesh.alignment import nearest_places
+from gise.mesh.alignment import nearest_indices
 from gise.mesh.mesh import Element
 from gise.model.breaks.schedule import UNTIED
-from gise.model.compiled import PhaseModel
-from gise.transcription.draft import Draft
+from gise.model.compiled.model import PhaseModel
+from gise.transcription.nlp_builder import NlpBuilder
 from gise.transcription.terms import Term, point_stencil
 
 
 class Timing:
     """A segment runs from one break, free edge or anchor to the next. Its elements share its start and its length."""
 
-    def __init__(self, draft: Draft, phase: PhaseModel, elements: Sequence[Element], constants: Array) -> None:
-        self._draft, self._phase = draft, phase
+    def __init__(self, builder: NlpBuilder, phase: PhaseModel, elements: Sequence[Element], constants: Array) -> None:
+        self._builder, self._phase = builder, phase
         self.schedule = schedule = phase.breaks.schedule(constants)
         self.shares = shares = np.array([*(element.start for element in elements), 1.0])
         # The edge at each of the schedule's stops, and the levels of each element.
-        inner = nearest_places(shares, schedule.shares).tolist() if len(schedule.stops) > 2 else []
+        inner = nearest_indices(shares, schedule.shares).tolist() if len(schedule.stops) > 2 else []
         self.stops = np.array([0, *inner, len(elements)])
         self.levels = schedule.levels.repeat(widths(self.stops), axis=0)
 
@@ -44,8 +44,12 @@ class Timing:
             self.widths = np.where(spans > 0, widths(shares) / spans, 1 / counts)
             # Rounding must not carry a time across a break, where a root of what is zero there would be NaN.
             self._insets = np.fmin(schedule.margin / (spans * duration), 0.25) * bool(self.levels.size)
-        self.scalars = scalars = np.empty((len(elements), len(phase.constant_places) + 2), int)
-        scalars[:, :-2], scalars[:, -2], scalars[:, -1] = phase.constant_places, times[segments], self.lengths[segments]
+        self.scalars = scalars = np.empty((len(elements), len(phase.constant_indices) + 2), int)
+        scalars[:, :-2], scalars[:, -2], scalars[:, -1] = (
+            phase.constant_indices,
+            times[segments],
+            self.lengths[segments],
+        )
 
     def givens(self, elements: Array, points: Array) -> Array:
         """The inputs of a kernel that are no unknowns, at points of [-1, 1]. Shaped (elements, points, inputs)."""
@@ -59,7 +63,7 @@ class Timing:
 
     def edges(self, z: Array) -> Array:
         times = z[self.scalars[:, -2]] + z[self.scalars[:, -1]] * self.offsets
-        first, last = z[self._phase.time_places].tolist()
+        first, last = z[self._phase.time_indices].tolist()
         return np.maximum.accumulate(np.concatenate([times.clip(first, max(first, last)), [last]]))
 
     def edges_by_stops(self, z: Array) -> Array:
@@ -68,45 +72,45 @@ class Timing:
 
     def tie_breaks(self, ends: Array) -> None:
         """A break that constants move stays where its switch passes the threshold. `ends` is as in the layout."""
-        draft, phase, schedule = self._draft, self._phase, self.schedule
+        builder, phase, schedule = self._builder, self._phase, self.schedule
         for switch in sorted({*schedule.ties.tolist()} - {UNTIED}):
             chosen = np.flatnonzero(schedule.ties == switch)
             elements, levels = self.stops[chosen + 1], schedule.thresholds[chosen]
-            rows = draft.rows.add(chosen.shape, np.nan, levels, levels)
+            rows = builder.rows.add(chosen.shape, np.nan, levels, levels)
             inputs = (ends[elements, 0, :, None], ends[elements, 0, :0, None], self.scalars[elements, :, None])
             givens = np.column_stack([np.zeros(len(elements)), self.levels[elements]])[:, None]
-            draft.add_term(Term(phase.tie(switch), point_stencil(), inputs, rows[:, None, None], givens))
-            draft.families.append(rows)
+            builder.add_term(Term(phase.tie(switch), point_stencil(), inputs, rows[:, None, None], givens))
+            builder.families.append(rows)
 
     def keep_apart(self, share: float) -> None:
         """Stops that move may come no closer to their neighbours than this share of the phase."""
         if not share or len(self.stops) == 2:
             return
         stops, width = self.stop_times, self.schedule.least_width(share)
-        draft, pairs = self._draft, np.column_stack([stops[:-1], stops[1:]])
-        pairs = pairs[(draft.unknowns.lower[pairs] < draft.unknowns.upper[pairs]).any(axis=1)]
-        draft.add_linear(draft.rows.add((len(pairs), 1), np.ptp(self.schedule.stops), width), pairs, [-1.0, 1.0])
+        builder, pairs = self._builder, np.column_stack([stops[:-1], stops[1:]])
+        pairs = pairs[(builder.unknowns.lower[pairs] < builder.unknowns.upper[pairs]).any(axis=1)]
+        builder.add_linear(builder.rows.add((len(pairs), 1), np.ptp(self.schedule.stops), width), pairs, [-1.0, 1.0])
 
     def _add_segments(
         self, shares: Array, stops: Array, anchors: Array, duration: float, constants: Array
     ) -> tuple[Array, Array]:
         """The unknowns of the times at those shares and of the lengths between. `stops` and `anchors` index them."""
-        unknowns, phase, schedule = self._draft.unknowns, self._phase, self.schedule
-        (first, last), inner = constants[phase.time_places].tolist(), unknowns.add((len(shares) - 2,), duration)
-        times = np.concatenate([phase.time_places[:1], inner, phase.time_places[1:]])
+        unknowns, phase, schedule = self._builder.unknowns, self._phase, self.schedule
+        (first, last), inner = constants[phase.time_indices].tolist(), unknowns.add((len(shares) - 2,), duration)
+        times = np.concatenate([phase.time_indices[:1], inner, phase.time_indices[1:]])
         starts = first + (last - first) * shares
         starts[stops] = schedule.stops
         unknowns.start[times] = starts
         fixed = stops[1:-1][schedule.ties == UNTIED]
         unknowns.lower[times[fixed]] = unknowns.upper[times[fixed]] = starts[fixed]
-        for place, moves, wall in zip(
-            phase.time_places,
+        for index, moves, wall in zip(
+            phase.time_indices,
             phase.ends_are_free,
             ({"lower": schedule.walls[0]}, {"upper": schedule.walls[1]}),
             strict=True,
         ):
             if moves:
-                unknowns.restrict(place, **wall)
+                unknowns.restrict(index, **wall)
 
         # Long and short arcs alike may shrink to nothing, but a phase never quite does.
         spans = widths(starts)
@@ -122,17 +126,17 @@ class Timing:
         rigid = is_still[:-1] & is_still[1:]
         unknowns.lower[lengths[rigid]] = unknowns.upper[lengths[rigid]] = spans[rigid]
         if len(sums := np.array([times[:-1], lengths, times[1:]]).T[~rigid]):
-            self._draft.add_linear(self._draft.rows.add((len(sums), 1), duration, 0, 0), sums, [1.0, 1.0, -1.0])
+            self._builder.add_linear(self._builder.rows.add((len(sums), 1), duration, 0, 0), sums, [1.0, 1.0, -1.0])
         return times, lengths
 
     def _hold(self, times: Array, shares: Array, duration: float, is_still: bool) -> None:
         """Keep the middle one of three times at its share between the others."""
-        draft, (first, own, last) = self._draft, shares
+        builder, (first, own, last) = self._builder, shares
         if is_still:
-            draft.unknowns.lower[times[1]] = draft.unknowns.upper[times[1]] = draft.unknowns.start[times[1]]
+            builder.unknowns.lower[times[1]] = builder.unknowns.upper[times[1]] = builder.unknowns.start[times[1]]
         else:
             weights = np.array([own - last, last - first, first - own]) / (last - first)
-            draft.add_linear(draft.rows.add((1, 1), duration, 0, 0), times[None], weights)
+            builder.add_linear(builder.rows.add((1, 1), duration, 0, 0), times[None], weights)
 
 
 def _anchors(elements: Sequence[Element], is_cut: Array, stops: Array) -> Array:

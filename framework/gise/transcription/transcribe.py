@@ -7,11 +7,11 @@ import numpy as np
 from gise.errors import SettingsError
 from gise.mesh.alignment import aligned, fastened
 from gise.mesh.mesh import Mesh
-from gise.model.compiled import Model
+from gise.model.compiled.model import Model
 from gise.transcription.delay_links import links_of
-from gise.transcription.draft import COST, Draft
 from gise.transcription.duals import spread
 from gise.transcription.layout import Layout, element_shapes, limit_modes
+from gise.transcription.nlp_builder import COST, NlpBuilder
 from gise.transcription.operators import Discretisation
 from gise.transcription.path_limits import PathLimits
 from gise.transcription.sparse_nlp import Effort, SparseNlp
@@ -78,30 +78,30 @@ class Transcription:
     ) -> None:
         mesh = with_breaks(model, mesh, start)
         self.model, self.mesh, self.method, self.start = model, mesh, method, start
-        self.draft = draft = Draft()
+        self.builder = builder = NlpBuilder()
         lower, upper = np.array([(constant.lower, constant.upper) for constant in model.constants]).T
-        constants = draft.unknowns.add(lower.shape, start.constant_sizes, lower, upper)
-        draft.unknowns.start[constants] = start.constants
+        constants = builder.unknowns.add(lower.shape, start.constant_sizes, lower, upper)
+        builder.unknowns.start[constants] = start.constants
 
-        self.layouts = [Layout(draft, phase, mesh.of_phase(phase.index), method, start) for phase in model.phases]
+        self.layouts = [Layout(builder, phase, mesh.of_phase(phase.index), method, start) for phase in model.phases]
         for layout in self.layouts:
             layout.timing.keep_apart(start.least_gap)
         self.links = [links_of(layout, self.layouts, start.trust) for layout in self.layouts]
         self.limits = [PathLimits(layout, sampled, effort.leeway) for layout in self.layouts]
 
         floors = [0 if constraint.equality else -np.inf for constraint in model.end_constraints]
-        rows = draft.rows.add((len(floors),), np.nan, floors, 0)
-        draft.families += list(rows[:, None])
+        rows = builder.rows.add((len(floors),), np.nan, floors, 0)
+        builder.families += list(rows[:, None])
         targets = np.append(COST, rows)[None, :, None]
-        draft.add_term(Term(model.ends, point_stencil(), (constants[None, :, None],), targets))
+        builder.add_term(Term(model.ends, point_stencil(), (constants[None, :, None],), targets))
         self.end_rows = rows
-        self.nlp = SparseNlp(draft, effort, start.cost, slack=not method.strict)
+        self.nlp = SparseNlp(builder, effort, start.cost, slack=not method.strict)
         if start.duals is not None and effort.warm:
             self._start_from(start.duals)
 
     def _start_from(self, duals: Duals) -> None:
-        count = self.draft.rows.count
-        multipliers = np.zeros(count + self.draft.unknowns.count)
+        count = self.builder.rows.count
+        multipliers = np.zeros(count + self.builder.unknowns.count)
         multipliers[self.end_rows] = duals.of_end_constraints
         multipliers[count : count + len(duals.of_constants)] = duals.of_constants
         for parts in zip(duals.phases, self.layouts, self.limits, strict=True):

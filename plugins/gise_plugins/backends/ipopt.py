@@ -154,8 +154,8 @@ class Ipopt:
 def _beginning(nlp: gise.Nlp, multipliers: gise.Array | None) -> tuple[Beginning, dict[str, Any]]:
     if multipliers is None:
         return Beginning(nlp.start), {}
-    slopes = np.nan_to_num(nlp.lagrangian_gradient(nlp.start, multipliers))
-    return Beginning(nlp.start, multipliers, np.maximum([slopes, -slopes], 0)), _FROM_MULTIPLIERS
+    jacobian = np.nan_to_num(nlp.lagrangian_gradient(nlp.start, multipliers))
+    return Beginning(nlp.start, multipliers, np.maximum([jacobian, -jacobian], 0)), _FROM_MULTIPLIERS
 
 
 def _through_casadi(nlp: gise.Nlp, options: dict[str, Any], beginning: Beginning) -> Ending:

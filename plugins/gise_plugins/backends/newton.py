@@ -35,8 +35,8 @@ def _follow(nlp: gise.Nlp, band: _Band, multipliers: gise.Array, most_steps: int
     point, ones, count, tolerance = nlp.start, np.ones(len(nlp.start)), len(multipliers), nlp.tolerance
     weights, sides, before = np.append(multipliers, np.zeros(len(point))), None, 0.0
     for steps in range(most_steps + 1):
-        values, slopes = np.concatenate([nlp.constraints(point), point]), np.concatenate([nlp.jacobian(point), ones])
-        stationarity = nlp.gradient(point) + band.transposed(slopes, weights)
+        values, jacobian = np.concatenate([nlp.constraints(point), point]), np.concatenate([nlp.jacobian(point), ones])
+        stationarity = nlp.gradient(point) + band.transposed(jacobian, weights)
         if sides is None:
             # 1 for a row on its upper bound, -1 on its lower one. The start has moved on, and its multipliers have not.
             sides = np.where(values >= upper - tolerance, 1, np.where(values <= lower + tolerance, -1, 0))
@@ -51,7 +51,7 @@ def _follow(nlp: gise.Nlp, band: _Band, multipliers: gise.Array, most_steps: int
         if nlp.should_stop():
             return gise.NlpResult("stopped", point, weights[:count], steps, "Newton: stopped")
         if not before:
-            band.linearise(nlp.hessian(point, 1.0, weights[:count]), slopes)
+            band.linearise(nlp.hessian(point, 1.0, weights[:count]), jacobian)
         found = _quadratic_step(band, stationarity, weights, lower - values, upper - values, sides, tolerance)
         if found is None:
             break
@@ -125,21 +125,21 @@ class _Band:
         self._width = int(np.abs(apart).max()) + 1
         self._slots = earlier * self._width + np.abs(apart)
 
-    def linearise(self, curvatures: gise.Array, slopes: gise.Array) -> None:
-        self._curvatures, self.slopes = curvatures, slopes
+    def linearise(self, curvatures: gise.Array, jacobian: gise.Array) -> None:
+        self._curvatures, self.slopes = curvatures, jacobian
         self._active: gise.Array | None = None
 
     def product(self, step: gise.Array) -> gise.Array:
         return np.bincount(self._rows, self.slopes * step.take(self._columns), self._height)
 
-    def transposed(self, slopes: gise.Array, weights: gise.Array) -> gise.Array:
-        return np.bincount(self._columns, slopes * weights.take(self._rows), self._size)
+    def transposed(self, jacobian: gise.Array, weights: gise.Array) -> gise.Array:
+        return np.bincount(self._columns, jacobian * weights.take(self._rows), self._size)
 
     def solve(self, active: gise.Array, right: gise.Array) -> gise.Array | None:
         """With the active rows of J. None unless the matrix is positive definite."""
         if self._active is None or (active != self._active).any():
-            slopes = self.slopes * (active / np.sqrt(_SOFTNESS)).take(self._rows)
-            entries = np.concatenate([self._curvatures, slopes.take(self._first) * slopes.take(self._second)])
+            jacobian = self.slopes * (active / np.sqrt(_SOFTNESS)).take(self._rows)
+            entries = np.concatenate([self._curvatures, jacobian.take(self._first) * jacobian.take(self._second)])
             matrix = np.bincount(self._slots, entries, self._size * self._width).reshape(self._size, -1).T
             self._factor, failed = self._lapack.dpbtrf(matrix, lower=1, overwrite_ab=1)
             self._active = None if failed else active

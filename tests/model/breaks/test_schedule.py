@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import quad
 
 import gise
-from gise.model.compiled import Model
+from gise.model.compiled.model import Model
 from helpers import attempt
 
 HOURS = np.arange(25.0)

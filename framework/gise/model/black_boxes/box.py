@@ -11,10 +11,10 @@ import casadi as ca
 import numpy as np
 
 from gise.errors import ProblemError
-from gise.model import variables
 from gise.model.black_boxes.callbacks import Call
 from gise.model.black_boxes.site import Site, Slot
 from gise.model.expression import flatten, is_symbolic, wrap
+from gise.model.statement import variables
 
 
 def blackbox(

@@ -8,16 +8,16 @@ import numpy as np
 from gise.model import calls
 from gise.model.black_boxes.callbacks import Call
 from gise.model.black_boxes.watch import ignoring_failures
-from gise.model.kernel import Kernel
+from gise.model.evaluation.kernel import Kernel
 
 
 def has_black_box(expressions: ca.SX) -> bool:
     if not Call.living:
         return False
     function = ca.Function("search", [ca.vertcat(*ca.symvar(expressions))], [expressions])
-    places = [k for k in range(function.n_instructions()) if function.instruction_id(k) == ca.OP_CALL]
-    nodes = function.instructions_sx() if places else []
-    return any(isinstance(calls.source_of(nodes[place]), Call) for place in places)
+    indices = [k for k in range(function.n_instructions()) if function.instruction_id(k) == ca.OP_CALL]
+    nodes = function.instructions_sx() if indices else []
+    return any(isinstance(calls.source_of(nodes[index]), Call) for index in indices)
 
 
 def without_effect(kernel: Kernel, width: int) -> set[int]:

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from gise.arrays import Array
-from gise.model.moments import Moment
+from gise.model.statement.moments import Moment
 
 # Each carrying moves a jump into a higher derivative. Those beyond are left to refinement.
 _GENERATIONS = 6

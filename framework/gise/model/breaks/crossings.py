@@ -11,8 +11,8 @@ import numpy as np
 from gise.arrays import Array
 from gise.model import graph
 from gise.model.breaks.switches import Switch
-from gise.model.kernel import Kernel
-from gise.model.statement import column
+from gise.model.evaluation.kernel import Kernel
+from gise.model.statement.statement import column
 
 # A curved argument is first sampled on this many steps. They are quartered until its turns are far apart.
 _FIRST_STEPS = 1024

@@ -10,21 +10,21 @@ import numpy as np
 from gise.arrays import Array
 from gise.model.breaks.carrying import sums_of
 from gise.model.breaks.switches import Switch
-from gise.model.kernel import Kernel
-from gise.model.moments import Moment, Steps
-from gise.model.statement import PhaseStatement, column
+from gise.model.evaluation.kernel import Kernel
+from gise.model.statement.moments import Moment, Steps
+from gise.model.statement.statement import PhaseStatement, column
 
 
-class Timetable:
+class TimeFunction:
     """Moments as numbers, counted from the origin, for given values of the constants."""
 
     def __init__(
-        self, times: Sequence[Moment], places: Mapping[int, int], own: Callable[[ca.SX], ca.SX], origin: float
+        self, times: Sequence[Moment], indices: Mapping[int, int], own: Callable[[ca.SX], ca.SX], origin: float
     ) -> None:
         self._numbers = np.array([time if isinstance(time, float) else np.nan for time in times]) - origin
         expressions = own(column([time for time in times if isinstance(time, ca.SX)])) - origin
         symbols = ca.symvar(expressions)
-        self.places = [places[symbol.element_hash()] for symbol in symbols]
+        self.places = [indices[symbol.element_hash()] for symbol in symbols]
         self._kernel = Kernel(column(symbols), expressions)
 
     def __call__(self, constants: Array) -> Array:

@@ -14,15 +14,14 @@ from gise.arrays import Array
 from gise.errors import ProblemError
 from gise.model.breaks.carrying import carried
 from gise.model.breaks.crossings import Crossings, TooMany
-from gise.model.breaks.marks import Timetable
+from gise.model.breaks.marks import TimeFunction
 from gise.model.breaks.stretches import Curve
 from gise.model.breaks.switches import Switch
-from gise.model.kernel import Kernel
-from gise.model.statement import PhaseStatement, column
-from gise.model.variables import Constant
+from gise.model.evaluation.kernel import Kernel
+from gise.model.statement.moments import MAX_BREAKS
+from gise.model.statement.statement import PhaseStatement, column
+from gise.model.statement.variables import Constant
 
-# A year of quarter hours fits. Each break is an element, and a linear problem needs about 50 kB for each.
-MAX_BREAKS = 40_000
 # For a break that no constant moves.
 UNTIED = -1
 # Around a free horizon, breaks are sought this many durations further.
@@ -68,29 +67,29 @@ class Breaks:
         phase: PhaseStatement,
         switches: Sequence[Switch],
         meanings: Sequence[ca.SX],
-        delays: Timetable | None,
+        delays: TimeFunction | None,
         constants: Sequence[Constant],
-        places: Mapping[int, int],
+        indices: Mapping[int, int],
         origin: float,
     ) -> None:
         self.switches = sorted(switches, key=lambda switch: switch.depth)
         self._where, self._time, self._origin = phase.where, phase.time, origin
-        self._ends = np.array([places[time.symbol.element_hash()] for time in (phase.start, phase.end)])
+        self._ends = np.array([indices[time.symbol.element_hash()] for time in (phase.start, phase.end)])
         used = ca.symvar(column([*meanings, *(switch.argument for switch in switches)]))
-        known = [places[key] for key in map(ca.SX.element_hash, used) if key in places]
+        known = [indices[key] for key in map(ca.SX.element_hash, used) if key in indices]
         self.delays, self.places = delays, np.unique([*known, *(delays.places if delays else [])]).astype(int)
-        self._symbols = column([constants[place].symbol for place in self.places])
+        self._symbols = column([constants[index].symbol for index in self.places])
         self._levels = Kernel(ca.vertcat(phase.time, self._symbols), column(meanings))
         self.level_count = len(meanings)
 
-        moving = {constants[place].symbol.element_hash() for place in self.places if constants[place].moves}
+        moving = {constants[index].symbol.element_hash() for index in self.places if constants[index].moves}
         tied = [bool(moving and moving & set(map(ca.SX.element_hash, ca.symvar(s.smooth)))) for s in self.switches]
         # The last entries are for the features of cubic tables, and for what delays carry.
         self._tied = np.array(
             [*(is_tied and s.curve is None for is_tied, s in zip(tied, self.switches, strict=True)), False]
         )
         self._is_kept = np.array([*(switch.kept for switch in self.switches), True])
-        self._is_free = np.array([not constants[place].fixed for place in self.places], bool)
+        self._is_free = np.array([not constants[index].fixed for index in self.places], bool)
         self._has_free_end = not (phase.start.fixed and phase.end.fixed)
         # Adding the origin back could be a digit off.
         self._stated_ends = np.array([np.nan if end.moves else end.lower for end in (phase.start, phase.end)])
@@ -137,7 +136,7 @@ class Breaks:
         points[..., 0], points[..., 1:] = times, constants[self.places]
         return self._levels.values(points) if self.level_count else points[..., :0]
 
-    def slopes(self, schedule: Schedule, stop: int, constants: Array) -> Array:
+    def stop_gradient(self, schedule: Schedule, stop: int, constants: Array) -> Array:
         """How a stop moves with each constant. Those before the first and after the last are the walls."""
         slopes, last = np.zeros(len(constants)), len(schedule.stops) - 1
         if stop in (0, last):

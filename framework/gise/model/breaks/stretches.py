@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from gise.arrays import Array
-from gise.model.kernel import Kernel
+from gise.model.evaluation.kernel import Kernel
 
 # The error measures sample each stretch at more points than this degree needs.
 _DEGREE = 7

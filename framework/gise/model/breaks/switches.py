@@ -17,7 +17,7 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.model import graph
-from gise.model.table import TableRead, is_coefficient, table_read
+from gise.model.tables.table import TableRead, is_coefficient, table_read
 
 # For each operation that switches: from its operands to what passes a threshold then.
 SWITCHES: dict[int, Callable[..., ca.SX]] = {

@@ -122,8 +122,8 @@ class Program:
                 rows[node] = self._extra(slice(firsts[node], self.lasting))
             elif operation == COEFFICIENT:
                 rows[node] = firsts[operands[0]] + detail
-        places = enumerate(((k, node) for k, nodes in enumerate(results) for node in nodes), self.input_count)
-        copies = [(stage, node, row) for row, (stage, node) in places if rows.setdefault(node, row) != row]
+        indices = enumerate(((k, node) for k, nodes in enumerate(results) for node in nodes), self.input_count)
+        copies = [(stage, node, row) for row, (stage, node) in indices if rows.setdefault(node, row) != row]
         for node, stage in stages.items():
             for operand in self._nodes[node][1]:
                 if stages[operand] != stage and operand not in rows:
@@ -149,8 +149,8 @@ class Program:
                     used[stage] += 1
                 rows[node] = spare[stage].pop()
             function = detail.fetch_cells if operation == LOOKUP else _OPERATIONS.get(operation)
-            places = itemgetter(*[rows[each] for each in operands], rows[node])
-            self.steps[stage].append((function or partial(_in_casadi, operation), places))
+            indices = itemgetter(*[rows[each] for each in operands], rows[node])
+            self.steps[stage].append((function or partial(_in_casadi, operation), indices))
         self.size = max(used.values())
 
 

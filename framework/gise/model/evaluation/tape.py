@@ -7,7 +7,7 @@ from typing import Any
 import casadi as ca
 
 from gise.model import calls
-from gise.model.table import WHOLE, Lookup
+from gise.model.tables.table import WHOLE, Lookup
 
 # Beside CasADi's own operations: the call that fetches a table's cell, and one of the numbers that it fetches.
 LOOKUP, COEFFICIENT = -1, -2
@@ -34,21 +34,21 @@ class Tape:
         registers, results = [0] * function.sz_w(), [0] * function.nnz_out(0)
         expressions = None
         for k in range(function.n_instructions()):
-            operation, places, targets = kind(k), reads(k), writes(k)
+            operation, indices, targets = kind(k), reads(k), writes(k)
             if operation == ca.OP_INPUT:
-                registers[targets[0]] = self._starts[places[0]] + places[1]
+                registers[targets[0]] = self._starts[indices[0]] + indices[1]
             elif operation == ca.OP_OUTPUT:
-                results[targets[1]] = registers[places[0]]
+                results[targets[1]] = registers[indices[0]]
             elif operation == ca.OP_CONST:
                 registers[targets[0]] = self._constant(function.instruction_constant(k))
             elif operation == ca.OP_CALL:
                 expressions = function.instructions_sx() if expressions is None else expressions
-                outputs = self._call(expressions[k], tuple(registers[place] for place in places), len(targets))
+                outputs = self._call(expressions[k], tuple(registers[index] for index in indices), len(targets))
                 for target, output in zip(targets, outputs, strict=True):
                     if target >= 0:
                         registers[target] = output
             else:
-                registers[targets[0]] = self._operation(operation, tuple([registers[place] for place in places]))
+                registers[targets[0]] = self._operation(operation, tuple([registers[index] for index in indices]))
         return results
 
     def _add(self, node: Node) -> int:

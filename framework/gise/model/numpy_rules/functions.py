@@ -89,10 +89,10 @@ def median(a: Array, axis: int | None = None) -> Any:
 
 def argmax(a: Array, axis: int | None = None) -> Any:
     rows = a.ravel() if axis is None else np.moveaxis(a, axis, 0)
-    best, place = rows[0], 0 * rows[0]
+    best, index = rows[0], 0 * rows[0]
     for k in range(1, len(rows)):
-        best, place = np.maximum(best, rows[k]), np.where(rows[k] > best, k, place)
-    return place
+        best, index = np.maximum(best, rows[k]), np.where(rows[k] > best, k, index)
+    return index
 
 
 def argmin(a: Array, axis: int | None = None) -> Any:

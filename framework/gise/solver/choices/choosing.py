@@ -11,34 +11,34 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.errors import ProblemError
-from gise.model.compiled import Model
-from gise.model.sequencing import HIDDEN, added_constraints
+from gise.model.compiled.model import Model
+from gise.model.reductions.switching_times import HIDDEN, added_constraints
 from gise.solution.solution import RoundRecord, Solution
-from gise.solver.choices.lookahead import foreseen
+from gise.solver.choices.beam_search import foreseen
+from gise.solver.choices.milp_rounding import timetable
 from gise.solver.choices.mixture import Mixture
-from gise.solver.choices.rounding import Itinerary
-from gise.solver.choices.timetabling import timetable
-from gise.solver.first_round import first_round
+from gise.solver.choices.rounding import ModeSequence
 from gise.solver.options import Options
-from gise.solver.packing import hints_from
-from gise.solver.runner import Runner
+from gise.solver.rounds.runner import Runner
+from gise.solver.rounds.trial import Trial
+from gise.solver.starts.from_solution import hints_from
 from gise.solver.starts.guessing import Hints
-from gise.solver.trial import Trial
+from gise.solver.starts.multistart import first_round
 
 # The switches that a chattering control gets without a limit, and the most that any gets beyond those it plainly needs.
 _SPARE, _MOST = 16, 64
 # How many roundings are compared, how many are tried while none is feasible, and how many NLPs may improve the best.
 _COMPARED, _TRIED, _IMPROVEMENTS = 4, 8, 20
 
-_Plan = tuple[Itinerary, ...]
+_Sequences = tuple[ModeSequence, ...]
 _Refine = Callable[[Runner, Options], tuple[Trial, str]]
 
 
 @dataclass(frozen=True)
-class _Attempt:
-    """`plan` has the switches where the NLP left them."""
+class _Candidate:
+    """`sequences` has the switches where the NLP left them."""
 
-    plan: _Plan
+    sequences: _Sequences
     runner: Runner
     trial: Trial
     reason: str = ""
@@ -82,34 +82,34 @@ class _Chooser:
     def _unruly(self) -> list[str]:
         return [label for mixture in self._mixtures if mixture for label in mixture.unruly]
 
-    def _gap(self, attempt: _Attempt) -> float:
-        return (attempt.trial.round.objective - self._relaxed.round.objective) / self._relaxed.round.cost_size
+    def _gap(self, candidate: _Candidate) -> float:
+        return (candidate.trial.round.objective - self._relaxed.round.objective) / self._relaxed.round.cost_size
 
-    def _is_done(self, best: _Attempt) -> bool:
+    def _is_done(self, best: _Candidate) -> bool:
         """Whether time is up, or no sequence could be better as far as a first mesh can tell."""
         round_ = best.trial.round
         doubt = max(self._options.tol, min(round_.errors.cost + self._relaxed.round.errors.cost, 1e-5))
         return self._budget.is_spent() or (round_.solved and self._gap(best) <= doubt)
 
-    def _best_rounding(self, spare: int, best: _Attempt | None) -> _Attempt:
+    def _best_rounding(self, spare: int, best: _Candidate | None) -> _Candidate:
         count = 0
-        for plan in self._candidates(spare):
-            if attempt := self._attempt(plan, self._mixed, may_fail=best is not None):
-                best, count = min(best or attempt, attempt, key=lambda each: each.merit), count + 1
+        for sequences in self._candidates(spare):
+            if candidate := self._candidate(sequences, self._mixed, may_fail=best is not None):
+                best, count = min(best or candidate, candidate, key=lambda each: each.merit), count + 1
             if best and (self._is_done(best) or (count >= _COMPARED and best.trial.round.solved)):
                 break
         assert best is not None
         return best
 
-    def _candidates(self, spare: int) -> Iterator[_Plan]:
+    def _candidates(self, spare: int) -> Iterator[_Sequences]:
         """The most promising first. Each is made only when it is needed."""
-        rounded = [mixture.itineraries(spare, _MOST) if mixture else [Itinerary()] for mixture in self._mixtures]
+        rounded = [mixture.mode_sequences(spare, _MOST) if mixture else [ModeSequence()] for mixture in self._mixtures]
 
-        def timetabled(only_if_exact: bool) -> Iterator[_Plan]:
+        def timetabled(only_if_exact: bool) -> Iterator[_Sequences]:
             if found := timetable(self._runner, self._mixtures, only_if_exact):
                 yield tuple(found.get(k, each[0]) for k, each in enumerate(rounded))
 
-        def simulated() -> Iterator[_Plan]:
+        def simulated() -> Iterator[_Sequences]:
             parts = zip(self._relaxed.assessment.phases, self._mixtures, rounded, strict=True)
             yield from _together(
                 [(mix and not mix.unruly and foreseen(p, mix, 2)) or rest[:1] for p, mix, rest in parts]
@@ -123,72 +123,76 @@ class _Chooser:
         yield from islice(_together(rounded), 2, _TRIED)
         yield from timetabled(only_if_exact=False)
 
-    def _improved(self, best: _Attempt, only_collapsed: bool = False) -> _Attempt:
+    def _improved(self, best: _Candidate, only_collapsed: bool = False) -> _Candidate:
         """Moves to a neighbouring sequence for as long as that pays. Stretches of no length always go."""
         limit = len(self._tried) + _IMPROVEMENTS
         while best.trial.round.solved and not self._budget.is_spent():
             source = best.runner.solution(best.trial, "")
-            for plan, is_simpler in self._neighbours(best):
+            for sequences, is_simpler in self._neighbours(best):
                 if not is_simpler and (only_collapsed or len(self._tried) >= limit or self._is_done(best)):
                     continue
-                attempt = self._attempt(plan, source, again=is_simpler)
-                if attempt and self._is_better(attempt, best, is_simpler):
-                    best = attempt
+                candidate = self._candidate(sequences, source, again=is_simpler)
+                if candidate and self._is_better(candidate, best, is_simpler):
+                    best = candidate
                     break
             else:
                 break
         return best
 
-    def _is_better(self, attempt: _Attempt, best: _Attempt, is_simpler: bool) -> bool:
+    def _is_better(self, candidate: _Candidate, best: _Candidate, is_simpler: bool) -> bool:
         """A simpler sequence has the benefit of the doubt."""
-        new, old, tol = attempt.trial.round, best.trial.round, self._options.tol
+        new, old, tol = candidate.trial.round, best.trial.round, self._options.tol
         doubt = tol + new.errors.cost + old.errors.cost if is_simpler else -tol
         return new.solved and new.objective < old.objective + doubt * old.cost_size
 
-    def _neighbours(self, attempt: _Attempt) -> Iterator[tuple[_Plan, bool]]:
-        for k, (mixture, itinerary) in enumerate(zip(self._mixtures, attempt.plan, strict=True)):
-            for other, is_simpler in mixture.neighbours(itinerary) if mixture else ():
-                yield (*attempt.plan[:k], other, *attempt.plan[k + 1 :]), is_simpler
+    def _neighbours(self, candidate: _Candidate) -> Iterator[tuple[_Sequences, bool]]:
+        for k, (mixture, sequence) in enumerate(zip(self._mixtures, candidate.sequences, strict=True)):
+            for other, is_simpler in mixture.neighbours(sequence) if mixture else ():
+                yield (*candidate.sequences[:k], other, *candidate.sequences[k + 1 :]), is_simpler
 
-    def _attempt(self, plan: _Plan, source: Solution, may_fail: bool = True, again: bool = False) -> _Attempt | None:
+    def _candidate(
+        self, sequences: _Sequences, source: Solution, may_fail: bool = True, again: bool = False
+    ) -> _Candidate | None:
         """The first round for a sequence. None if it was tried before."""
-        key = tuple(itinerary.modes for itinerary in plan)
+        key = tuple(sequence.modes for sequence in sequences)
         if key in self._tried and not again:
             return None
         self._tried.add(key)
-        rows = [mixture.rows(each) if mixture else () for mixture, each in zip(self._mixtures, plan, strict=True)]
+        rows = [mixture.rows(each) if mixture else () for mixture, each in zip(self._mixtures, sequences, strict=True)]
         model = self._model.with_sequences(tuple(rows))
-        switches = sum(int(np.count_nonzero(np.diff(each.modes))) for each in plan)
+        switches = sum(int(np.count_nonzero(np.diff(each.modes))) for each in sequences)
         runner = self._options.runner(model, self._budget, partial(self._record, switches))
         try:
-            first_round(runner, self._options.strategy, self._options.mesh, self._hints(model, plan, source), tries=1)
+            first_round(
+                runner, self._options.strategy, self._options.mesh, self._hints(model, sequences, source), tries=1
+            )
         except ProblemError:
             if may_fail:
                 return None
             raise
-        return self._read(plan, runner, runner.trials[0], "")
+        return self._read(sequences, runner, runner.trials[0], "")
 
-    def _refined(self, attempt: _Attempt) -> _Attempt:
-        return self._read(attempt.plan, attempt.runner, *self._refine(attempt.runner, self._options))
+    def _refined(self, candidate: _Candidate) -> _Candidate:
+        return self._read(candidate.sequences, candidate.runner, *self._refine(candidate.runner, self._options))
 
-    def _read(self, plan: _Plan, runner: Runner, trial: Trial, reason: str) -> _Attempt:
+    def _read(self, sequences: _Sequences, runner: Runner, trial: Trial, reason: str) -> _Candidate:
         model = trial.assessment.model
-        shares = iter(trial.assessment.constants[list(map(model.place, model.parameters[HIDDEN]))].tolist())
+        shares = iter(trial.assessment.constants[list(map(model.index_of, model.parameters[HIDDEN]))].tolist())
         moved = (
             replace(each, shares=tuple(next(shares) for _ in each.shares)) if mixture and mixture.is_free else each
-            for mixture, each in zip(self._mixtures, plan, strict=True)
+            for mixture, each in zip(self._mixtures, sequences, strict=True)
         )
-        return _Attempt(tuple(moved), runner, trial, reason)
+        return _Candidate(tuple(moved), runner, trial, reason)
 
-    def _hints(self, model: Model, plan: _Plan, source: Solution) -> Hints:
+    def _hints(self, model: Model, sequences: _Sequences, source: Solution) -> Hints:
         hints = hints_from(source, model) if source.states or source.controls else Hints({}, {})
         paths, shares = dict(hints.paths), list[float]()
-        for k, (mixture, itinerary) in enumerate(zip(self._mixtures, plan, strict=True)):
+        for k, (mixture, sequence) in enumerate(zip(self._mixtures, sequences, strict=True)):
             if mixture:
-                shares += itinerary.shares * mixture.is_free
-                for label, values in zip(mixture.modes.labels, np.transpose(mixture.rows(itinerary)), strict=True):
-                    paths[k, label] = partial(_held, np.array(itinerary.shares), values)
-        switches = dict(zip(map(model.place, model.parameters[HIDDEN]), shares, strict=True))
+                shares += sequence.shares * mixture.is_free
+                for label, values in zip(mixture.modes.labels, np.transpose(mixture.rows(sequence)), strict=True):
+                    paths[k, label] = partial(_held, np.array(sequence.shares), values)
+        switches = dict(zip(map(model.index_of, model.parameters[HIDDEN]), shares, strict=True))
         return Hints(paths, {**hints.constants, **switches})
 
     def _record(self, switches: int, record: RoundRecord) -> None:
@@ -198,12 +202,12 @@ class _Chooser:
         if self._options.on_round is not None:
             self._options.on_round(self._history[-1])
 
-    def _packed(self, best: _Attempt) -> Solution:
+    def _packed(self, best: _Candidate) -> Solution:
         solution, mixed, model = best.runner.solution(best.trial, best.reason), self._mixed, best.runner.model
         switches = [
             start + (end - start) * share
-            for (start, end), itinerary in zip(solution.phases.values(), best.plan, strict=True)
-            for share, change in zip(itinerary.shares, np.diff(itinerary.modes), strict=True)
+            for (start, end), sequence in zip(solution.phases.values(), best.sequences, strict=True)
+            for share, change in zip(sequence.shares, np.diff(sequence.modes), strict=True)
             if change
         ]
         near = 1e-6 * (solution.tf - solution.t0)
@@ -234,7 +238,7 @@ class _Chooser:
         return replace(solution, status="inaccurate", message=message + rough + rest)
 
 
-def _together(lists: list[list[Itinerary]]) -> Iterator[_Plan]:
+def _together(lists: list[list[ModeSequence]]) -> Iterator[_Sequences]:
     """The first of each phase, then the second, and so on."""
     for rank in range(max(map(len, lists))):
         yield tuple(each[min(rank, len(each) - 1)] for each in lists)

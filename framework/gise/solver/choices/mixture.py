@@ -10,10 +10,10 @@ import numpy as np
 from gise.arrays import Array
 from gise.assessment.assessment import PhaseAssessment
 from gise.mesh.piecewise import Piecewise
-from gise.model.inputs import Inputs
-from gise.model.modes import Modes
-from gise.model.sequencing import SHORTEST
-from gise.solver.choices.rounding import Itinerary, Rules, itineraries
+from gise.model.compiled.inputs import Inputs
+from gise.model.reductions.switching_times import SHORTEST
+from gise.model.statement.modes import Modes
+from gise.solver.choices.rounding import ModeSequence, Rules, mode_sequences
 
 _CELLS = 2000
 # A mode may break a constraint by this share of its size, as one that rides on it does within the errors.
@@ -55,7 +55,7 @@ class Mixture:
         points[..., self.places] = np.eye(len(modes.values))[:, 1:]
         flows, excess = phase.flow.values(points), phase.limit_values.values(points) / assessed.samples.sizes
         # A constraint that holds another control too rules out no mode, since that control could change with it.
-        own, limits = {place - len(phase.states) for place in self.places}, phase.limits
+        own, limits = {index - len(phase.states) for index in self.places}, phase.limits
         self._equalities = np.array([limit.kind == "equality" for limit in limits], bool)
         stated = np.array([limit.is_inequality for limit in limits], bool) | self._equalities
         others = stated & np.array([limit.order == 0 and not own >= set(limit.controls) for limit in limits], bool)
@@ -92,7 +92,7 @@ class Mixture:
                 found.append(label)
         return found
 
-    def itineraries(self, spare: int, most: int) -> list[Itinerary]:
+    def mode_sequences(self, spare: int, most: int) -> list[ModeSequence]:
         """A control without a limit gets `spare` switches beyond those of the heaviest mode, and none gets `most`."""
         heaviest = self.modes.values[(self.weights + 1e-3 * np.arange(len(self.modes.values))).argmax(axis=1)]
         sure = heaviest[self.weights.max(axis=1) > 1 - _TRACE]
@@ -100,37 +100,37 @@ class Mixture:
         stated, dwell = self._limits
         switches = np.where(np.isinf(stated) & (dwell == 0), usual, np.minimum(stated, np.maximum(most, usual)))
         rules = Rules(self.modes.values, switches, dwell) if self.is_free else self.rules
-        found = itineraries(self.borders, self.weights, self.allowed, rules)
+        found = mode_sequences(self.borders, self.weights, self.allowed, rules)
         return [each.joined() for each in found] if self.is_free else found
 
-    def rows(self, itinerary: Itinerary) -> tuple[tuple[float, ...], ...]:
-        return tuple(map(tuple, self.modes.values[list(itinerary.modes)].tolist()))
+    def rows(self, sequence: ModeSequence) -> tuple[tuple[float, ...], ...]:
+        return tuple(map(tuple, self.modes.values[list(sequence.modes)].tolist()))
 
-    def neighbours(self, itinerary: Itinerary) -> Iterator[tuple[Itinerary, bool]]:
+    def neighbours(self, sequence: ModeSequence) -> Iterator[tuple[ModeSequence, bool]]:
         """Sequences that may be better, each with whether it only leaves out stretches of no length."""
         if not self.is_free:
             # Without other controls, simulation has compared these already.
-            others = () if self._is_alone else self._shifted(itinerary)
+            others = () if self._is_alone else self._shifted(sequence)
             yield from ((other, False) for other in others if self.rules.admit(other))
             return
-        values, modes, lengths = self.modes.values, np.array(itinerary.modes), itinerary.lengths
+        values, modes, lengths = self.modes.values, np.array(sequence.modes), sequence.lengths
         collapsed = lengths < _COLLAPSED
         for k in np.flatnonzero(collapsed[1:-1]) + 1:
             # Two controls whose switches have met may want them in the other order.
             before, here, after = values[modes[k - 1 : k + 2]]
             for mode in np.flatnonzero((values == np.where(here == before, after, before)).all(axis=1)).tolist():
                 if mode not in modes[k - 1 : k + 2]:
-                    yield replace(itinerary, modes=(*itinerary.modes[:k], mode, *itinerary.modes[k + 1 :])), False
+                    yield replace(sequence, modes=(*sequence.modes[:k], mode, *sequence.modes[k + 1 :])), False
         if collapsed.any():
-            yield itinerary.without(collapsed), True
+            yield sequence.without(collapsed), True
         # A stretch that only min_dwell keeps open may be better left out.
         for k in np.flatnonzero(lengths < self.rules.least_dwell.max() + _COLLAPSED) if len(modes) > 1 else ():
-            if self.rules.admit(other := itinerary.without(np.arange(len(modes)) == k)):
+            if self.rules.admit(other := sequence.without(np.arange(len(modes)) == k)):
                 yield other, False
 
-    def _shifted(self, itinerary: Itinerary) -> Iterator[Itinerary]:
+    def _shifted(self, sequence: ModeSequence) -> Iterator[ModeSequence]:
         """With one step in another mode, or two steps exchanged. Those where the mixture leans that way come first."""
-        modes, steps = np.array(itinerary.modes), np.arange(len(itinerary.modes))
+        modes, steps = np.array(sequence.modes), np.arange(len(sequence.modes))
         leaning = self.weights - self.weights[steps, modes][:, None]
         changes = [
             ({k: mode}, leaning[k, mode]) for k, mode in np.argwhere(modes[:, None] != np.arange(leaning.shape[1]))
@@ -138,7 +138,7 @@ class Mixture:
         for k in np.flatnonzero(np.diff(modes)):
             changes.append(({k: modes[k + 1], k + 1: modes[k]}, leaning[k, modes[k + 1]] + leaning[k + 1, modes[k]]))
         for change, _ in sorted(changes, key=lambda pair: -pair[1]):
-            yield replace(itinerary, modes=tuple(int(change.get(k, mode)) for k, mode in enumerate(modes)))
+            yield replace(sequence, modes=tuple(int(change.get(k, mode)) for k, mode in enumerate(modes)))
 
     @property
     def _limits(self) -> tuple[Array, Array]:

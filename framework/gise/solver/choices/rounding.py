@@ -35,17 +35,17 @@ class Rules:
         """What a stretch must reach, allowing for rounding."""
         return self.least_dwell * (1 - _ROUNDING)
 
-    def admit(self, itinerary: Itinerary) -> bool:
-        changes = np.diff(self.values[list(itinerary.modes)], axis=0).T != 0
+    def admit(self, sequence: ModeSequence) -> bool:
+        changes = np.diff(self.values[list(sequence.modes)], axis=0).T != 0
         for changed, most, dwell in zip(changes, self.most_switches, self.dwell, strict=True):
-            lengths = np.diff([0, *np.array(itinerary.shares)[changed], 1])
+            lengths = np.diff([0, *np.array(sequence.shares)[changed], 1])
             if changed.sum() > most or (changed.any() and lengths.min() < dwell):
                 return False
         return True
 
 
 @dataclass(frozen=True)
-class Itinerary:
+class ModeSequence:
     """Modes, and the shares of the phase at which all but the first begin."""
 
     modes: tuple[int, ...] = ()
@@ -55,17 +55,17 @@ class Itinerary:
     def lengths(self) -> Array:
         return np.diff([0, *self.shares, 1])
 
-    def joined(self) -> Itinerary:
+    def joined(self) -> ModeSequence:
         return self.without(np.zeros(len(self.modes), bool))
 
-    def without(self, dropped: Array) -> Itinerary:
+    def without(self, dropped: Array) -> ModeSequence:
         """With some stretches left out, and neighbours joined that then have the same mode."""
         modes, starts = np.array(self.modes)[~dropped], np.array([0, *self.shares])[~dropped]
         changes = np.flatnonzero(np.diff(modes)) + 1
-        return Itinerary(tuple(modes[[0, *changes]].tolist()), tuple(starts[changes].tolist()))
+        return ModeSequence(tuple(modes[[0, *changes]].tolist()), tuple(starts[changes].tolist()))
 
 
-def itineraries(borders: Array, weights: Array, allowed: Array, rules: Rules) -> list[Itinerary]:
+def mode_sequences(borders: Array, weights: Array, allowed: Array, rules: Rules) -> list[ModeSequence]:
     """A mode for each cell between the borders, the closest to the mixture first. Arrays are shaped (cells, modes)."""
     (count, modes), widths = weights.shape, np.diff(borders)[:, None]
     wanted = np.vstack([np.zeros(modes), np.cumsum(weights * widths, axis=0)])
@@ -74,22 +74,22 @@ def itineraries(borders: Array, weights: Array, allowed: Array, rules: Rules) ->
     # Once the rules keep sequences far from their slack, less of it only spends the switches sooner.
     while slack > max(widths.min(), least) / 3:
         for first in np.flatnonzero(allowed[0]).tolist():
-            sequence = _greedy(borders, wanted, allowed, rules, first, slack)
-            spent = np.cumsum(np.eye(modes)[sequence] * widths, axis=0)
+            chosen = _greedy(borders, wanted, allowed, rules, first, slack)
+            spent = np.cumsum(np.eye(modes)[chosen] * widths, axis=0)
             # Time in a mode that breaks a constraint counts as much as time in the wrong one.
-            distance = np.abs(spent - wanted[1:]).max() + widths[~allowed[np.arange(count), sequence]].sum()
-            order, least = (first, *sequence[1:][np.diff(sequence) != 0].tolist()), min(least, distance)
+            distance = np.abs(spent - wanted[1:]).max() + widths[~allowed[np.arange(count), chosen]].sum()
+            order, least = (first, *chosen[1:][np.diff(chosen) != 0].tolist()), min(least, distance)
             if distance < found.get(order, (np.inf,))[0]:
-                found[order] = distance, sequence
+                found[order] = distance, chosen
         slack *= _LADDER
     # Of sequences that are equally close, to a cell, the shorter comes first.
     ranked = sorted(found, key=lambda order: (round(found[order][0] * count), len(order)))
-    return [Itinerary(tuple(found[order][1].tolist()), tuple(borders[1:-1].tolist())) for order in ranked]
+    return [ModeSequence(tuple(found[order][1].tolist()), tuple(borders[1:-1].tolist())) for order in ranked]
 
 
 def _greedy(borders: Array, wanted: Array, allowed: Array, rules: Rules, mode: int, slack: float) -> Array:
     count, modes = allowed.shape
-    sequence, spent, now = np.zeros(count, int), np.zeros(modes), 0
+    chosen, spent, now = np.zeros(count, int), np.zeros(modes), 0
     switches, changed_at = np.zeros((2, rules.values.shape[1]))
     dwell = rules.dwell
 
@@ -104,12 +104,12 @@ def _greedy(borders: Array, wanted: Array, allowed: Array, rules: Rules, mode: i
     while True:
         # Where no mode keeps its account, looking again at every cell would take long and change little.
         until = until if until > now else min(now + 1 + count // _LOOKS, count)
-        sequence[now:until], spent[mode], now = mode, spent[mode] + borders[until] - borders[now], until
+        chosen[now:until], spent[mode], now = mode, spent[mode] + borders[until] - borders[now], until
         changes = rules.values != rules.values[mode]
         live = (switches < rules.most_switches) & (1 - borders[now] >= dwell) & (now < count)
         if not live.any():
-            sequence[now:] = mode
-            return sequence
+            chosen[now:] = mode
+            return chosen
         ready = live & (borders[now] >= changed_at + dwell)
         if not ready.any():
             until = min(int(borders.searchsorted((changed_at + dwell)[live].min())), count)

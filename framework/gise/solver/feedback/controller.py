@@ -15,21 +15,21 @@ from gise.checks import require_number
 from gise.errors import ProblemError, SettingsError, unknown_name
 from gise.mesh.starting_mesh import StartingMesh
 from gise.model.black_boxes.watch import watching
-from gise.model.compiled import Model
+from gise.model.compiled.model import Model
+from gise.model.compiled.reuse import input_conflict, lacking_horizon
 from gise.model.problem import Problem
-from gise.model.reuse import input_conflict, lacking_horizon
-from gise.model.variables import Guess
+from gise.model.statement.variables import Guess
 from gise.solution.solution import Solution
 from gise.solver.budget import Budget
 from gise.solver.feedback.receding import KeptNlp, leanest
-from gise.solver.first_round import first_round
 from gise.solver.interrupted import Interrupted
 from gise.solver.options import Options
-from gise.solver.packing import hints_from
-from gise.solver.runner import Runner
+from gise.solver.rounds.runner import Runner
+from gise.solver.rounds.trial import Trial
 from gise.solver.solve import finish, solve
+from gise.solver.starts.from_solution import hints_from
 from gise.solver.starts.guessing import Hints
-from gise.solver.trial import Trial
+from gise.solver.starts.multistart import first_round
 
 # Above this error the arcs of the last mesh are not those of the new optimum.
 _OTHER_ARCS = 0.05

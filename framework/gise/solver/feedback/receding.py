@@ -15,9 +15,9 @@ from gise.extension.round import Round
 from gise.mesh import polynomials
 from gise.mesh.mesh import MAX_DEGREE, Element, Mesh
 from gise.mesh.piecewise import Piecewise
-from gise.model.compiled import Model
-from gise.solver.runner import Runner
-from gise.solver.trial import Trial
+from gise.model.compiled.model import Model
+from gise.solver.rounds.runner import Runner
+from gise.solver.rounds.trial import Trial
 from gise.transcription.layout import Layout
 from gise.transcription.sparse_nlp import Effort
 from gise.transcription.transcribe import Transcription
@@ -52,7 +52,7 @@ class KeptNlp:
             return False
         nlp.tolerance = max(_ACCURACY * runner.tol * min(ratios.min(), 1), _ROUNDING)
         known = assessment.point.multipliers
-        nlp.multipliers = nlp.scaled_multipliers(known) if len(known) == transcription.draft.rows.count + 1 else None
+        nlp.multipliers = nlp.scaled_multipliers(known) if len(known) == transcription.builder.rows.count + 1 else None
         return nlp.restart(self._moved_on(assessment, elapsed))
 
     def run(self, runner: Runner, plan: Trial) -> Trial:
@@ -60,7 +60,7 @@ class KeptNlp:
         return runner.run_on(transcription, Step(transcription.mesh), plan.assessment.first, self._effort)
 
     def _moved_on(self, assessment: Assessment, elapsed: float) -> Array:
-        model, unknowns = self._transcription.model, self._transcription.draft.unknowns
+        model, unknowns = self._transcription.model, self._transcription.builder.unknowns
         z, count = unknowns.start.copy(), len(model.constants)
         z[:count] = assessment.constants
         fixed = unknowns.lower == unknowns.upper
@@ -117,11 +117,11 @@ def _move_times(layout: Layout, z: Array, edges: Array, fixed: Array) -> None:
     """Free times come nearer, as far as those before them allow."""
     starts, firsts = np.unique(layout.timing.scalars[:, -2], return_index=True)
     order = np.argsort(firsts)
-    places, times = np.append(starts[order], layout.phase.time_places[1]), edges[np.append(firsts[order], -1)]
-    for k in range(1, len(places)):
-        if not fixed[places[k]]:
-            z[places[k]] = max(times[k], z[places[k - 1]] + _LEAST_LEFT * (times[k] - times[k - 1]))
-    z[layout.timing.scalars[firsts[order], -1]] = np.diff(z[places])
+    indices, times = np.append(starts[order], layout.phase.time_indices[1]), edges[np.append(firsts[order], -1)]
+    for k in range(1, len(indices)):
+        if not fixed[indices[k]]:
+            z[indices[k]] = max(times[k], z[indices[k - 1]] + _LEAST_LEFT * (times[k] - times[k - 1]))
+    z[layout.timing.scalars[firsts[order], -1]] = np.diff(z[indices])
 
 
 def _move_paths(layout: Layout, z: Array, path: Piecewise) -> None:

@@ -14,10 +14,10 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.mesh import polynomials
-from gise.model.compiled import Model, PhaseModel
-from gise.model.variables import Constant, Guess, Variable
+from gise.model.compiled.model import Model, PhaseModel
+from gise.model.statement.variables import Constant, Guess, Variable
+from gise.solver.starts.scaling import inferred_sizes, negligible_values, time_shortfall
 from gise.solver.starts.simulating import is_worth_simulating, simulated
-from gise.solver.starts.sizing import inferred_sizes, negligible_values, time_shortfall
 from gise.solver.starts.time_guesses import guessed_times
 from gise.transcription.start import Start
 
@@ -26,7 +26,7 @@ _OVERRULING = 3
 
 
 @dataclass(frozen=True)
-class Attempt:
+class GuessRecipe:
     """How to fill what the user left open."""
 
     # How far an unguessed value is kept from zero, as a share of its size.
@@ -41,16 +41,16 @@ class Attempt:
     simulate: Literal["none", "open", "all"] = "none"
 
 
-ATTEMPTS = (
-    Attempt(0.1, simulate="open"),
-    Attempt(0.1, simulate="all"),
-    Attempt(0.3, wobble=0.02, blind=True, simulate="all"),
-    Attempt(0.8, wobble=0.02),
-    Attempt(0.3, stretch=10, wobble=0.2, blind=True),
-    Attempt(-0.3, wobble=0.05),
-    Attempt(3.0, stretch=0.1, wobble=0.05, blind=True, simulate="all"),
-    Attempt(0.01, stretch=300),
-    Attempt(30.0, stretch=0.01),
+RECIPES = (
+    GuessRecipe(0.1, simulate="open"),
+    GuessRecipe(0.1, simulate="all"),
+    GuessRecipe(0.3, wobble=0.02, blind=True, simulate="all"),
+    GuessRecipe(0.8, wobble=0.02),
+    GuessRecipe(0.3, stretch=10, wobble=0.2, blind=True),
+    GuessRecipe(-0.3, wobble=0.05),
+    GuessRecipe(3.0, stretch=0.1, wobble=0.05, blind=True, simulate="all"),
+    GuessRecipe(0.01, stretch=300),
+    GuessRecipe(30.0, stretch=0.01),
 )
 
 
@@ -62,19 +62,19 @@ class Hints:
     constants: Mapping[int, float]
 
 
-def guessed_start(model: Model, hints: Hints, attempt: Attempt = ATTEMPTS[0]) -> Start:
-    start = _Guesser(model, hints, attempt).start()
-    if not hints.constants and not all(model.constants[place].fixed for place in model.time_places):
+def guessed_start(model: Model, hints: Hints, recipe: GuessRecipe = RECIPES[0]) -> Start:
+    start = _Guesser(model, hints, recipe).start()
+    if not hints.constants and not all(model.constants[index].fixed for index in model.time_indices):
         shortfall = max(time_shortfall(phase, start) for phase in model.phases)
-        is_guessed = all(model.constants[place].guess is not None for place in model.time_places)
+        is_guessed = all(model.constants[index].guess is not None for index in model.time_indices)
         if shortfall > (_OVERRULING if is_guessed else 1):
-            start = _Guesser(model, hints, replace(attempt, stretch=attempt.stretch * 2 * shortfall)).start()
+            start = _Guesser(model, hints, replace(recipe, stretch=recipe.stretch * 2 * shortfall)).start()
     worthwhile = {phase.index for phase in model.phases if is_worth_simulating(phase, start)}
 
     def follows(phase: PhaseModel, state: Variable) -> bool:
         is_guessed = state.guess or (phase.index, state.label) in hints.paths
         is_open = state.ends[0].fixed and not (is_guessed or state.ends[1].fixed)
-        return attempt.simulate == "all" or (attempt.simulate == "open" and is_open and phase.index in worthwhile)
+        return recipe.simulate == "all" or (recipe.simulate == "open" and is_open and phase.index in worthwhile)
 
     chosen = [np.array([follows(phase, state) for state in phase.states], bool) for phase in model.phases]
     return simulated(model, start, chosen) if any(map(np.any, chosen)) else start
@@ -95,17 +95,17 @@ def _is_open(lower: float, upper: float) -> bool:
 
 
 class _Guesser:
-    def __init__(self, model: Model, hints: Hints, attempt: Attempt) -> None:
-        self._model, self._hints, self._attempt = model, hints, attempt
+    def __init__(self, model: Model, hints: Hints, recipe: GuessRecipe) -> None:
+        self._model, self._hints, self._recipe = model, hints, recipe
         self._known = [
             c.guess if c.fixed or k not in hints.constants else min(max(hints.constants[k], c.lower), c.upper)
             for k, c in enumerate(model.constants)
         ]
-        self._times = guessed_times(model, self._known, attempt.stretch)
+        self._times = guessed_times(model, self._known, recipe.stretch)
         self._constants = np.array([value or 0.0 for value in self._known])
-        self._constants[model.time_places] = self._times
+        self._constants[model.time_indices] = self._times
         self._sizes = np.abs(self._constants)
-        self._sizes[model.time_places] = np.ptp(self._times)
+        self._sizes[model.time_indices] = np.ptp(self._times)
         points, weights = polynomials.gauss(12)
         self._shares, self._weights = (points + 1) / 2, weights / 2
 
@@ -121,23 +121,23 @@ class _Guesser:
         return Start(paths, self._constants, sizes, np.where(self._sizes > 0, self._sizes, 1.0))
 
     def _guess_parameter(self, parameter: Constant) -> None:
-        place, span = self._model.place(parameter), _bound_size(parameter.lower, parameter.upper)
-        value = self._known[place]
+        index, span = self._model.index_of(parameter), _bound_size(parameter.lower, parameter.upper)
+        value = self._known[index]
         if value is None:
             value = _between(parameter.lower, parameter.upper)
         if value is None:
-            value = _nudged(0.0, self._attempt.nudge * (span or 1.0), parameter.lower, parameter.upper)
-            self._sizes[place] = span or 1.0
-        self._sizes[place] = self._sizes[place] or abs(value) or span or 1.0
-        shift = self._attempt.wobble * self._sizes[place] / 2
-        self._constants[place] = _nudged(value, shift, parameter.lower, parameter.upper)
+            value = _nudged(0.0, self._recipe.nudge * (span or 1.0), parameter.lower, parameter.upper)
+            self._sizes[index] = span or 1.0
+        self._sizes[index] = self._sizes[index] or abs(value) or span or 1.0
+        shift = self._recipe.wobble * self._sizes[index] / 2
+        self._constants[index] = _nudged(value, shift, parameter.lower, parameter.upper)
 
     def _guess_phase(self, phase: PhaseModel, earlier_sizes: Array | None) -> tuple[Callable[[Array], Array], Array]:
-        first, last = self._constants[phase.time_places]
+        first, last = self._constants[phase.time_indices]
         times = first + (last - first) * self._shares
         variables = list(map(phase.original, phase.variables))
         guesses = [self._hints.paths.get((phase.index, v.label), v.guess) for v in variables]
-        guesses = [None if self._attempt.blind else guess for guess in guesses]
+        guesses = [None if self._recipe.blind else guess for guess in guesses]
         ends = [self._end_values(phase, variable) for variable in variables]
         stated = np.array([max(abs(value or 0.0) for value in pair) for pair in ends])
         for k, guess in enumerate(guesses):
@@ -171,45 +171,46 @@ class _Guesser:
             sizes = inferred_sizes(phase, points, stated, spans, sizes, last - first)
             sizes = np.where(stated > 0, stated, np.maximum(sizes, least))
         self._set_ends(phase, path_for(sizes), sizes)
-        if phase.integral_places.size:
+        if phase.integral_indices.size:
             points = phase.points(path_for(sizes)(self._shares), self._constants, times)
             beyond = len(phase.states) + 1
             values = np.nan_to_num(phase.flow.values(points)[:, beyond:], posinf=0, neginf=0)
-            slopes = np.nan_to_num(
-                np.abs(phase.flow.slopes(points, slice(len(sizes))).of_rows(slice(beyond, None)).dense), posinf=0
+            jacobian = np.nan_to_num(
+                np.abs(phase.flow.sparse_jacobian(points, slice(len(sizes))).of_rows(slice(beyond, None)).dense),
+                posinf=0,
             )
-            self._constants[phase.integral_places] = (last - first) * self._weights @ values
-            self._sizes[phase.integral_places] = (last - first) * self._weights @ (np.abs(values) + slopes @ sizes)
+            self._constants[phase.integral_indices] = (last - first) * self._weights @ values
+            self._sizes[phase.integral_indices] = (last - first) * self._weights @ (np.abs(values) + jacobian @ sizes)
         return path_for(sizes), sizes
 
     def _set_ends(self, phase: PhaseModel, path: Callable[[Array], Array], sizes: Array) -> None:
-        places = phase.all_end_places
-        fixed = np.array([self._model.constants[place].fixed for place in places.ravel()], bool).reshape(places.shape)
+        indices = phase.all_end_indices
+        fixed = np.array([self._model.constants[index].fixed for index in indices.ravel()], bool).reshape(indices.shape)
         if not fixed.all():
-            self._constants[places[~fixed]] = path(np.array([0.0, 1.0]))[:, phase.ended][~fixed]
-        self._sizes[places] = sizes[phase.ended]
+            self._constants[indices[~fixed]] = path(np.array([0.0, 1.0]))[:, phase.ended][~fixed]
+        self._sizes[indices] = sizes[phase.ended]
         if phase.sampled.size:
-            first, last = self._constants[phase.time_places]
+            first, last = self._constants[phase.time_indices]
             shares = np.clip((phase.sample_times(self._constants) - first) / (last - first), 0, 1)
-            self._constants[phase.sample_places] = path(shares)[np.arange(len(shares)), phase.sampled]
-            self._sizes[phase.sample_places] = sizes[phase.sampled]
+            self._constants[phase.sample_indices] = path(shares)[np.arange(len(shares)), phase.sampled]
+            self._sizes[phase.sample_indices] = sizes[phase.sampled]
 
     def _end_values(self, phase: PhaseModel, variable: Variable) -> list[float | None]:
         """What is known of a variable at the start and at the end."""
-        values = [self._known[self._model.place(end)] for end in variable.ends] or [None, None]
+        values = [self._known[self._model.index_of(end)] for end in variable.ends] or [None, None]
         for side, end in enumerate(variable.ends):
             values[side] = _between(end.lower, end.upper) if values[side] is None else values[side]
         if values[0] is None and phase.follows is not None:
             for earlier in self._model.phases[phase.follows].states:
                 if earlier.label == variable.label:
-                    values[0] = self._constants[self._model.place(earlier.ends[1])]
+                    values[0] = self._constants[self._model.index_of(earlier.ends[1])]
         if values == [None, None] and not _is_open(variable.lower, variable.upper):
             return [_between(variable.lower, variable.upper)] * 2
         return values
 
     def _values(
         self,
-        place: int,
+        index: int,
         variable: Variable,
         guess: Guess | None,
         ends: list[float | None],
@@ -217,9 +218,9 @@ class _Guesser:
         times: Array,
         shares: Array,
     ) -> Array:
-        lower, upper, attempt = variable.lower, variable.upper, self._attempt
+        lower, upper, recipe = variable.lower, variable.upper, self._recipe
         # Unequal nudges keep differences of variables off zero as well.
-        step = attempt.nudge * size * (1 + 0.3 * math.sin(place))
+        step = recipe.nudge * size * (1 + 0.3 * math.sin(index))
         if guess is not None:
             values = guess(times, shares)
         else:
@@ -230,9 +231,9 @@ class _Guesser:
             values = start + (end - start) * shares
             if start == end == 0:
                 values = values + _nudged(0.0, step, lower, upper) * np.sin(np.pi * shares)
-        if attempt.wobble:
-            wave = 0.5 + 0.5 * np.sin(np.pi * (1 + place % 3) * shares + place)
-            values = values + attempt.wobble * size * wave * (np.sin(np.pi * shares) if variable.ends else 1)
+        if recipe.wobble:
+            wave = 0.5 + 0.5 * np.sin(np.pi * (1 + index % 3) * shares + index)
+            values = values + recipe.wobble * size * wave * (np.sin(np.pi * shares) if variable.ends else 1)
         return np.asarray(np.minimum(np.maximum(values, lower), upper))
 
 

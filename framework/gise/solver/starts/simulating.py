@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from gise.arrays import Array
-from gise.model.compiled import Model, PhaseModel
+from gise.model.compiled.model import Model, PhaseModel
 from gise.transcription.start import Start
 
 # Enough for the shape of a path. The NLP makes it exact.
@@ -21,10 +21,10 @@ def is_worth_simulating(phase: PhaseModel, start: Start) -> bool:
     """Not if guessed controls break path equalities, or if the dynamics are linear, which any first step meets."""
     if any(limit.kind == "equality" for limit in phase.limits):
         return False
-    first, last = start.constants[phase.time_places]
+    first, last = start.constants[phase.time_indices]
     points = phase.points(start.paths[phase.index](_SHARES[[7, 18]]), start.constants, np.full(2, (first + last) / 2))
     points[1, : len(phase.variables)] += 0.01 * start.sizes[phase.index]
-    here, there = phase.flow.slopes(points, slice(len(phase.variables))).of_rows(phase.state_slice).values
+    here, there = phase.flow.sparse_jacobian(points, slice(len(phase.variables))).of_rows(phase.state_slice).values
     return bool((here != there).any())
 
 
@@ -47,7 +47,7 @@ def simulated(model: Model, start: Start, chosen: list[Array]) -> Start:
         size = guessed_sizes.copy()
         least = size[states] * (_LEAST_SIZE if own.all() else 1)
         size[states] = np.maximum(np.abs(values[:, states]).max(axis=0), least)
-        constants[phase.end_places], constant_sizes[phase.end_places] = values[[0, -1], states], size[states]
+        constants[phase.end_indices], constant_sizes[phase.end_indices] = values[[0, -1], states], size[states]
         ends.append(dict(zip((state.label for state in phase.states), values[-1].tolist(), strict=False)))
         paths.append(_through(values, path, np.flatnonzero(own)))
         sizes.append(size)
@@ -59,17 +59,17 @@ def _integrate(phase: PhaseModel, values: Array, constants: Array, states: Array
 
     They stay within their bounds, and rest where the model stops being defined.
     """
-    first, last = constants[phase.time_places]
+    first, last = constants[phase.time_indices]
     step = (last - first) * _SHARES[1]
     lower, upper = np.array([(state.lower, state.upper) for state in phase.states])[states].T
     points = phase.points(values, constants, first + (last - first) * _SHARES)
     for k in range(1, len(values)):
         now = points[k, states] = values[k - 1, states]
-        slopes = step * phase.flow.gradients(points[k])[np.ix_(states, states)]
+        jacobian = step * phase.flow.gradients(points[k])[np.ix_(states, states)]
         # Growth must not be damped, or it would turn round.
-        slopes -= np.diag(np.maximum(np.diagonal(slopes), 0))
+        jacobian -= np.diag(np.maximum(np.diagonal(jacobian), 0))
         try:
-            move = np.linalg.solve(np.eye(len(now)) - slopes, step * phase.flow.values(points[k])[states])
+            move = np.linalg.solve(np.eye(len(now)) - jacobian, step * phase.flow.values(points[k])[states])
         except np.linalg.LinAlgError:
             move = np.zeros(len(now))
         points[k, states] = np.clip(now + move, lower, upper)

@@ -7,24 +7,24 @@ from collections.abc import Iterator
 import numpy as np
 
 from gise.arrays import Array
-from gise.model.compiled import Model, PhaseModel
+from gise.model.compiled.model import Model, PhaseModel
 
 
 def guessed_times(model: Model, known: list[float | None], stretch: float) -> Array:
     """Values for `model.time_places`, given what is `known` of each constant. Free durations are stretched."""
 
-    def latest(place: int) -> float:
-        value = known[place]
-        return model.constants[place].upper if value is None else value
+    def latest(index: int) -> float:
+        value = known[index]
+        return model.constants[index].upper if value is None else value
 
-    times = np.zeros(len(model.time_places))
+    times = np.zeros(len(model.time_indices))
     first, time = model.constants[0], known[0]
-    ceiling = min(map(latest, model.time_places[1:]))
+    ceiling = min(map(latest, model.time_indices[1:]))
     time = min(max(0.0, first.lower), first.upper) if time is None else time
     times[0] = time if time < ceiling else max(ceiling - 1, (first.lower + ceiling) / 2)
     for phase in model.phases:
-        start, place = times[phase.time_places[0]], phase.time_places[1]
-        constant, time, later = model.constants[place], known[place], list(_later_ends(model, phase))
+        start, index = times[phase.time_indices[0]], phase.time_indices[1]
+        constant, time, later = model.constants[index], known[index], list(_later_ends(model, phase))
         length = phase.duration
         if time is None and length.guess is not None:
             time = min(max(start + length.guess, constant.lower), constant.upper)
@@ -33,7 +33,7 @@ def guessed_times(model: Model, known: list[float | None], stretch: float) -> Ar
             ahead = [(constant.upper, 1), *((latest(end), count) for end, count in later)]
             longest = min([length.upper, *((end - start) / count for end, count in ahead if end > start)])
             shortest = max(constant.lower - start, length.lower, 0.0)
-            usual = 1.0 if phase.follows is None else float(np.ptp(times[model.phases[phase.follows].time_places]))
+            usual = 1.0 if phase.follows is None else float(np.ptp(times[model.phases[phase.follows].time_indices]))
             if any(known[end] is not None for end, _ in later) and np.isfinite(longest):
                 duration = longest
             elif longest < 1e4 * (shortest or usual):
@@ -43,7 +43,7 @@ def guessed_times(model: Model, known: list[float | None], stretch: float) -> Ar
             time = min(start + max(min(duration, longest), shortest), constant.upper)
         elif stretch > 1 and not later:
             time = min(start + min(stretch, 3) * (time - start), start + length.upper, constant.upper)
-        times[place] = time
+        times[index] = time
     return times
 
 
@@ -53,4 +53,4 @@ def _later_ends(model: Model, phase: PhaseModel) -> Iterator[tuple[int, int]]:
     for other in model.phases[phase.index + 1 :]:
         if other.follows in counts:
             counts[other.index] = counts[other.follows] + 1
-            yield int(other.time_places[1]), counts[other.index]
+            yield int(other.time_indices[1]), counts[other.index]

@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 
 import gise
-from gise_plugins.refinement.junction.resolution import is_singular
-from gise_plugins.refinement.junction.structure import Structure, on_same_side, opposite
+from gise_plugins.refinement.arcs.structure import Structure, on_same_side, opposite
+from gise_plugins.refinement.hp.resolution import is_singular
 
 # On a singular arc, a control of higher degree than it needs starts to ring.
 _SINGULAR_DEGREE = 5
@@ -49,9 +49,9 @@ def _phase_elements(
             smooth, is_free = handover, True
         if smooth is not None:
             # A guard beside the junction would hide how far the free arc overshoots.
-            arc, place = (before, -1) if smooth.at_end else (after, 0)
-            conditions = (*arc[place].conditions, smooth) if is_free else arc[place].conditions
-            arc[place] = replace(arc[place], conditions=conditions, released=arc[place].released | {smooth.limit})
+            arc, index = (before, -1) if smooth.at_end else (after, 0)
+            conditions = (*arc[index].conditions, smooth) if is_free else arc[index].conditions
+            arc[index] = replace(arc[index], conditions=conditions, released=arc[index].released | {smooth.limit})
         after[0] = replace(after[0], free_start=is_free, conditions=(*after[0].conditions, *touches, *equations[:1]))
     return [element for arc in arcs for element in arc]
 

@@ -8,12 +8,12 @@ from itertools import repeat
 import numpy as np
 
 import gise
-from gise_plugins.refinement.junction import resolution
+from gise_plugins.refinement.arcs.detection import count_smooth, is_legible, read_scout
+from gise_plugins.refinement.arcs.structure import Structure, current_structure, sharpened
+from gise_plugins.refinement.hp import resolution
+from gise_plugins.refinement.junction.active_set import repaired, without_collapsed
 from gise_plugins.refinement.junction.meshing import Daring, arc_mesh
-from gise_plugins.refinement.junction.placing import Steps, is_close, is_enough, longest, newton_steps, relocated
-from gise_plugins.refinement.junction.repairs import repaired, without_collapsed
-from gise_plugins.refinement.junction.scouting import count_smooth, is_legible, read_scout
-from gise_plugins.refinement.junction.structure import Structure, current_structure, sharpened
+from gise_plugins.refinement.junction.newton_steps import Steps, is_close, is_enough, longest, newton_steps, relocated
 
 # A scout's barrier leaves this many times the tolerance in each error.
 _BARRIER = 100
@@ -30,7 +30,7 @@ SLIDING = 10
 
 
 @dataclass(frozen=True)
-class Plan:
+class ArcPlan:
     """Elements, and the arcs to lay over them. Without `structures` the elements hold their arcs already."""
 
     source: gise.Round
@@ -64,7 +64,7 @@ class Plan:
         return False
 
 
-def first(spine: gise.Round, max_nodes: int) -> Plan | None:
+def first(spine: gise.Round, max_nodes: int) -> ArcPlan | None:
     """From the arcs that a round of the spine shows, unless they cannot be pinned or need not be."""
     if not all(map(is_legible, spine.phases)):
         return None
@@ -81,28 +81,28 @@ def first(spine: gise.Round, max_nodes: int) -> Plan | None:
     is_far = spine.errors.cost > _ROUGH and any(count_smooth(phase) for phase in spine.phases)
     tol = max(spine.tol, _MEANWHILE * is_far)
     bases = [resolution.from_scout(phase, structure, tol, max_nodes) for phase, structure in pairs]
-    return Plan(spine, structures, bases, "arcs")
+    return ArcPlan(spine, structures, bases, "arcs")
 
 
-def corrected(round: gise.Round, steps: list[Steps], max_nodes: int, may_free: bool) -> Plan:
+def corrected(round: gise.Round, steps: list[Steps], max_nodes: int, may_free: bool) -> ArcPlan:
     """Repairs the arcs, moves their junctions and refines their elements, all at once."""
     step = longest(steps)
     is_last = round.errors.dynamics < _SETTLED and all(map(is_close, round.phases, steps))
     bases = [resolution.refined(phase, round, max_nodes, step, is_last) for phase in round.phases]
-    plan = Plan(round, _repaired(round, steps), bases, "repair")
+    plan = ArcPlan(round, _repaired(round, steps), bases, "repair")
     if not (plan.changes(round) or step):
-        return Plan(round, None, bases, "refine")
+        return ArcPlan(round, None, bases, "refine")
     moved = list(map(relocated, round.phases, plan.structures or [], steps))
     if plan.changes(round):
         return replace(plan, structures=moved)
     frees = may_free and is_last and not all(map(is_enough, round.phases, steps, repeat(round.tol)))
-    return Plan(round, moved, bases, "place", "free" if frees else "usual")
+    return ArcPlan(round, moved, bases, "place", "free" if frees else "usual")
 
 
-def tidied(round: gise.Round, source: gise.Round, note: str) -> Plan:
+def tidied(round: gise.Round, source: gise.Round, note: str) -> ArcPlan:
     """The round's own arcs and elements. An arc that the NLP squeezed to nothing was probably never there."""
     structures = [without_collapsed(phase, current_structure(phase)) for phase in round.phases]
-    return Plan(source, structures, [list(phase.elements) for phase in round.phases], note)
+    return ArcPlan(source, structures, [list(phase.elements) for phase in round.phases], note)
 
 
 def _repaired(round: gise.Round, steps: list[Steps]) -> list[Structure]:

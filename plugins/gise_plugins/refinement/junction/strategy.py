@@ -6,11 +6,12 @@ import math
 from dataclasses import dataclass, replace
 
 import gise
-from gise_plugins.refinement.junction import attempt, resolution, work
-from gise_plugins.refinement.junction.attempt import Attempt
-from gise_plugins.refinement.junction.judging import is_believed, is_promising
-from gise_plugins.refinement.junction.scouting import count_smooth
-from gise_plugins.refinement.junction.spine import Spine, may_be_exact
+from gise_plugins.refinement.arcs.detection import count_smooth
+from gise_plugins.refinement.hp import resolution, work
+from gise_plugins.refinement.hp.state import HpState, may_be_exact
+from gise_plugins.refinement.junction import arc_trial
+from gise_plugins.refinement.junction.acceptance import is_believed, is_promising
+from gise_plugins.refinement.junction.arc_trial import ArcTrial
 
 # After an attempt has failed, the spine must lower the cost's error by this factor before the next.
 _CLEARER = 4
@@ -30,14 +31,14 @@ _THRONG = 10
 
 @dataclass(frozen=True)
 class _Memory:
-    spine: Spine
-    attempt: Attempt | None = None
+    spine: HpState
+    attempt: ArcTrial | None = None
     allowance: float = _FIRST_ALLOWANCE
     # The attempts that have ended, and the spine's error after the last.
-    ended: tuple[Attempt, ...] = ()
+    ended: tuple[ArcTrial, ...] = ()
     ended_at: float = math.inf
 
-    def without_attempt(self, last: Attempt) -> _Memory:
+    def without_attempt(self, last: ArcTrial) -> _Memory:
         return replace(self, attempt=None, ended=(*self.ended, last), ended_at=self.spine.error)
 
 
@@ -60,12 +61,12 @@ class Junction:
 
     def refine(self, round: gise.Round) -> gise.Step | gise.Stop:
         max_nodes = resolution.usable_nodes(round, self.max_nodes)
-        memory = round.memory or _Memory(Spine(round), None if round.scout else attempt.resumed(round))
+        memory = round.memory or _Memory(HpState(round), None if round.scout else arc_trial.resumed(round))
         if (current := memory.attempt) is None:
             memory = replace(memory, spine=memory.spine.after(round))
             memory = replace(memory, allowance=memory.allowance + _SHARE * work.of(round))
             cautious = any(earlier.cautious for earlier in memory.ended)
-            following = attempt.begun(round, max_nodes, cautious) if self._may_attempt(round, memory) else None
+            following = arc_trial.begun(round, max_nodes, cautious) if self._may_attempt(round, memory) else None
         else:
             following = current.after(round, memory.spine.round, max_nodes)
             if is_believed(round, memory.spine.round):

@@ -1,0 +1,1 @@
+"""The error indicators whose sum estimates the error of the cost."""

@@ -1,0 +1,1 @@
+"""A reduced statement as vectors and differentiated kernels, once for all meshes."""

@@ -1,0 +1,75 @@
+"""Everything along a path that can become active: bounds, constraints, kinks and the rims of tables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import casadi as ca
+
+from gise.model.breaks.switches import AT_WHOLE_NUMBERS, SWITCHES
+from gise.model.calls import operands
+from gise.model.tables.table import is_coefficient, table_read
+
+Kind = Literal["bound", "inequality", "equality", "step", "kink", "table", "overlap"]
+# An equality holds for an instant only, and an angle is smooth at most of its switch's crossings.
+_NO_CROSSING = {ca.OP_EQ, ca.OP_NE, ca.OP_ATAN2}
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A scalar function c of a phase's variables. The problem asks for c <= 0, or c == 0.
+
+    A kink asks for nothing: the model is not smooth where its c changes sign. The rim of a table,
+    and the overlap of a control that was split at a kink, are checked but never imposed. A bound or
+    an inequality on held controls alone has the kind "step": it is imposed once in each step, whatever the mesh says.
+    """
+
+    name: str
+    kind: Kind
+    # The number of time derivatives of c until a control appears. None if none ever does.
+    order: int | None
+    # The controls that appear then.
+    controls: tuple[int, ...]
+    # For a bound: the variable's place among the states and then the controls, +1 for an upper
+    # bound or -1 for a lower one, and the bound itself.
+    variable: int | None = None
+    sign: int = 1
+    bound: float = 0.0
+    # False for what the user did not write as a bound or a constraint.
+    stated: bool = True
+
+    @property
+    def is_inequality(self) -> bool:
+        return self.kind in ("bound", "inequality")
+
+    @property
+    def is_control_bound(self) -> bool:
+        return self.kind == "bound" and self.order == 0
+
+
+def hidden_limits(inputs: ca.SX, expressions: ca.SX) -> list[tuple[str, Kind, ca.SX]]:
+    """The kinks, jumps and tables inside expressions, each with its function c."""
+    function = ca.Function("search", [inputs], [expressions])
+    wanted = (*SWITCHES.keys() - _NO_CROSSING, ca.OP_CALL)
+    indices = [k for k in range(function.n_instructions()) if function.instruction_id(k) in wanted]
+    nodes = function.instructions_sx() if indices else []
+    found: list[tuple[str, Kind, ca.SX]] = []
+    for node in (nodes[index] for index in indices):
+        if not node.is_call():
+            switches = [] if is_coefficient(node) else [_crossing(node)]
+        elif read := table_read(node):
+            found.append((read.label, "table", read.excursion))
+            switches = [read.crossing(axis) for axis in range(len(read.grids)) if read.kind != "cubic"]
+        else:
+            continue
+        for switch in switches:
+            if not switch.is_constant():
+                found.append((f"kink {len(found) + 1}", "kink", switch))
+    return found
+
+
+def _crossing(node: ca.SX) -> ca.SX:
+    """What changes its sign each time that the node switches."""
+    argument = SWITCHES[node.op()](*operands(node))
+    return ca.sin(ca.pi * argument) if node.op() in AT_WHOLE_NUMBERS else argument

@@ -1,0 +1,110 @@
+"""Sequences found by simulating many at once, for when limits on switching keep them far from the mixture.
+
+Rounding knows neither the constraints on the states nor the prices along the way. Here every sequence is continued in
+every mode that the rules allow, and only the most promising of those that are alike go on: dynamic programming on
+the states that are reached. The relaxation supplies the other controls, and its costate the value of a state.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.assessment.assessment import PhaseAssessment
+from gise.mesh.piecewise import Piecewise
+from gise.solver.choices.mixture import Mixture
+from gise.solver.choices.rounding import ModeSequence
+
+# Where switching times are free, this many cells stand in for them. Beyond the other number a model is too stiff.
+_CELLS, _MOST_STEPS = 96, 3000
+# The sequences that go on, and the share of a state's range within which two are alike.
+_KEPT, _ALIKE = 600, 0.03
+# What breaking a limit by its whole size throughout would cost, relative to the cost.
+_FINE = 1e3
+
+
+def foreseen(assessed: PhaseAssessment, mixture: Mixture, count: int) -> list[ModeSequence]:
+    """The best few, or none if other controls must change with the mode or explicit steps would be too many."""
+    if mixture.binds_other_controls:
+        return []
+    reading, phase, rules = assessed.reading, assessed.reading.phase, mixture.rules
+    states, first, duration = phase.state_slice, reading.edges[0], reading.duration
+    jacobian = np.nan_to_num(phase.flow.gradients(reading.at_nodes[:, 0])[:, states, states], posinf=0, neginf=0)
+    fastest = np.abs(np.linalg.eigvals(jacobian)).max(initial=0) * duration
+    breaks = reading.shares[reading.stops]
+    borders = _merged(breaks, np.linspace(0, 1, _CELLS + 1)) if mixture.is_free else mixture.borders
+    grid = _merged(np.union1d(borders, breaks), np.linspace(0, 1, int(min(max(fastest, _CELLS), _MOST_STEPS)) + 1))
+    if len(grid) > _MOST_STEPS:
+        return []
+    path, costate = (Piecewise(reading.shares, s) for s in (reading.series, reading.fit(assessed.costate)))
+    mixed, prices = path(grid)[:, states], costate(grid) / assessed.cost_size
+    grains = _ALIKE * np.maximum(np.ptp(mixed, axis=0), 0.1 * reading.sizes[states])
+    weights, changes = np.eye(len(rules.values))[:, 1:], rules.values[:, None] != rules.values
+
+    # For each sequence: its states and then its cost, its mode, and each control's switches and last switch.
+    modes = np.arange(len(rules.values))
+    y, histories = np.tile(np.append(mixed[0], 0), (len(modes), 1)), modes[:, None]
+    switches, since = np.zeros((2, len(modes), rules.values.shape[1]))
+    for k, (now, width) in enumerate(zip(grid, np.diff(grid), strict=False)):
+        if k and now in borders:
+            ready = (switches < rules.most_switches) & (np.minimum(now - since, 1 - now) >= rules.dwell)
+            kinds = np.column_stack([modes, np.where(np.isfinite(rules.most_switches), switches, 0), ready])
+            kept = _promising(y[:, -1] + y[:, states] @ prices[k], kinds, np.nan_to_num(y[:, states] / grains))
+            parents, following = np.nonzero(~(changes[modes[kept]] & ~ready[kept, None]).any(axis=2))
+            parents = kept[parents]
+            changed, modes, y = changes[modes[parents], following], following, y[parents]
+            switches, since = switches[parents] + changed, np.where(changed, now, since[parents])
+            histories = np.column_stack([histories[parents], modes])
+
+        # Just inside the step, so that the model and the other controls are read on the right side of a jump.
+        shares = now + width * np.array([1e-6, 0.5, 1 - 1e-6])
+        points = phase.points(path(shares), reading.constants, first + duration * shares)
+        points = np.repeat(points[:, None], len(modes), axis=1)
+        points[..., mixture.places] = weights[modes]
+
+        def rates(stage: int, y: Array, points: Array = points) -> Array:
+            points[stage, :, states] = y[:, states]
+            flow = duration * phase.flow.values(points[stage])
+            spent = flow[:, states.stop :] @ reading.integrand_weights / assessed.cost_size
+            return np.column_stack([flow[:, states], spent])
+
+        y = _runge_kutta(rates, y, width)
+        points[2, :, states] = y[:, states]
+        excess = phase.limit_values.values(points[2]) / assessed.samples.sizes
+        y[:, -1] += _FINE * width * mixture.breaches(excess).sum(axis=1)
+
+    is_fixed = np.array([state.ends[1].fixed for state in phase.states], bool)
+    misses = np.abs(y[:, states] - mixed[-1]) / reading.sizes[states] @ is_fixed
+    ranked = np.argsort(y[:, -1] + y[:, states] @ prices[-1] + misses, kind="stable")
+    found: dict[tuple[int, ...], ModeSequence] = {}
+    for history in histories[ranked[: 20 * count]].tolist():
+        sequence = ModeSequence(tuple(history), tuple(borders[1:-1].tolist()))
+        sequence = sequence.joined() if mixture.is_free else sequence
+        found.setdefault(sequence.modes, sequence)
+    return list(found.values())[:count]
+
+
+def _merged(wanted: Array, even: Array) -> Array:
+    """The wanted shares, and those of the even ones that are not right next to any."""
+    after = np.clip(wanted.searchsorted(even), 1, len(wanted) - 1)
+    return np.union1d(wanted, even[np.minimum(even - wanted[after - 1], wanted[after] - even) > even[1] / 4])
+
+
+def _promising(scores: Array, kinds: Array, indices: Array) -> Array:
+    """The best at each place, and of those the best of each kind, so that no kind crowds out another."""
+    keys = np.sqrt(np.arange(2, 2 + kinds.shape[1] + indices.shape[1]) + np.pi)
+    order = np.argsort(scores, kind="stable")
+    order = order[np.sort(np.unique(np.column_stack([kinds, indices.round()])[order] @ keys, return_index=True)[1])]
+    groups = kinds[order] @ keys[: kinds.shape[1]]
+    by_group = np.argsort(groups, kind="stable")
+    ranks = np.arange(len(order)) - groups[by_group].searchsorted(groups[by_group])
+    return np.asarray(order[by_group[np.lexsort((by_group, ranks))[:_KEPT]]])
+
+
+def _runge_kutta(rates: Callable[[int, Array], Array], y: Array, width: float) -> Array:
+    first = rates(0, y)
+    second = rates(1, y + width / 2 * first)
+    third = rates(1, y + width / 2 * second)
+    return np.asarray(y + width / 6 * (first + 2 * second + 2 * third + rates(2, y + width * third)))

@@ -1,0 +1,68 @@
+"""Moves the start of an NLP to a feasible point nearby, and takes its sizes from there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gise.assessment.reading import Reading
+from gise.extension.backend import Nlp
+from gise.mesh.piecewise import Piecewise
+from gise.solver.nlp.levenberg_marquardt import misses, nearest_feasible
+from gise.transcription.sparse_nlp import Effort, Unscaled
+from gise.transcription.start import Start
+from gise.transcription.transcribe import Transcription
+
+# From this close, the backend does well by itself.
+_NEARLY = 0.03
+# States should rather follow the guessed controls and parameters than those swing about to suit a guessed state.
+# A parameter acts at all times, so it counts for more.
+_CONTROL_WEIGHT, _PARAMETER_WEIGHT = 30.0, 300.0
+# A feasible point with a value this many times its size shows that the sizes were wrong.
+_OUTGROWN = 3
+
+
+def projected(transcription: Transcription, effort: Effort, goes_on: Callable[[], bool]) -> Transcription | None:
+    """None if it needs no projection, or if no feasible point is found quickly."""
+    nlp, model, layouts = transcription.nlp, transcription.model, transcription.layouts
+    if not _needs_projection(nlp):
+        return None
+    controls = np.concatenate([block.controls.ravel() for layout in layouts for block in layout.blocks])
+    parameters = [model.index_of(parameter) for group in model.parameters.values() for parameter in group]
+    # Samples start at their data, to which the parameters must give way.
+    slow = np.concatenate([parameters, *(phase.sample_indices for phase in model.phases)])
+    weights = np.select([nlp.among(controls), nlp.among(slow)], [_CONTROL_WEIGHT, _PARAMETER_WEIGHT], 1.0)
+    durations = nlp.among(np.concatenate([layout.timing.lengths for layout in layouts]))
+    if (point := nearest_feasible(nlp, 1 / weights, durations, goes_on)) is None:
+        return None
+    nlp.start = point
+    if np.abs(point).max() < _OUTGROWN:
+        return transcription
+    return Transcription(model, transcription.mesh, transcription.method, _resized(transcription), effort)
+
+
+def _needs_projection(nlp: Nlp) -> bool:
+    """Not if the start is nearly feasible, or if the constraints are linear, so that any first step meets them."""
+    if np.abs(misses(nlp, nlp.constraints(nlp.start))).max(initial=0) < _NEARLY:
+        return False
+    # Unequal weights, so that no two curvatures cancel.
+    weights = np.sin(np.arange(1, len(nlp.constraint_lower) + 1))
+    return bool(nlp.hessian(nlp.start, 0.0, weights).any())
+
+
+def _resized(transcription: Transcription) -> Start:
+    """The NLP's start, with each size at least as large as its values."""
+    nlp, model, start = transcription.nlp, transcription.model, transcription.start
+    point = Unscaled(nlp, nlp.start, np.zeros(len(nlp.constraint_lower)))
+    parts = zip(transcription.layouts, transcription.limits, transcription.links, strict=True)
+    readings = [Reading(layout, limits, point, layout.sizes, links) for layout, limits, links in parts]
+    sizes = [np.maximum(reading.sizes, old) for reading, old in zip(readings, start.sizes, strict=True)]
+    constants, times = point.unknowns[: len(model.constants)], model.time_indices
+    constant_sizes = np.maximum(start.constant_sizes, np.abs(constants))
+    constant_sizes[times] = np.maximum(np.ptp(constants[times]), start.constant_sizes[times])
+    for phase, own in zip(model.phases, sizes, strict=True):
+        constant_sizes[phase.all_end_indices] = own[phase.ended]
+    paths = [Piecewise(reading.shares, reading.series) for reading in readings]
+    return replace(start, paths=paths, constants=constants, sizes=sizes, constant_sizes=constant_sizes)

@@ -1,0 +1,1 @@
+"""One round, which may take several NLPs, and the history of all rounds."""

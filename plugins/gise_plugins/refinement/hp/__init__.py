@@ -1,0 +1,1 @@
+"""Adaptive hp refinement that keeps every limit as an inequality."""
