@@ -16,6 +16,8 @@ from gise.extension.hooks import Register, hookimpl
 from gise.extension.refinement import Refinement, Step, Stop
 from gise.extension.registry import available, get_plugin, get_problem
 from gise.extension.round import Errors, PhaseResult, Profile, Round, Span
+from gise.extension.start import Initialiser, Outline, Proposal
+from gise.kkt import BandedKkt
 from gise.mesh.mesh import Condition, Element, Mesh
 from gise.mesh.starting_mesh import StartingMesh
 from gise.model.black_boxes.box import blackbox
@@ -26,8 +28,8 @@ from gise.model.statement.variables import Free, Ramp
 from gise.model.tables.table import Table
 from gise.solution.solution import RoundRecord, Solution
 from gise.solution.storage import load
+from gise.solver.budget import Interrupted
 from gise.solver.feedback.controller import Controller
-from gise.solver.interrupted import Interrupted
 from gise.solver.solve import solve
 
 __version__ = "0.2.0"
@@ -35,6 +37,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Array",
     "Backend",
+    "BandedKkt",
     "Basis",
     "Condition",
     "Controller",
@@ -43,18 +46,21 @@ __all__ = [
     "Errors",
     "Free",
     "GiseError",
+    "Initialiser",
     "Interrupted",
     "Limit",
     "Mesh",
     "Nlp",
     "NlpResult",
     "Outcome",
+    "Outline",
     "Phase",
     "PhaseResult",
     "PluginError",
     "Problem",
     "ProblemError",
     "Profile",
+    "Proposal",
     "Quadrature",
     "Ramp",
     "Refinement",

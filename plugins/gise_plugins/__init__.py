@@ -14,6 +14,9 @@ from gise_plugins.refinement.hp.strategy import Hp
 from gise_plugins.refinement.junction.strategy import Junction
 from gise_plugins.refinement.none import NoRefinement
 from gise_plugins.refinement.paper_rule import PaperRule
+from gise_plugins.starts.auto import Auto
+from gise_plugins.starts.reachability import Reachability
+from gise_plugins.starts.simple import Guess, Perturbation, Simulation
 
 
 @gise.hookimpl
@@ -44,6 +47,15 @@ def register_refinements(register: gise.Register) -> None:
     register("hp", Hp)
     register("paper", PaperRule)
     register("none", NoRefinement)
+
+
+@gise.hookimpl
+def register_starts(register: gise.Register) -> None:
+    register("auto", Auto)
+    register("guess", Guess)
+    register("simulation", Simulation)
+    register("reachability", Reachability)
+    register("perturbation", Perturbation)
 
 
 @gise.hookimpl

@@ -2,13 +2,13 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from gise.solver.starts.reachability import explored
 from scipy.integrate import solve_ivp
 
 import gise
 from gise.model.black_boxes.watch import watching
 from gise.model.compiled.model import Model
 from gise.solver.starts.guessing import Hints, guessed_start
-from gise.solver.starts.reachability import explored
 from helpers import attempt
 
 GRAVITY, FRICTION = 9.81, 0.02

@@ -116,7 +116,7 @@ def junction_times(phases: Sequence[PhaseResult]) -> Array:
         for span in phase.spans:
             limit = phase.limits[span.limit]
             margin = max(span.blur / 2, 1e-9)
-            key = (limit.name.removesuffix(".lower").removesuffix(".upper"), limit.bound)
+            key = (limit.name if limit.variable is None else phase.labels[limit.variable], limit.bound)
             at_start |= {key} if span.start < margin else set()
             at_end |= {key} if span.end > 1 - margin else set()
             blur = max(span.blur * duration, (1e-4 if span.blur else 1e-9) * horizon)

@@ -8,16 +8,20 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.assessment.reading import Reading
+from gise.mesh.mesh import Element
 from gise.mesh.piecewise import Piecewise
 from gise.transcription.duals import in_order
 from gise.transcription.start import Duals, PhaseDuals
 
 
+def keeps_all_limits(elements: Sequence[Element]) -> bool:
+    has_switches = any(e.free_start for e in elements) and any(e.pinned for e in elements)
+    return not has_switches and not any(e.released or e.conditions for e in elements)
+
+
 def carried_duals(readings: Sequence[Reading], of_end_constraints: Array, of_constants: Array) -> Duals | None:
     """None for a round on arcs, whose multipliers belong to other constraints."""
-    elements = [element for reading in readings for element in reading.elements]
-    has_switches = any(e.free_start for e in elements) and any(e.pinned for e in elements)
-    if has_switches or any(e.released or e.conditions for e in elements):
+    if not keeps_all_limits([element for reading in readings for element in reading.elements]):
         return None
     # Where a guard holds an end value, the guard's multiplier says so already.
     held = [s.guard.indices[s.multipliers > 0] for reading in readings for s in reading.sites if not s.guard.on_rows]

@@ -25,12 +25,13 @@ class PhaseView(PhaseResult):
         basis: Basis,
         origin: float,
         errors: Errors[Array],
+        indicators: dict[str, Array],
         profiles: Callable[[], tuple[Profile, ...]],
         curvature: Array,
-        control_gap: Array,
     ) -> None:
         self._reading, self._basis, phase = reading, basis, reading.phase
-        self.errors, self._profiles, self.curvature, self.control_gap = errors, profiles, curvature, control_gap
+        self.errors, self.indicators, self._profiles, self.curvature = errors, indicators, profiles, curvature
+        self.control_gap = indicators["hamiltonian_gap"]
         self.follows = reading.phase.follows
         self.elements, self.edges, self.shares = reading.elements, reading.edges + origin, reading.shares
         self.breaks = reading.shares[reading.stops[1:-1]]

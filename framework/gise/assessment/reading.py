@@ -17,6 +17,7 @@ from gise.transcription.layout import Layout
 from gise.transcription.path_limits import InequalityRows, PathLimits
 from gise.transcription.sparse_nlp import Unscaled
 from gise.transcription.terms import NO_ROW
+from gise.transcription.transcribe import Transcription
 
 # A size never falls below this share of the first estimate, so a variable that is zero still has one.
 SIZE_FLOOR = 1e-4
@@ -180,3 +181,8 @@ class Reading:
             )
         slack = np.where(guard.indices == NO_ROW, np.nan, limit.sign * (limit.bound - values))
         return GuardValues(guard, slack, np.maximum(limit.sign * multipliers, 0))
+
+
+def readings_of(transcription: Transcription, point: Unscaled, first_sizes: Sequence[Array]) -> list[Reading]:
+    parts = zip(transcription.layouts, transcription.limits, first_sizes, transcription.links, strict=True)
+    return [Reading(layout, limits, point, sizes, links) for layout, limits, sizes, links in parts]

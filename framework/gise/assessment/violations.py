@@ -75,7 +75,7 @@ class LimitSamples:
             if limit.variable is not None:
                 self.sizes[k] = reading.sizes[limit.variable]
         for k, split in enumerate(phase.splits, start=-len(phase.splits)):
-            self.sizes[k] = max(reading.sizes[len(phase.states) + split.place], reading.sizes[k])
+            self.sizes[k] = reading.sizes[[split.above, split.below]].max()
         of_states = [k for k, limit in enumerate(phase.limits) if limit.is_inequality and limit.order != 0]
         if of_states:
             # A temperature in kelvin is large, but what counts is how far it moves.

@@ -28,8 +28,8 @@ class Nlp(Protocol):
     warm: bool
     # For a warm start: how far the objective may still fall. It is 0 if the same inequalities should stay active.
     gain: float
-    # To be asked once in each iteration.
-    should_stop: Callable[[], bool]
+    # To be asked once in each iteration. It takes the iterate and its multipliers, or just the iterate, or nothing.
+    should_stop: Callable[..., bool]
     # Estimates from an earlier NLP. Those of the bounds are positive on an upper one, and negative on a lower one.
     multipliers: Array | None = None
     bound_multipliers: Array | None = None

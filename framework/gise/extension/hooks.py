@@ -32,5 +32,10 @@ def register_refinements(register: Register) -> None:
 
 
 @hookspec
+def register_starts(register: Register) -> None:
+    """Factories of `gise.Initialiser`."""
+
+
+@hookspec
 def register_problems(register: Register) -> None:
     """Functions that return a `gise.Problem`."""

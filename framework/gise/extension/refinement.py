@@ -18,14 +18,16 @@ class Step:
     start: Round | None = None
     # Comes back as `round.memory`.
     memory: Any = None
-    # Solve loosely and from further inside the bounds, to look at the structure.
+    # Solve loosely and from a cold start, to see which limits are active.
     scout: bool = False
-    # Shown in the history.
+    # Shown in the history. Nothing else reads it.
     note: str = ""
-    # How far the cost may fall, relative to its size. A backend starts the further inside the bounds the more it is.
+    # The expected decrease of the cost, relative to its size. The NLP's tolerance and first barrier follow it.
     gain: float = 0.0
-    # After this many iterations, or once its multipliers run away, the round ends with the outcome `stopped`.
+    # After this many iterations the round ends with the outcome `stopped`.
     max_iterations: int | None = None
+    # The strategy can do without this round, so it ends with the outcome `stopped` as soon as its NLP diverges.
+    tentative: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,12 @@ class Stop:
 class Refinement(Protocol):
     """A strategy that chooses meshes. It sees every round, those whose NLP failed too, except a failed first.
 
-    Two attributes are optional. `starting_mesh`, a `StartingMesh`, fills what the user leaves unset.
-    If `scouts` is true, the first round is a scout, or else resumes the mesh of a guessed solution.
+    Three attributes are optional:
+
+    - `starting_mesh`, a `StartingMesh`, fills what the user leaves unset.
+    - If `scouts` is true, the first round is a scout, or else resumes the mesh of a guessed solution.
+    - If `any_first_mesh` is true, gise may choose another first mesh where the user has set none. It defaults to
+      `scouts`.
     """
 
     def refine(self, round: Round) -> Mesh | Step | Stop | None:

@@ -16,6 +16,7 @@ from gise.extension import hooks
 from gise.extension.backend import Backend
 from gise.extension.basis import Basis, Quadrature
 from gise.extension.refinement import Refinement
+from gise.extension.start import Initialiser
 from gise.model.problem import Problem
 
 HOOKS = {
@@ -23,14 +24,16 @@ HOOKS = {
     "quadrature": "register_quadratures",
     "backend": "register_backends",
     "refinement": "register_refinements",
+    "start": "register_starts",
     "problem": "register_problems",
 }
-DEFAULTS = {"basis": "gegenbauer", "quadrature": "obgim", "backend": "ipopt", "refinement": "junction"}
+DEFAULTS = {"basis": "gegenbauer", "quadrature": "obgim", "backend": "ipopt", "refinement": "junction", "start": "auto"}
 _INTERFACES: dict[str, Any] = {
     "basis": Basis,
     "quadrature": Quadrature,
     "backend": Backend,
     "refinement": Refinement,
+    "start": Initialiser,
 }
 
 
@@ -102,7 +105,7 @@ def installed() -> Registry:
 
 
 def available(kind: str) -> list[str]:
-    """The installed names of a kind: basis, quadrature, backend, refinement or problem."""
+    """The installed names of a kind: basis, quadrature, backend, refinement, start or problem."""
     if kind not in HOOKS:
         raise SettingsError(unknown_name("kind of plugin", kind, HOOKS))
     return sorted(installed().factories[kind])

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
@@ -14,6 +15,8 @@ from gise.mesh.mesh import Element, Mesh
 from gise.model.compiled.limits import Limit
 
 _Value = TypeVar("_Value", float, Array)
+# An infeasible point can owe a decrease of the cost to its residuals, up to about this many times their size.
+_EXPLAINED_BY_RESIDUALS = 30
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,11 @@ class Errors(Generic[_Value]):
     constraints: _Value
     simulation: _Value
     cost: _Value
+
+    @property
+    def residual(self) -> float:
+        """The worst of the three errors that measure feasibility."""
+        return float(np.array([self.dynamics, self.constraints, self.simulation]).max())
 
     @property
     def worst(self) -> float:
@@ -98,6 +106,8 @@ class PhaseResult(Protocol):
     # Legendre coefficients, shaped (elements, variables, highest degree + 1).
     series: Array
     errors: Errors[Array]
+    # The named parts of `errors.cost`, which is their sum.
+    indicators: Mapping[str, Array]
     # For each element: the part of the cost's error that a better control would remove.
     control_gap: Array
     limits: list[Limit]
@@ -161,6 +171,8 @@ class Round:
     # What the NLP took.
     iterations: int = 0
     unknowns: int = 0
+    # The named parts of `errors.cost`, which is their sum. Corrections from other NLPs can be negative.
+    indicators: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def solved(self) -> bool:
@@ -169,3 +181,11 @@ class Round:
     @property
     def converged(self) -> bool:
         return self.solved and self.errors.worst <= self.tol
+
+    def decrease_from(self, other: Round, proven: bool = False) -> float:
+        """How much lower the objective is than another round's, relative to that round's `cost_size`.
+
+        With `proven` it is 0 unless it is a decrease that this round's residuals cannot explain.
+        """
+        decrease = (other.objective - self.objective) / other.cost_size
+        return 0.0 if proven and not decrease > _EXPLAINED_BY_RESIDUALS * self.errors.residual else decrease

@@ -31,7 +31,7 @@ from gise.model.problem import Problem
 from gise.report import terminal
 from gise.solution.solution import Solution
 from gise.solution.storage import load
-from gise.solver.interrupted import Interrupted
+from gise.solver.budget import Interrupted
 from gise.solver.solve import solve
 
 CONVERGED, NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130

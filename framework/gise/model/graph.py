@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import casadi as ca
 import numpy as np
@@ -54,3 +54,15 @@ def rebuilt(node: ca.SX, parts: list[ca.SX]) -> ca.SX:
     ]
     results = function.call(arguments, False, True)
     return next(entry.dep(0) for result in results for entry in result.nonzeros() if entry.is_output())
+
+
+def rewritten(expressions: ca.SX, rule: Callable[[ca.SX, list[ca.SX]], ca.SX | None]) -> ca.SX:
+    """With each node replaced by what the rule makes of it and of its rewritten operands. None keeps the operation."""
+    changed: dict[int, ca.SX] = {}
+    for node, parts in walk(expressions):
+        new_parts = [changed.get(part.element_hash(), part) for part in parts]
+        if (new := rule(node, new_parts)) is not None:
+            changed[node.element_hash()] = new
+        elif any(part.element_hash() in changed for part in parts):
+            changed[node.element_hash()] = rebuilt(node, new_parts)
+    return ca.vertcat(ca.SX(0, 1), *(changed.get(entry.element_hash(), entry) for entry in ca.vertsplit(expressions)))

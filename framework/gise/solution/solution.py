@@ -30,7 +30,10 @@ KINDS = ("state", "control", "algebraic", "output")
 
 @dataclass(frozen=True)
 class RoundRecord:
-    """One line of the history. `seconds` is the time that this round took."""
+    """One line of the history: an NLP, with the `number` of the round for which it was solved.
+
+    A round can take several NLPs, such as one for each start. The last with its number is the one that it kept.
+    """
 
     number: int
     mesh: Mesh

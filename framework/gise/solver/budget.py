@@ -10,7 +10,17 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Self
 
+from gise.solution.solution import Solution
+
 _STOPS = (signal.SIGINT, signal.SIGTERM)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve. `solution` holds the best round so far."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(solution.message)
+        self.solution = solution
 
 
 class Budget:

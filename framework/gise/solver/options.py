@@ -11,13 +11,11 @@ from gise.errors import SettingsError
 from gise.extension.backend import Backend
 from gise.extension.refinement import Refinement
 from gise.extension.registry import resolve
+from gise.extension.start import Initialiser
 from gise.mesh.mesh import Mesh
 from gise.mesh.starting_mesh import StartingMesh
-from gise.model.compiled.model import Model
 from gise.solution.solution import RoundRecord, Solution
 from gise.solution.storage import load
-from gise.solver.budget import Budget
-from gise.solver.rounds.runner import Runner
 from gise.transcription.operators import Discretisation
 
 
@@ -30,6 +28,7 @@ class Options:
         quadrature: Any,
         backend: Any,
         refinement: Any,
+        start: Any,
         transcription: str,
         mesh: Any,
         guess: Any,
@@ -49,10 +48,10 @@ class Options:
         self.method = Discretisation(resolve("basis", basis), resolve("quadrature", quadrature), transcription)
         self.backend: Backend = resolve("backend", backend)
         self.strategy: Refinement = resolve("refinement", refinement)
+        self.scouts = bool(getattr(self.strategy, "scouts", False))
+        self.initialiser: Initialiser = resolve("start", start)
         self.mesh = mesh if isinstance(mesh, Mesh) else StartingMesh.parse(mesh)
+        self.may_choose_mesh = self.mesh == StartingMesh() and getattr(self.strategy, "any_first_mesh", self.scouts)
         self.guess: Solution | None = load(guess) if isinstance(guess, str | os.PathLike) else guess
         if self.guess is not None and not isinstance(self.guess, Solution):
             raise SettingsError(f"guess must be an earlier solution or the path of one, not {guess!r}.")
-
-    def runner(self, model: Model, budget: Budget, on_round: Callable[[RoundRecord], None] | None = None) -> Runner:
-        return Runner(model, self.method, self.backend, self.tol, budget, on_round or self.on_round, self.on_iteration)

@@ -15,21 +15,21 @@ from gise.extension.backend import Backend
 from gise.extension.basis import Basis, Quadrature
 from gise.extension.refinement import Refinement, Step, Stop
 from gise.extension.registry import DEFAULTS
+from gise.extension.start import Initialiser
 from gise.mesh.mesh import Mesh
 from gise.mesh.starting_mesh import StartingMesh
 from gise.model.black_boxes.watch import watching
 from gise.model.compiled.reuse import borrowed_model
 from gise.model.problem import Problem
 from gise.solution.solution import RoundRecord, Solution
-from gise.solver.budget import Budget
+from gise.solver.budget import Budget, Interrupted
 from gise.solver.choices.choosing import with_pure_choices
-from gise.solver.interrupted import Interrupted
 from gise.solver.options import Options
 from gise.solver.result import diagnosis
+from gise.solver.result.packing import solution_of
 from gise.solver.rounds.runner import Runner
 from gise.solver.rounds.trial import Trial
 from gise.solver.starts.multistart import first_round
-from gise.transcription.sparse_nlp import Effort
 from gise.transcription.transcribe import chosen_unknowns, size_objection, with_breaks
 
 TOL = 1e-8
@@ -37,8 +37,6 @@ MAX_ROUNDS = 100
 MAX_UNKNOWNS = 50_000
 # The share of max_seconds after which a relaxation is rounded, however rough it still is.
 _FOR_RELAXATION = 0.3
-# A round with a limit of iterations is a trial from a nearly feasible start. It has failed once it stays far from that.
-_WARM, _ON_TRIAL = Effort(warm=True), Effort(warm=True, patience=10, near=0.02)
 
 
 def solve(
@@ -50,6 +48,7 @@ def solve(
     quadrature: str | Quadrature = DEFAULTS["quadrature"],
     backend: str | Backend = DEFAULTS["backend"],
     refinement: str | Refinement = DEFAULTS["refinement"],
+    start: str | Initialiser = DEFAULTS["start"],
     transcription: str = "strict",
     mesh: int | Mapping[str, Any] | StartingMesh | Mesh | None = None,
     guess: Solution | str | os.PathLike[str] | None = None,
@@ -62,10 +61,10 @@ def solve(
     """Solve an optimal control problem until all four error measures are within `tol`.
 
     `inputs` gives other values to the problem's inputs, for this solve alone.
-    `basis`, `quadrature`, `backend` and `refinement` take a registered name or an object. `mesh`
-    is the starting mesh: a number of elements, a `StartingMesh` or a dict of its fields, or a
+    `basis`, `quadrature`, `backend`, `refinement` and `start` take a registered name or an object.
+    `mesh` is the starting mesh: a number of elements, a `StartingMesh` or a dict of its fields, or a
     `Mesh`. `guess` is an earlier solution or the path of one. The three budgets end refinement
-    early. `on_round` is called as each round finishes, and `on_iteration` after each of the
+    early. `on_round` is called with each line of the history, and `on_iteration` after each of the
     backend's iterations, with their number so far in this round.
 
     A solve that does not converge returns its best solution and issues a `ConvergenceWarning`.
@@ -77,6 +76,7 @@ def solve(
         quadrature=quadrature,
         backend=backend,
         refinement=refinement,
+        start=start,
         transcription=transcription,
         mesh=mesh,
         guess=guess,
@@ -93,9 +93,9 @@ def solve(
         watching() as boxes,
         borrowed_model(problem, inputs) as model,
     ):
-        runner = options.runner(model, budget)
-        first_round(runner, options.strategy, options.mesh, options.guess)
-        _, solution = finish(runner, options)
+        runner = Runner(model, options, budget)
+        first_round(runner, options.guess)
+        _, solution = finish(runner)
         if solution.status == "failed" and not budget.is_spent():
             boxes.raise_any()
 
@@ -106,51 +106,44 @@ def solve(
     return solution
 
 
-def finish(runner: Runner, options: Options, is_final: bool = False) -> tuple[Trial, Solution]:
+def finish(runner: Runner, is_final: bool = False) -> tuple[Trial, Solution]:
     """All that follows the first round. Integer controls are relaxed until then, and also in the round returned."""
     with runner.budget.first(_FOR_RELAXATION if runner.model.is_relaxed else 1):
-        kept, reason = (runner.trials[0], "") if is_final else refine(runner, options)
-    solution = runner.solution(kept, reason)
-    return kept, with_pure_choices(runner, kept, solution, options, refine) if runner.model.is_relaxed else solution
+        kept, reason = (runner.history.trials[0], "") if is_final else refine(runner)
+    solution = solution_of(runner, kept, reason)
+    return kept, with_pure_choices(runner, kept, solution, refine) if runner.model.is_relaxed else solution
 
 
-def refine(runner: Runner, options: Options) -> tuple[Trial, str]:
+def refine(runner: Runner) -> tuple[Trial, str]:
     """Run rounds until the strategy is done or a budget is spent. Returns the round to keep, and why."""
-    strategy, max_rounds, max_unknowns = options.strategy, options.max_rounds, options.max_unknowns
-    if not runner.trials[0].round.solved:
-        return runner.trials[0], ""
+    options, history = runner.options, runner.history
+    if not history.trials[0].round.solved:
+        return history.trials[0], ""
     while not runner.budget.is_spent():
-        last = runner.trials[-1]
-        if diagnosis.stays_outside_table([trial.assessment for trial in runner.trials if trial.round.solved]):
-            return runner.trial_of(None), ""
-        step = strategy.refine(last.round) or Stop()
+        if diagnosis.stays_outside_table([trial.assessment for trial in history.trials if trial.round.solved]):
+            return history.trial_of(None), ""
+        step = options.strategy.refine(history.trials[-1].round) or Stop()
         if isinstance(step, Stop):
-            kept = runner.trial_of(step.keep)
+            kept, best = history.trial_of(step.keep), history.best()
             reason = step.reason or "The refinement strategy went no further. Try refinement=junction."
-            return runner.best() if runner.best().round.converged and not kept.round.converged else kept, reason
+            return best if best.round.converged and not kept.round.converged else kept, reason
         step = Step(step) if isinstance(step, Mesh) else step
         if not isinstance(step, Step):
-            raise PluginError(f"{strategy!r} must return a Mesh, a Step, a Stop or None, not {step!r}.")
-
-        # Of a relaxation only the cost is kept, so its junctions need no polish.
-        if runner.model.is_relaxed and runner.best().round.converged:
-            return runner.best(), ""
-        if len(runner.trials) >= max_rounds:
-            return runner.best(), f"The budget of rounds ran out: raise max_rounds, now {max_rounds}."
+            raise PluginError(f"{options.strategy!r} must return a Mesh, a Step, a Stop or None, not {step!r}.")
+        # Of a relaxation only the cost is kept, so its junctions need not be placed.
+        if runner.model.is_relaxed and history.best().round.converged:
+            return history.best(), ""
+        if len(history.trials) >= options.max_rounds:
+            return history.best(), f"The budget of rounds ran out: raise max_rounds, now {options.max_rounds}."
         try:
-            source = runner.trial_of(step.start).assessment
-            start = replace(
-                source.as_start(), cost_floor=source.cost_floor, duals=source.duals() if step.gain else None
-            )
-            step = replace(step, mesh=with_breaks(runner.model, step.mesh, start))
-            if chosen_unknowns(runner.model, step.mesh, start) > max_unknowns:
-                return runner.best(), f"The budget of size ran out: raise max_unknowns, now {max_unknowns:,}."
-            objection = size_objection(runner.model, step.mesh, runner.method)
-            if objection is None:
-                effort = _WARM if step.max_iterations is None else _ON_TRIAL
-                runner.record(runner.run(step, start, source.first, effort), step.note)
+            source = history.trial_of(step.start)
+            constants = source.assessment.constants
+            step = replace(step, mesh=with_breaks(runner.model, step.mesh, constants))
+            if chosen_unknowns(runner.model, step.mesh, constants) > options.max_unknowns:
+                return history.best(), f"The budget of size ran out: raise max_unknowns, now {options.max_unknowns:,}."
+            if objection := size_objection(runner.model, step.mesh, runner.method):
+                raise SettingsError(objection)
+            runner.record(runner.run(step, source))
         except SettingsError as error:
-            objection = str(error).rstrip(".")
-        if objection is not None:
-            return runner.best(), f"The next mesh was refused: {objection}."
-    return runner.best(), runner.budget.reason
+            return history.best(), f"The next mesh was refused: {str(error).rstrip('.')}."
+    return history.best(), runner.budget.reason

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,39 +12,23 @@ from gise.arrays import Array, finite
 from gise.extension.backend import Nlp
 from gise.transcription.assembly import Assembly
 from gise.transcription.nlp_builder import COST, NlpBuilder
+from gise.transcription.start import Start
 from gise.transcription.terms import NO_ROW, Term
 
 # The paper's feasibility tolerance. It is the slack of equations that outnumber the unknowns.
 SLACK = 1e-10
 
 
-@dataclass(frozen=True)
-class Effort:
-    """What a backend is asked for."""
-
-    tolerance: float = 1e-10
-    warm: bool = False
-    gain: float = 0.0
-    # First move the start to a feasible point nearby.
-    projects: bool = False
-    # Keep every unknown within this many times its size.
-    reach: float = np.inf
-    # Give up after this many iterations that neither halve the violation nor bring it below `near`.
-    patience: int | None = None
-    near: float = 1e-4
-    # What fixed values alone break by less than this is left to the error measures.
-    leeway: float = 1e-12
-    # A long search may end at a point that is this feasible, if the cost hardly moves by more.
-    negligible: float = 0.0
-
-
 class SparseNlp(Nlp):
-    """A draft, scaled, with its derivatives assembled from the terms."""
+    """The builder's rows, scaled, with their derivatives assembled from the terms.
 
-    def __init__(self, builder: NlpBuilder, effort: Effort, cost: float | None, slack: bool) -> None:
-        self.tolerance, self.warm, self.gain = effort.tolerance, effort.warm, effort.gain
-        self.should_stop = lambda: False
-        self.on_hessian: Callable[[Array, float, Array], None] | None = None
+    A row that fixed values alone break by less than `leeway` is left to the error measures.
+    """
+
+    def __init__(self, builder: NlpBuilder, start: Start, leeway: float, slack: bool) -> None:
+        self.tolerance, self.warm, self.gain = leeway, False, 0.0
+        self.should_stop = lambda *iterate: False
+        self.on_hessian: Callable[[Array, Array], None] | None = None
         unknowns, rows = builder.unknowns, builder.rows
         self._builder = builder
         self._free = (unknowns.lower < unknowns.upper).nonzero()[0]
@@ -54,8 +37,8 @@ class SparseNlp(Nlp):
         self.start, self.lower, self.upper = (
             values[self._free] / self._sizes for values in (self._z, unknowns.lower, unknowns.upper)
         )
-        self.lower = np.maximum(self.lower, self.start - effort.reach)
-        self.upper = np.minimum(self.upper, self.start + effort.reach)
+        self.lower = np.maximum(self.lower, self.start - start.reach)
+        self.upper = np.minimum(self.upper, self.start + start.reach)
         self._at = b""
         self._values: Array | None = None
         self._jacobian_values: Array | None = None
@@ -68,9 +51,9 @@ class SparseNlp(Nlp):
         self._in_jacobian, self._in_gradient = slice(count), slice(count, None)
 
         # A row without unknowns would make the Jacobian singular, so it stays only if it is broken.
-        row_sizes = self._row_sizes(builder, cost)
+        row_sizes = self._row_sizes(builder, start.cost)
         self._has_unknowns = np.bincount(self._jacobian.rows, minlength=rows.count) > 0
-        self._row_limits = rows.lower, rows.upper, effort.leeway * row_sizes
+        self._row_limits = rows.lower, rows.upper, leeway * row_sizes
         self._wanted = wanted = self._wanted_rows()
         self._kept = wanted.nonzero()[0]
         self._cost_size, self._constraint_sizes = float(row_sizes[COST]), row_sizes[self._kept]
@@ -104,8 +87,8 @@ class SparseNlp(Nlp):
         return np.asarray(self._row_jacobian(w)[self._in_jacobian] / self._jacobian_sizes)
 
     def hessian(self, w: Array, objective_factor: float, multipliers: Array) -> Array:
-        if self.on_hessian is not None:
-            self.on_hessian(w, objective_factor, multipliers)
+        if self.on_hessian is not None and objective_factor == 1:
+            self.on_hessian(w, multipliers)
         return self._hessian_values(w, self._row_weights(objective_factor, multipliers))
 
     def lagrangian_gradient(self, w: Array, multipliers: Array) -> Array:
@@ -118,15 +101,18 @@ class SparseNlp(Nlp):
         return float(np.maximum(self.constraint_lower - values, values - self.constraint_upper).max(initial=0))
 
     def among(self, unknowns: Array) -> Array:
-        """Which of the backend's unknowns are among those of the draft."""
+        """Which of the backend's unknowns are among those of the builder."""
         return np.isin(self._free, unknowns)
 
     def restart(self, z: Array) -> bool:
         """Take a new start, and new values for the fixed unknowns. False if the NLP would then need other rows."""
         self._z, self._at, self._undefined_at = z.copy(), b"", None
         self._assembly.hold(self._z)
-        self.start = (z[self._free] / self._sizes).clip(self.lower, self.upper)
+        self.start = self.scaled(z).clip(self.lower, self.upper)
         return bool((self._wanted_rows() == self._wanted).all())
+
+    def scaled(self, z: Array) -> Array:
+        return np.asarray(z[self._free] / self._sizes)
 
     def scaled_multipliers(self, unscaled: Array) -> Array:
         """The inverse of `Unscaled.multipliers`."""
@@ -138,12 +124,12 @@ class SparseNlp(Nlp):
         self.bound_multipliers = of_bounds[self._free] * self._sizes / self._cost_size
 
     def scaled_indices(self, unknowns: Array) -> tuple[Array, Array]:
-        """Where free unknowns of the draft stand in this NLP, and their sizes."""
+        """Where free unknowns of the builder stand in this NLP, and their sizes."""
         indices = self._free.searchsorted(unknowns)
         return indices, self._sizes[indices]
 
     def full_lagrangian_gradient(self, point: Unscaled) -> Array:
-        """In every unknown of the draft, also in the fixed ones that the backend never saw."""
+        """In every unknown of the builder, also in the fixed ones that the backend never saw."""
         fixed, assembly = self._of_fixed
         assembly.hold(point.unknowns)
         assembly.move(point.unknowns)
@@ -217,7 +203,7 @@ class SparseNlp(Nlp):
 
 
 class Unscaled:
-    """A backend's point in the user's units, numbered as in the draft."""
+    """A backend's point in the user's units, numbered as in the builder."""
 
     def __init__(self, nlp: SparseNlp, w: Array, multipliers: Array) -> None:
         self.scaled, self.undefined_at, self.cost_range = w, nlp._undefined_at, nlp._cost_range

@@ -45,5 +45,7 @@ class Start:
     trust: float = 0.3
     # The most against which a vanishing cost's error may be measured.
     cost_floor: float = float("inf")
+    # Every unknown stays within this many times its size of the start.
+    reach: float = float("inf")
     # For a mesh that keeps the same limits.
     duals: Duals | None = None

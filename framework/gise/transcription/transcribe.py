@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gise.arrays import Array
 from gise.errors import SettingsError
 from gise.mesh.alignment import aligned, fastened
 from gise.mesh.mesh import Mesh
@@ -14,7 +15,7 @@ from gise.transcription.layout import Layout, element_shapes, limit_modes
 from gise.transcription.nlp_builder import COST, NlpBuilder
 from gise.transcription.operators import Discretisation
 from gise.transcription.path_limits import PathLimits
-from gise.transcription.sparse_nlp import Effort, SparseNlp
+from gise.transcription.sparse_nlp import SparseNlp
 from gise.transcription.start import Duals, Start
 from gise.transcription.terms import Term, point_stencil
 
@@ -22,13 +23,15 @@ MAX_UNKNOWNS = 1_000_000
 # About 4 GB while the NLP is assembled.
 MAX_ENTRIES = 40_000_000
 _MODEST_DEGREE = 8
+# What rounding alone can break a constraint by.
+_ROUNDING = 1e-12
 
 
-def with_breaks(model: Model, mesh: Mesh, start: Start) -> Mesh:
-    """The mesh with an edge at each break, where the start has them."""
+def with_breaks(model: Model, mesh: Mesh, constants: Array) -> Mesh:
+    """The mesh with an edge at each break, where those constants put them."""
     if not any(phase.breaks.switches or phase.breaks.delays for phase in model.phases):
         return mesh
-    breaks = [phase.breaks.schedule(start.constants).shares for phase in model.phases]
+    breaks = [phase.breaks.schedule(constants).shares for phase in model.phases]
     delays = [phase.breaks.delays for phase in model.phases]
     if not any([*map(len, breaks), *delays]) or mesh.elements[-1].phase != len(breaks) - 1:
         return mesh
@@ -42,11 +45,10 @@ def count_unknowns(model: Model, mesh: Mesh) -> int:
     return sum(sizes[e.phase][0] * e.state_degree + sizes[e.phase][1] * (e.control_degree + 1) for e in mesh)
 
 
-def chosen_unknowns(model: Model, mesh: Mesh, start: Start) -> int:
+def chosen_unknowns(model: Model, mesh: Mesh, constants: Array) -> int:
     """Those that count against a budget: all but an element of a modest degree for each break."""
     return count_unknowns(model, mesh) - sum(
-        len(phase.breaks.schedule(start.constants).ties) * len(phase.variables) * _MODEST_DEGREE
-        for phase in model.phases
+        len(phase.breaks.schedule(constants).ties) * len(phase.variables) * _MODEST_DEGREE for phase in model.phases
     )
 
 
@@ -71,12 +73,12 @@ def size_objection(model: Model, mesh: Mesh, method: Discretisation) -> str | No
 
 
 class Transcription:
-    """An NLP, and where each part of the problem went in it."""
+    """An NLP, and where each part of the problem went in it. With `sampled`, state constraints hold at points only."""
 
     def __init__(
-        self, model: Model, mesh: Mesh, method: Discretisation, start: Start, effort: Effort, sampled: bool = False
+        self, model: Model, mesh: Mesh, method: Discretisation, start: Start, tol: float, sampled: bool = False
     ) -> None:
-        mesh = with_breaks(model, mesh, start)
+        mesh = with_breaks(model, mesh, start.constants)
         self.model, self.mesh, self.method, self.start = model, mesh, method, start
         self.builder = builder = NlpBuilder()
         lower, upper = np.array([(constant.lower, constant.upper) for constant in model.constants]).T
@@ -87,7 +89,7 @@ class Transcription:
         for layout in self.layouts:
             layout.timing.keep_apart(start.least_gap)
         self.links = [links_of(layout, self.layouts, start.trust) for layout in self.layouts]
-        self.limits = [PathLimits(layout, sampled, effort.leeway) for layout in self.layouts]
+        self.limits = [PathLimits(layout, sampled, max(tol, _ROUNDING)) for layout in self.layouts]
 
         floors = [0 if constraint.equality else -np.inf for constraint in model.end_constraints]
         rows = builder.rows.add((len(floors),), np.nan, floors, 0)
@@ -95,8 +97,8 @@ class Transcription:
         targets = np.append(COST, rows)[None, :, None]
         builder.add_term(Term(model.ends, point_stencil(), (constants[None, :, None],), targets))
         self.end_rows = rows
-        self.nlp = SparseNlp(builder, effort, start.cost, slack=not method.strict)
-        if start.duals is not None and effort.warm:
+        self.nlp = SparseNlp(builder, start, max(tol, _ROUNDING), slack=not method.strict)
+        if start.duals is not None:
             self._start_from(start.duals)
 
     def _start_from(self, duals: Duals) -> None:

@@ -57,6 +57,9 @@ class Ipopt:
         multipliers, on_bounds = getattr(nlp, "multipliers", None), getattr(nlp, "bound_multipliers", None)
         if multipliers is None or on_bounds is None:
             return self._solve(nlp, *_beginning(nlp, multipliers))
+        if not nlp.gain:
+            # With no gain to set a barrier from, the method jams where the multipliers are even slightly off.
+            return self._solve(nlp, Beginning(nlp.start), {})
         shifted = Shifted(nlp, multipliers, on_bounds)
         gap = max(min(_GAP_BY_GAIN * nlp.gain, _WIDEST_GAP), nlp.tolerance)
         beginning, options = centred(shifted, gap, _barriers(nlp))

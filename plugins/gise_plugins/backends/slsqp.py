@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,11 @@ class Scipy:
                 f"backend.max_unknowns={self.max_unknowns}. Use backend=ipopt, or a smaller mesh."
             )
 
-        def watch(_: gise.Array) -> None:
-            if nlp.should_stop():
+        # An NLP that another plugin has wrapped may not take the iterate.
+        asked = nlp.should_stop if signature(nlp.should_stop).parameters else lambda _: nlp.should_stop()
+
+        def watch(point: gise.Array) -> None:
+            if asked(point):
                 raise StopIteration
 
         sides = _Sides(nlp)

@@ -1,4 +1,8 @@
-"""Finds arcs that reach an edge, a break or the horizon, though they should stop a little short of it."""
+"""What the cost might gain from moving a junction that lies on an edge, a break or the horizon.
+
+The Hamiltonian is continuous at a true junction (Bryson and Ho, 1975, chapter 3). Its jump is the cost's slope in the
+junction's time, and the junction may be off by a cell of the mesh.
+"""
 
 from __future__ import annotations
 
@@ -14,15 +18,48 @@ _COLLAPSED = 1e-7
 # As a share of a limit's size.
 _TOUCHING = 1e-4
 # Letting go of a relative impulse gains up to about this many times its square.
-_YIELDING = 10
+_GAIN_PER_SQUARE = 10
 
 
-def stuck_gains(reading: Reading, samples: LimitSamples, costate: Array) -> Array:
-    """By element: what the control from across a break might gain in the first cell of the arc that rests there.
+class JunctionError:
+    """By element, and relative to the cost's size. The costate is given at the nodes."""
 
-    The Hamiltonian may jump at a break, but it must not rise into the arc. The costate, given at the nodes,
-    is that of the free side, where it is unique.
-    """
+    def __init__(
+        self, reading: Reading, samples: LimitSamples, costate: Array, multipliers: Array, closing: Closing, size: float
+    ) -> None:
+        # A finer mesh with the same edges would not reveal this part.
+        self.persistent = _at_breaks(reading, samples, costate) / size + _at_handovers(
+            reading, samples, multipliers, size
+        )
+        self.persistent[-1] += _at_horizon(reading, samples, closing) / size
+        self.total = self.persistent + _at_edges(reading, samples, costate) / size
+
+
+def _weights_beside(reading: Reading, costate: Array, elements: Array, sides: Array) -> Array:
+    """The Hamiltonian's factors at the start (0) or the end (1) of free elements, where the costate is unique."""
+    series = reading.fit(costate[elements])
+    return reading.weights_with((series * (2.0 * sides[:, None, None] - 1) ** np.arange(series.shape[2])).sum(axis=2))
+
+
+def _half_cells(reading: Reading, elements: Array) -> Array:
+    return np.asarray(reading.lengths[elements] / [2 * reading.elements[k].state_degree + 2 for k in elements])
+
+
+def _at_edges(reading: Reading, samples: LimitSamples, costate: Array) -> Array:
+    """For the ends of guarded boundary arcs, apart from those at breaks, where the model itself jumps."""
+    gains, resting = np.zeros(len(reading.lengths)), reading.guarded & samples.resting
+    before = np.flatnonzero((resting[:-1] != resting[1:]).any(axis=1))
+    before = before[reading.stops[reading.stops.searchsorted(before + 1)] != before + 1]
+    if before.size and any(control.is_pointwise for control in reading.phase.controls):
+        flow, enters = reading.phase.flow, (resting[before + 1] & ~resting[before]).any(axis=1).astype(int)
+        jumps = flow.values(reading.at_grid[before + 1, 0]) - flow.values(reading.at_grid[before, -1])
+        slopes = (jumps * _weights_beside(reading, costate, before + 1 - enters, enters)).sum(axis=1)
+        np.add.at(gains, before + enters, np.abs(slopes) * _half_cells(reading, before + enters))
+    return gains
+
+
+def _at_breaks(reading: Reading, samples: LimitSamples, costate: Array) -> Array:
+    """The Hamiltonian may jump at a break, but with the control from across it, it must not be lower in the arc."""
     gains = np.zeros(len(reading.lengths))
     if len(reading.stops) == 2 or not samples.resting.any():
         return gains
@@ -36,9 +73,7 @@ def stuck_gains(reading: Reading, samples: LimitSamples, costate: Array) -> Arra
         changed = points.copy()
         loose = [k for k, control in enumerate(phase.controls, len(phase.states)) if control.is_pointwise]
         changed[:, loose] = reading.at_grid[others, -enters][:, loose]
-        series = reading.fit(costate[others])
-        at_edges = (series * (2.0 * enters[:, None, None] - 1) ** np.arange(series.shape[2])).sum(axis=2)
-        weights = reading.weights_with(at_edges)
+        weights = _weights_beside(reading, costate, others, enters)
         rises = ((phase.flow.values(points) - phase.flow.values(changed)) * weights).sum(axis=1)
         # That control may itself break a limit on this side.
         stated = [limit.order == 0 and limit.stated and limit.kind != "bound" for limit in phase.limits]
@@ -46,12 +81,11 @@ def stuck_gains(reading: Reading, samples: LimitSamples, costate: Array) -> Arra
         # Where the limit itself steps, the arc cannot move.
         is_slack = samples.resting[arcs] & (samples.values[others, -enters] < -_TOUCHING)
         can_move = (excess[:, stated] <= 0).all(axis=1) & ~is_slack.any(axis=1)
-        cells = reading.lengths[arcs] / [reading.elements[k].state_degree + 1 for k in arcs]
-        np.add.at(gains, arcs, np.where(can_move, np.fmax(rises, 0), 0) * cells / 2)
+        np.add.at(gains, arcs, np.where(can_move, np.fmax(rises, 0), 0) * _half_cells(reading, arcs))
     return gains
 
 
-def gain_at_horizon(reading: Reading, samples: LimitSamples, closing: Closing) -> float:
+def _at_horizon(reading: Reading, samples: LimitSamples, closing: Closing) -> float:
     """What leaving a guarded limit in the last cell might gain. The multipliers, being means, do not show it."""
     phase, resting = reading.phase, (samples.resting[-1] & reading.guarded[-1]).nonzero()[0]
     if not resting.size:
@@ -71,8 +105,8 @@ def gain_at_horizon(reading: Reading, samples: LimitSamples, closing: Closing) -
     return float(finite(np.abs(slope[0]) * steps / 2) @ may * cell / 2)
 
 
-def stuck_handovers(reading: Reading, samples: LimitSamples, multipliers: Array, cost_size: float) -> Array:
-    """By element: the relative cost of impulses on a limit of states and controls, which no optimum has.
+def _at_handovers(reading: Reading, samples: LimitSamples, multipliers: Array, cost_size: float) -> Array:
+    """The relative cost of impulses on a limit of states and controls, which no optimum has.
 
     A control cannot turn a corner within an element. So the NLP may bend the state instead, until the handover from
     one limit to another lies on an edge. The guard there then bears more than the Hamiltonian asks for.
@@ -89,5 +123,5 @@ def stuck_handovers(reading: Reading, samples: LimitSamples, multipliers: Array,
         jacobian = phase.derivative(index, 0).gradients(reading.at_nodes[chosen, 0])[:, 0, phase.state_slice]
         leverage = np.minimum(finite(np.abs(jacobian)) @ reading.sizes[phase.state_slice], samples.sizes[index])
         impulses = np.fmax(sites.multipliers.sum(axis=1) - due, 0) * leverage / cost_size
-        gains[chosen] += _YIELDING * is_left * impulses**2
+        gains[chosen] += _GAIN_PER_SQUARE * is_left * impulses**2
     return gains

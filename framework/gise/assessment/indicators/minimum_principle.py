@@ -77,8 +77,6 @@ class ControlGap:
         if curvature is not None and (curvature.any((0, 1)) & ~np.eye(len(scales), dtype=bool)).any():
             gaps = np.maximum(gaps, self._borrowed((scales > 0) & ~self._coupled))
         self.by_element = (gaps @ reading.grid_weights + self._hidden_dips()) * reading.lengths / 2
-        if self._resting.any():
-            self.by_element += self._misplaced_ends()
 
     def _add_path_limits(self, slope: Array, curvature: Array | None) -> tuple[Array, Array | None]:
         """Take out of the slope what the active path constraints' multipliers balance."""
@@ -122,25 +120,6 @@ class ControlGap:
                 bent = kernel.expansion(reading.at_grid, multipliers[..., k, None], self._controls)[1]
                 curvature = bent if curvature is None else curvature + bent
         return slope, curvature
-
-    def _misplaced_ends(self) -> Array:
-        """What moving the end of a resting arc off its edge, into the arc's first cell, might gain.
-
-        The Hamiltonian is continuous at a true junction. It is taken with the costate of the free side.
-        """
-        reading, gaps = self._reading, np.zeros(len(self._resting))
-        edges = np.flatnonzero((self._resting[:-1] != self._resting[1:]).any(axis=1))
-        # At a break the model itself jumps.
-        edges = edges[reading.stops[reading.stops.searchsorted(edges + 1)] != edges + 1]
-        if edges.size:
-            before, after = reading.at_grid[edges, -1], reading.at_grid[edges + 1, 0]
-            jumps = reading.phase.flow.values(after) - reading.phase.flow.values(before)
-            enters = (self._resting[edges + 1] & ~self._resting[edges]).any(axis=1)
-            weights = np.where(enters[:, None], self._weights[edges, -1], self._weights[edges + 1, 0])
-            inside = edges + enters
-            cells = reading.lengths[inside] / [reading.elements[k].state_degree + 1 for k in inside]
-            np.add.at(gaps, inside, np.abs((jumps * weights).sum(axis=1)) * cells / 2)
-        return gaps
 
     def _local_gaps(self, slope: Array, curvature: Array | None) -> Array:
         """The decrease of a quadratic model within the room that each control has."""

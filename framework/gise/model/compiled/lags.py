@@ -22,10 +22,9 @@ class Lags:
     """Those of all phases. `durations` turns delays into a function of the constants."""
 
     def __init__(self, phases: list[PhaseStatement], durations: Callable[[Sequence[Moment]], TimeFunction]) -> None:
-        # By phase: its lags by their variables' places, the delays that reach into it, and the places that they read.
+        # By phase: its lags by their variables' indices, and the delays that reach into it.
         self.own: list[dict[int, CompiledLag]] = [{} for _ in phases]
         self.reaching: list[list[Moment]] = [[] for _ in phases]
-        self.read: list[set[int]] = [set() for _ in phases]
         for number, phase in enumerate(phases):
             for index, variable in enumerate(phase.variables):
                 if lag := variable.lag:
@@ -34,7 +33,6 @@ class Lags:
                         (phases.index(each), [v.label for v in each.variables].index(lag.source)) for each in chain
                     ]
                     self.own[number][index] = CompiledLag(durations([lag.by]), sources)
-                    for earlier, source in sources:
+                    for earlier, _ in sources:
                         self.reaching[earlier].append(lag.by)
-                        self.read[earlier].add(source)
         self.delays = [durations(delays) if delays else None for delays in self.reaching]

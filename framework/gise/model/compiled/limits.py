@@ -29,7 +29,7 @@ class Limit:
     kind: Kind
     # The number of time derivatives of c until a control appears. None if none ever does.
     order: int | None
-    # The controls that appear then.
+    # The controls that appear then. For an overlap, the two parts.
     controls: tuple[int, ...]
     # For a bound: the variable's place among the states and then the controls, +1 for an upper
     # bound or -1 for a lower one, and the bound itself.

@@ -30,7 +30,6 @@ from gise.model.evaluation.kernel import Kernel
 from gise.model.numpy_rules.scalars import add, multiply, subtract
 from gise.model.problem import Problem
 from gise.model.reductions.chain import reduced
-from gise.model.reductions.splitting import split_controls
 from gise.model.reductions.switching_times import Sequences
 from gise.model.statement.input_values import InputValue, as_sx, combined
 from gise.model.statement.moments import Moment, Steps
@@ -51,7 +50,8 @@ class Model:
             raise ProblemError(f"Expected a gise.Problem, got {problem!r}.")
         # A twin, so that a model that is kept for a problem does not keep that problem alive.
         self.problem, self.may_split, self._sequences = Problem(problem.name), split, sequences
-        self.problem._statement, statement = problem._statement, reduced(problem._statement, sequences)
+        self.problem._statement = problem._statement
+        statement, self.inverses = reduced(problem._statement, sequences, split)
         self.is_relaxed = any(phase.modes for phase in statement.phases)
         self._fixed: dict[Sequences, Model] = {}
         if not statement.phases:
@@ -95,13 +95,15 @@ class Model:
         self.end_sides = Kernel(symbols, self.in_own_time(column(rights)))
         held: list[list[Any]] = [self.constants, *self.parameters.values()]
         for compiled in self.phases:
-            held += [compiled.variables, compiled.limits, compiled.splits, compiled.durations]
+            held += [compiled.variables, compiled.limits, compiled.durations]
         self.inputs = Inputs(statement, held)
 
     def with_inputs(self, values: Mapping[str, Any]) -> Model:
         """This model, changed. Where a bound has crossed the kink at which a control was split, its twin."""
         self.inputs.set(values)
-        straddled = (s.below.lower < s.level < s.above.upper for phase in self.phases for s in phase.splits)
+        straddled = (
+            p.variables[s.below].lower < s.level < p.variables[s.above].upper for p in self.phases for s in p.splits
+        )
         return self if all(straddled) else self.unsplit()
 
     def unsplit(self) -> Model:
@@ -215,14 +217,9 @@ class PhaseModel:
             stated, switches, meanings, model.lags.delays[index], model.constants, model.places, model.origin
         )
         self.lags = model.lags.own[index]
-        read = {self.variables[place].label for place in model.lags.read[index]} | {s.label for s in stated.samples}
         self._time = stated.time, add(add(start, multiply(self._length, self._position)), model.origin)
         stacked = ca.substitute(stacked, *self._time)
-        self.splits, stacked = split_controls(controls, stacked, read) if model.may_split else ([], stacked)
-        for split in self.splits:
-            self.variables[len(states) + split.place] = split.above
-            self.variables.append(split.below)
-        self.control_slice = slice(len(self.states), len(self.variables))
+        self.splits, self.control_slice = stated.splits, slice(len(states), len(self.variables))
         bounds = [b.expression for v in self.variables for b in (v.lower, v.upper) if isinstance(b, InputValue)]
         hidden = [*(switch.smooth for switch in switches), *(read.excursion for read in freezer.tables)]
         used = [model.places.get(symbol.element_hash()) for symbol in ca.symvar(column([stacked, *bounds, *hidden]))]
@@ -248,7 +245,7 @@ class PhaseModel:
         for place, variable in enumerate(self.variables):
             for side, sign, bound in (("lower", -1, variable.lower), ("upper", 1, variable.upper)):
                 if np.isfinite(bound):
-                    stated_bound = (variable, sign) not in at_kinks
+                    stated_bound = (place, sign) not in at_kinks
                     name = variable.bound_names[sign > 0] or f"{variable.label}.{side}"
                     name = name if stated_bound else f"{variable.label}.kink"
                     kind: Kind = "step" if variable.steps else "bound"
@@ -270,7 +267,10 @@ class PhaseModel:
         for table in freezer.tables:
             self._add_limit(table.label, "table", ca.substitute(table.excursion, *self._time), 0)
         for split in self.splits:
-            self._add_limit(f"the kink of {split.above.label}", "overlap", split.overlap, 0)
+            above, below = self.variables[split.above], self.variables[split.below]
+            overlap = ca.fmin(above.symbol - split.level, split.level - below.symbol)
+            self._add_limit(f"the kink of {above.label}", "overlap", overlap, 0)
+            self.limits[-1] = replace(self.limits[-1], controls=(split.above - len(states), split.below - len(states)))
         written += [ca.SX(0)] * (len(self.limits) - len(written))
         equalities = np.array([limit.kind == "equality" for limit in self.limits], bool)
         self.windows = ConstraintWindows(written, equalities, self._inputs, self._inputs[: self.time_input], levels)

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from gise.errors import ProblemError
 from gise.model.reductions.delays import resolve_delays
 from gise.model.reductions.end_values import resolve_end_values
 from gise.model.reductions.outer_convexification import mix_choices
 from gise.model.reductions.rates import resolve_rates
+from gise.model.reductions.reduction import Inverse, Reduction
 from gise.model.reductions.samples import resolve_samples
+from gise.model.reductions.splitting import split_controls
 from gise.model.reductions.switching_times import Sequences, fix_choices
 from gise.model.statement.statement import Statement
 
 
-def reduced(stated: Statement, sequences: Sequences | None = None) -> Statement:
-    """A copy with only states, controls, constants and constraints. The user's own stays as it was.
+def reduced(stated: Statement, sequences: Sequences | None, may_split: bool) -> tuple[Statement, list[Inverse]]:
+    """A copy with only states, controls, constants and constraints, and the inverses, the last reduction's first.
 
     Integer controls take the given sequences, or else are relaxed.
     """
@@ -23,13 +27,9 @@ def reduced(stated: Statement, sequences: Sequences | None = None) -> Statement:
                 raise ProblemError(f"The state '{name}'{phase.where} has no rate. Add dynamics({name}=...).")
         if not phase.variables:
             raise ProblemError(f"There is no state and no control{phase.where}. Add one with state(...).")
+    reductions: list[Reduction] = [resolve_rates, resolve_delays, resolve_end_values, resolve_samples]
+    reductions.append(mix_choices if sequences is None else partial(fix_choices, sequences=sequences))
+    reductions += [split_controls] * may_split
     statement = stated.copy()
-    resolve_rates(statement)
-    resolve_delays(statement)
-    resolve_end_values(statement)
-    resolve_samples(statement)
-    if sequences is None:
-        mix_choices(statement)
-    else:
-        fix_choices(statement, sequences)
-    return statement
+    inverses = [reduction(statement) for reduction in reductions]
+    return statement, [inverse for inverse in reversed(inverses) if inverse]

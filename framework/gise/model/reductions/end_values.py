@@ -79,8 +79,7 @@ def _continue_controls(statement: Statement, phase: PhaseStatement) -> None:
         v.label: v for v in phase.follows.variables if v.ends and v.role in ("control", "helper") and not v.steps
     }
     for control in phase.variables:
-        controlled = control.label.replace("rate(", "").rstrip(")") if control.role == "helper" else control.label
-        if control.role not in ("control", "helper") or controlled in phase.restarted:
+        if control.role not in ("control", "helper") or (control.rate_of or control.label) in phase.restarted:
             continue
         if control.ends and not control.steps and control.label in earlier:
             start, before = control.ends[0], earlier[control.label].ends[1]

@@ -98,7 +98,9 @@ def _promote(statement: Statement, phase: PhaseStatement, slopes: dict[int, tupl
             statement.adopt(slope, phase)
             phase.states[control.label] = [replace(statement.with_ends(control, phase), continuous=False)]
             phase.rates[control.label] = [slope]
-            phase.controls[str(slope)] = [Variable(str(slope), slope, -ca.inf, ca.inf, None)]
+            phase.controls[str(slope)] = [
+                Variable(str(slope), slope, -ca.inf, ca.inf, None, rate_of=control.rate_of or control.label)
+            ]
             pending.append(str(slope))
     phase.output_rates = list(slopes.values())
 

@@ -6,82 +6,83 @@ those. That is a relaxation. It is exact where only one of them is away from the
 
 from __future__ import annotations
 
-from collections.abc import Container
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import casadi as ca
 
+from gise.model import graph
+from gise.model.reductions.reduction import Answer, Inverse
+from gise.model.statement.statement import PhaseStatement, Split, Statement, column
 from gise.model.statement.variables import Variable
 
-_KINKS = (ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN)
+KINKS = {ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN}
 
 
-@dataclass(frozen=True)
-class Split:
-    """The control at `place` is `above + below - level`."""
-
-    place: int
-    level: float
-    above: Variable
-    below: Variable
-
-    @property
-    def overlap(self) -> ca.SX:
-        return ca.fmin(self.above.symbol - self.level, self.level - self.below.symbol)
-
-
-def split_controls(controls: list[Variable], expressions: ca.SX, whole: Container[str]) -> tuple[list[Split], ca.SX]:
-    """The splits, and the expressions in terms of their parts. Controls with a label in `whole` are read elsewhere."""
-    function = ca.Function("search", [ca.vertcat(*ca.symvar(expressions))], [expressions])
-    operations = [function.instruction_id(k) for k in range(function.n_instructions())]
-    if not set(operations) & set(_KINKS):
-        return [], expressions
-    is_whole = [u.ends or u.choices or u.lag or u.label in whole for u in controls]
-    indices = {u.symbol.element_hash(): k for k, u in enumerate(controls) if not is_whole[k]}
-    splits: dict[int, Split] = {}
-    changed: dict[int, ca.SX] = {}
-    for operation, node in zip(operations, ca.vertsplit(function.instructions_sx()), strict=True):
-        if operation in (ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST):
-            continue
-        operands = [node.dep(k) for k in range(node.n_dep())]
-        smooth = _without_kink(operation, operands, controls, indices, splits) if operation in _KINKS else None
-        if smooth is not None:
-            changed[node.element_hash()] = smooth
-        elif any(operand.element_hash() in changed for operand in operands):
-            if node.is_call():
-                return [], expressions
-            rebuild = ca.SX.binary if len(operands) == 2 else ca.SX.unary
-            changed[node.element_hash()] = rebuild(node.op(), *(changed.get(o.element_hash(), o) for o in operands))
-    if not splits:
-        return [], expressions
-    rebuilt = ca.vertcat(*(changed.get(entry.element_hash(), entry) for entry in ca.vertsplit(expressions)))
-    originals = ca.vertcat(*(controls[index].symbol for index in splits))
-    parts = ca.vertcat(*(s.above.symbol + s.below.symbol - s.level for s in splits.values()))
-    return list(splits.values()), ca.substitute(rebuilt, originals, parts)
-
-
-def _without_kink(
-    operation: int, operands: list[ca.SX], controls: list[Variable], indices: dict[int, int], splits: dict[int, Split]
-) -> ca.SX | None:
-    """A smooth form of a kink at a fixed value of one control, which is added to `splits`."""
-    switch = operands[0] if operation == ca.OP_FABS else operands[0] - operands[1]
-    symbols = [symbol.element_hash() for symbol in ca.symvar(switch)]
-    index = indices.get(symbols[0]) if len(symbols) == 1 else None
-    if index is None:
+def split_controls(statement: Statement) -> Inverse | None:
+    """The part above keeps the control's symbol and index. Outputs stay, since they read the whole control."""
+    expressions = column(statement.expressions())
+    if not graph.operations(expressions) & KINKS:
         return None
-    control = controls[index]
-    slope = ca.densify(ca.jacobian(switch, control.symbol))
-    if not slope.is_constant() or not float(slope):
-        return None
-    level = -float(ca.evalf(ca.substitute(switch, control.symbol, ca.SX(0)))) / float(slope) + 0.0
-    if not control.lower < level < control.upper:
-        return None
-    above = replace(control, symbol=ca.SX.sym(control.label), lower=level)
-    below = replace(control, symbol=ca.SX.sym(control.label), upper=level)
-    split = splits.setdefault(index, Split(index, level, above, below))
-    if split.level != level:
-        return None
-    magnitude = abs(float(slope)) * (split.above.symbol - split.below.symbol)
-    if operation == ca.OP_FABS:
-        return magnitude
-    return (operands[0] + operands[1] + (magnitude if operation == ca.OP_FMAX else -magnitude)) / 2
+    splitter = _Splitter(statement)
+    expressions = graph.rewritten(expressions, splitter.without_kink)
+    for phase, control, above, below in splitter.parts.values():
+        expressions = ca.substitute(expressions, control.symbol, above.symbol + below.symbol - above.lower)
+        expressions = ca.substitute(expressions, above.symbol, control.symbol)
+        phase.splits.append(Split(phase.variables.index(control), len(phase.variables), above.lower))
+        above = replace(above, symbol=control.symbol)
+        phase.controls = {name: [above if v is control else v for v in group] for name, group in phase.controls.items()}
+        phase.controls[f"{control.label} below its kink"] = [below]
+        statement.adopt(below.symbol, phase)
+    changed = iter(ca.vertsplit(expressions))
+    statement.rewrite(lambda _: next(changed))
+    return partial(_join, [phase.splits for phase in statement.phases])
+
+
+def _join(splits: list[list[Split]], answer: Answer) -> None:
+    for own, variables, series in zip(splits, answer.variables, answer.series, strict=True):
+        for split in own:
+            series[:, split.above] += series[:, split.below]
+            series[:, split.above, 0] -= split.level
+            variables[split.above] = replace(variables[split.above], lower=variables[split.below].lower)
+
+
+class _Splitter:
+    def __init__(self, statement: Statement) -> None:
+        # A control whose value is read at another time must stay whole.
+        read = {v.lag.source for phase in statement.phases for v in phase.variables if v.lag}
+        self._controls = {
+            control.symbol.element_hash(): (phase, control)
+            for phase in statement.phases
+            for group in phase.controls.values()
+            for control in group
+            if not (control.ends or control.choices or control.lag)
+            and control.label not in read | {sample.label for sample in phase.samples}
+        }
+        # By the hash of each control that is split: its phase, itself, and its parts above and below.
+        self.parts: dict[int, tuple[PhaseStatement, Variable, Variable, Variable]] = {}
+
+    def without_kink(self, node: ca.SX, operands: list[ca.SX]) -> ca.SX | None:
+        """A smooth form of a kink at a fixed value of one control."""
+        if (operation := node.op()) not in KINKS:
+            return None
+        switch = operands[0] if operation == ca.OP_FABS else operands[0] - operands[1]
+        key, *others = [symbol.element_hash() for symbol in ca.symvar(switch)] or [0]
+        if others or key not in self._controls:
+            return None
+        phase, control = self._controls[key]
+        slope = ca.densify(ca.jacobian(switch, control.symbol))
+        if not slope.is_constant() or not float(slope):
+            return None
+        level = -float(ca.evalf(ca.substitute(switch, control.symbol, ca.SX(0)))) / float(slope) + 0.0
+        if not control.lower < level < control.upper:
+            return None
+        above = replace(control, symbol=ca.SX.sym(control.label), lower=level)
+        below = replace(control, symbol=ca.SX.sym(control.label), upper=level, role="helper")
+        _, _, above, below = self.parts.setdefault(key, (phase, control, above, below))
+        if above.lower != level:
+            return None
+        magnitude = abs(float(slope)) * (above.symbol - below.symbol)
+        if operation == ca.OP_FABS:
+            return magnitude
+        return (operands[0] + operands[1] + (magnitude if operation == ca.OP_FMAX else -magnitude)) / 2

@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from gise.arrays import Array
+from gise.model.reductions.reduction import Answer, Inverse
 from gise.model.statement.input_values import as_sx
 from gise.model.statement.moments import Steps
 from gise.model.statement.statement import Constraint, PhaseStatement, Statement
@@ -22,13 +23,11 @@ Sequences = tuple[tuple[tuple[float, ...], ...], ...]
 SHORTEST = 2e-4
 # The name of the parameter that holds the switches. No name of the user's is empty.
 HIDDEN = ""
-_ORDER = "the order of the switches"
 
 
-def fix_choices(statement: Statement, sequences: Sequences) -> None:
+def fix_choices(statement: Statement, sequences: Sequences) -> Inverse:
     """The switches become one parameter, as shares of their phases."""
     statement.parameters[HIDDEN] = []
-    statement.vectors.add(HIDDEN)
     for phase, rows in zip(statement.phases, sequences, strict=True):
         controls = [variable for variable in phase.variables if variable.choices]
         if not controls:
@@ -43,14 +42,11 @@ def fix_choices(statement: Statement, sequences: Sequences) -> None:
             for control, steps in zip(controls, held, strict=True)
         }
         phase.controls = {name: [fixed.get(v.label, v) for v in group] for name, group in phase.controls.items()}
+    return _hide_switches
 
 
-def added_constraints(statement: Statement) -> set[str]:
-    return {_ORDER, *(_dwell_name(v) for phase in statement.phases for v in phase.variables if v.choices)}
-
-
-def _dwell_name(control: Variable) -> str:
-    return f"the min_dwell of {control.label}"
+def _hide_switches(answer: Answer) -> None:
+    del answer.parameters[HIDDEN]
 
 
 def _free_steps(statement: Statement, phase: PhaseStatement, controls: list[Variable], values: Array) -> list[Steps]:
@@ -58,13 +54,13 @@ def _free_steps(statement: Statement, phase: PhaseStatement, controls: list[Vari
     statement.parameters[HIDDEN] += made
     shares, duration = [ca.SX(0), *(c.symbol for c in made), ca.SX(1)], phase.end.symbol - phase.start.symbol
     times = [phase.start.symbol + duration * share for share in shares]
-    limits = [(_ORDER, ca.SX(SHORTEST), b - a) for a, b in pairwise(shares) if made]
+    limits = [("the order of the switches", ca.SX(SHORTEST), b - a) for a, b in pairwise(shares) if made]
     steps = []
     for control, own in zip(controls, values, strict=True):
         switches = (np.flatnonzero(np.diff(own)) + 1).tolist()
         steps.append(Steps(len(switches) + 1, tuple(times[k] for k in switches), tuple(own[[0, *switches]])))
         dwell = as_sx(control.choices.min_dwell if control.choices and switches else 0)
         for a, b in [] if dwell.is_zero() else pairwise([0, *switches, len(own)]):
-            limits.append((_dwell_name(control), dwell, duration * (shares[b] - shares[a])))
-    statement.constraints += [Constraint(*limit, False, None) for limit in limits]
+            limits.append((f"the min_dwell of {control.label}", dwell, duration * (shares[b] - shares[a])))
+    statement.constraints += [Constraint(*limit, False, None, is_helper=True) for limit in limits]
     return steps

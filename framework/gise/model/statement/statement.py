@@ -28,6 +28,17 @@ class Constraint:
     right: ca.SX
     equality: bool
     phase: PhaseStatement | None
+    # Whether a reduction added it, so that no solution shows it.
+    is_helper: bool = False
+
+
+@dataclass(frozen=True)
+class Split:
+    """A control is `above + below - level`. The two parts are given by their indices among the phase's variables."""
+
+    above: int
+    below: int
+    level: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +104,8 @@ class PhaseStatement:
         self.output_rates: list[tuple[ca.SX, ca.SX]] = []
         # Once integer controls are relaxed.
         self.modes: Modes | None = None
+        # Once controls are split at their kinks.
+        self.splits: list[Split] = []
 
     @property
     def variables(self) -> list[Variable]:

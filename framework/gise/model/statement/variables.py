@@ -81,6 +81,8 @@ class Variable:
     steps: Steps | None = None
     choices: Choices | None = None
     lag: Lag | None = None
+    # For a rate: the label of the control from which it stems.
+    rate_of: str = ""
 
     @property
     def is_pointwise(self) -> bool:

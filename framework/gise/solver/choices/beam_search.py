@@ -7,13 +7,12 @@ the states that are reached. The relaxation supplies the other controls, and its
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from gise.arrays import Array
 from gise.assessment.assessment import PhaseAssessment
 from gise.mesh.piecewise import Piecewise
+from gise.runge_kutta import runge_kutta_step
 from gise.solver.choices.mixture import Mixture
 from gise.solver.choices.rounding import ModeSequence
 
@@ -25,7 +24,7 @@ _KEPT, _ALIKE = 600, 0.03
 _FINE = 1e3
 
 
-def foreseen(assessed: PhaseAssessment, mixture: Mixture, count: int) -> list[ModeSequence]:
+def beam_search(assessed: PhaseAssessment, mixture: Mixture, count: int) -> list[ModeSequence]:
     """The best few, or none if other controls must change with the mode or explicit steps would be too many."""
     if mixture.binds_other_controls:
         return []
@@ -70,7 +69,7 @@ def foreseen(assessed: PhaseAssessment, mixture: Mixture, count: int) -> list[Mo
             spent = flow[:, states.stop :] @ reading.integrand_weights / assessed.cost_size
             return np.column_stack([flow[:, states], spent])
 
-        y = _runge_kutta(rates, y, width)
+        y = runge_kutta_step(rates, y, width)
         points[2, :, states] = y[:, states]
         excess = phase.limit_values.values(points[2]) / assessed.samples.sizes
         y[:, -1] += _FINE * width * mixture.breaches(excess).sum(axis=1)
@@ -101,10 +100,3 @@ def _promising(scores: Array, kinds: Array, indices: Array) -> Array:
     by_group = np.argsort(groups, kind="stable")
     ranks = np.arange(len(order)) - groups[by_group].searchsorted(groups[by_group])
     return np.asarray(order[by_group[np.lexsort((by_group, ranks))[:_KEPT]]])
-
-
-def _runge_kutta(rates: Callable[[int, Array], Array], y: Array, width: float) -> Array:
-    first = rates(0, y)
-    second = rates(1, y + width / 2 * first)
-    third = rates(1, y + width / 2 * second)
-    return np.asarray(y + width / 6 * (first + 2 * second + 2 * third + rates(2, y + width * third)))

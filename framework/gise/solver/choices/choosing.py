@@ -12,26 +12,36 @@ import numpy as np
 from gise.arrays import Array
 from gise.errors import ProblemError
 from gise.model.compiled.model import Model
-from gise.model.reductions.switching_times import HIDDEN, added_constraints
+from gise.model.reductions.switching_times import HIDDEN
 from gise.solution.solution import RoundRecord, Solution
-from gise.solver.choices.beam_search import foreseen
-from gise.solver.choices.milp_rounding import timetable
+from gise.solver.choices.beam_search import beam_search
+from gise.solver.choices.milp_rounding import milp_rounding
 from gise.solver.choices.mixture import Mixture
 from gise.solver.choices.rounding import ModeSequence
-from gise.solver.options import Options
+from gise.solver.result.packing import solution_of
 from gise.solver.rounds.runner import Runner
 from gise.solver.rounds.trial import Trial
 from gise.solver.starts.from_solution import hints_from
 from gise.solver.starts.guessing import Hints
 from gise.solver.starts.multistart import first_round
 
-# The switches that a chattering control gets without a limit, and the most that any gets beyond those it plainly needs.
-_SPARE, _MOST = 16, 64
-# How many roundings are compared, how many are tried while none is feasible, and how many NLPs may improve the best.
-_COMPARED, _TRIED, _IMPROVEMENTS = 4, 8, 20
 
+@dataclass(frozen=True)
+class ChoiceSettings:
+    # The switches that a chattering control gets without a limit, and the most beyond those that it plainly needs.
+    spare_switches: int = 16
+    max_switches: int = 64
+    # How many roundings are compared, how many are tried while none is feasible, and how many may improve the best.
+    compared: int = 4
+    tried: int = 8
+    improvements: int = 20
+    # A gap to the relaxation above this is real, however rough the first meshes are.
+    real_gap: float = 1e-5
+
+
+SETTINGS = ChoiceSettings()
 _Sequences = tuple[ModeSequence, ...]
-_Refine = Callable[[Runner, Options], tuple[Trial, str]]
+_Refine = Callable[[Runner], tuple[Trial, str]]
 
 
 @dataclass(frozen=True)
@@ -49,30 +59,35 @@ class _Candidate:
         return not round_.solved, round_.objective if round_.solved else self.trial.assessment.point.infeasibility
 
 
-def with_pure_choices(runner: Runner, trial: Trial, mixed: Solution, options: Options, refine: _Refine) -> Solution:
+def with_pure_choices(runner: Runner, trial: Trial, mixed: Solution, refine: _Refine) -> Solution:
     """`trial` and `mixed` are the relaxation's. If that was not solved, no sequence can do better."""
     if not trial.round.solved:
         return replace(mixed, message=f"{mixed.message} That is so even if choices may be mixed.", relaxed_cost=np.nan)
-    return _Chooser(runner, trial, mixed, options, refine).solution()
+    return _Chooser(runner, trial, mixed, refine).solution()
 
 
 class _Chooser:
-    def __init__(self, runner: Runner, trial: Trial, mixed: Solution, options: Options, refine: _Refine) -> None:
-        self._refine, self._relaxed, self._mixed, self._options = refine, trial, mixed, options
+    def __init__(self, runner: Runner, trial: Trial, mixed: Solution, refine: _Refine) -> None:
+        self._refine, self._relaxed, self._mixed, self._options = refine, trial, mixed, runner.options
         self._model, self._budget, self._history = runner.model, runner.budget, list(mixed.history)
         self._mixtures = [
             Mixture(assessed, phase.modes, runner.model.inputs) if phase.modes else None
             for assessed, phase in zip(trial.assessment.phases, runner.model.statement.phases, strict=True)
         ]
         self._runner = runner
+        self._last_round: tuple[Model, int] | None = None
         self._tried: set[tuple[tuple[int, ...], ...]] = set()
 
     def solution(self) -> Solution:
-        best = self._best_rounding(_SPARE, None)
+        best = self._best_rounding(SETTINGS.spare_switches, None)
         # The gap falls with the square of the number of switches.
-        promising = self._options.tol < self._gap(best) < self._options.tol * (_MOST / _SPARE) ** 2
+        promising = (
+            self._options.tol
+            < self._gap(best)
+            < self._options.tol * (SETTINGS.max_switches / SETTINGS.spare_switches) ** 2
+        )
         if self._unruly and (promising or not best.trial.round.solved):
-            best = self._best_rounding(_MOST, best)
+            best = self._best_rounding(SETTINGS.max_switches, best)
         best = self._refined(self._improved(best))
         while (simpler := self._improved(best, only_collapsed=True)) is not best:
             best = self._refined(simpler)
@@ -83,51 +98,54 @@ class _Chooser:
         return [label for mixture in self._mixtures if mixture for label in mixture.unruly]
 
     def _gap(self, candidate: _Candidate) -> float:
-        return (candidate.trial.round.objective - self._relaxed.round.objective) / self._relaxed.round.cost_size
+        return -candidate.trial.round.decrease_from(self._relaxed.round)
 
     def _is_done(self, best: _Candidate) -> bool:
         """Whether time is up, or no sequence could be better as far as a first mesh can tell."""
         round_ = best.trial.round
-        doubt = max(self._options.tol, min(round_.errors.cost + self._relaxed.round.errors.cost, 1e-5))
-        return self._budget.is_spent() or (round_.solved and self._gap(best) <= doubt)
+        margin = max(self._options.tol, min(round_.errors.cost + self._relaxed.round.errors.cost, SETTINGS.real_gap))
+        return self._budget.is_spent() or (round_.solved and self._gap(best) <= margin)
 
     def _best_rounding(self, spare: int, best: _Candidate | None) -> _Candidate:
         count = 0
         for sequences in self._candidates(spare):
             if candidate := self._candidate(sequences, self._mixed, may_fail=best is not None):
                 best, count = min(best or candidate, candidate, key=lambda each: each.merit), count + 1
-            if best and (self._is_done(best) or (count >= _COMPARED and best.trial.round.solved)):
+            if best and (self._is_done(best) or (count >= SETTINGS.compared and best.trial.round.solved)):
                 break
         assert best is not None
         return best
 
     def _candidates(self, spare: int) -> Iterator[_Sequences]:
         """The most promising first. Each is made only when it is needed."""
-        rounded = [mixture.mode_sequences(spare, _MOST) if mixture else [ModeSequence()] for mixture in self._mixtures]
+        rounded = [
+            mixture.mode_sequences(spare, SETTINGS.max_switches) if mixture else [ModeSequence()]
+            for mixture in self._mixtures
+        ]
 
-        def timetabled(only_if_exact: bool) -> Iterator[_Sequences]:
-            if found := timetable(self._runner, self._mixtures, only_if_exact):
+        def by_milp(only_if_exact: bool) -> Iterator[_Sequences]:
+            if found := milp_rounding(self._runner, self._mixtures, only_if_exact):
                 yield tuple(found.get(k, each[0]) for k, each in enumerate(rounded))
 
         def simulated() -> Iterator[_Sequences]:
             parts = zip(self._relaxed.assessment.phases, self._mixtures, rounded, strict=True)
             yield from _together(
-                [(mix and not mix.unruly and foreseen(p, mix, 2)) or rest[:1] for p, mix, rest in parts]
+                [(mix and not mix.unruly and beam_search(p, mix, 2)) or rest[:1] for p, mix, rest in parts]
             )
 
-        yield from timetabled(only_if_exact=True)
+        yield from by_milp(only_if_exact=True)
         is_far = any(mixture.chatters and not mixture.unruly for mixture in self._mixtures if mixture)
         yield from simulated() if is_far else ()
         yield from islice(_together(rounded), 2)
         yield from () if is_far else simulated()
-        yield from islice(_together(rounded), 2, _TRIED)
-        yield from timetabled(only_if_exact=False)
+        yield from islice(_together(rounded), 2, SETTINGS.tried)
+        yield from by_milp(only_if_exact=False)
 
     def _improved(self, best: _Candidate, only_collapsed: bool = False) -> _Candidate:
         """Moves to a neighbouring sequence for as long as that pays. Stretches of no length always go."""
-        limit = len(self._tried) + _IMPROVEMENTS
+        limit = len(self._tried) + SETTINGS.improvements
         while best.trial.round.solved and not self._budget.is_spent():
-            source = best.runner.solution(best.trial, "")
+            source = solution_of(best.runner, best.trial, "")
             for sequences, is_simpler in self._neighbours(best):
                 if not is_simpler and (only_collapsed or len(self._tried) >= limit or self._is_done(best)):
                     continue
@@ -140,10 +158,10 @@ class _Chooser:
         return best
 
     def _is_better(self, candidate: _Candidate, best: _Candidate, is_simpler: bool) -> bool:
-        """A simpler sequence has the benefit of the doubt."""
+        """A simpler sequence is preferred unless it is clearly costlier."""
         new, old, tol = candidate.trial.round, best.trial.round, self._options.tol
-        doubt = tol + new.errors.cost + old.errors.cost if is_simpler else -tol
-        return new.solved and new.objective < old.objective + doubt * old.cost_size
+        margin = tol + new.errors.cost + old.errors.cost if is_simpler else -tol
+        return new.solved and new.decrease_from(old) > -margin
 
     def _neighbours(self, candidate: _Candidate) -> Iterator[tuple[_Sequences, bool]]:
         for k, (mixture, sequence) in enumerate(zip(self._mixtures, candidate.sequences, strict=True)):
@@ -161,19 +179,17 @@ class _Chooser:
         rows = [mixture.rows(each) if mixture else () for mixture, each in zip(self._mixtures, sequences, strict=True)]
         model = self._model.with_sequences(tuple(rows))
         switches = sum(int(np.count_nonzero(np.diff(each.modes))) for each in sequences)
-        runner = self._options.runner(model, self._budget, partial(self._record, switches))
+        runner = Runner(model, self._options, self._budget, partial(self._record, switches, model))
         try:
-            first_round(
-                runner, self._options.strategy, self._options.mesh, self._hints(model, sequences, source), tries=1
-            )
+            first_round(runner, self._hints(model, sequences, source), tries=1)
         except ProblemError:
             if may_fail:
                 return None
             raise
-        return self._read(sequences, runner, runner.trials[0], "")
+        return self._read(sequences, runner, runner.history.trials[0], "")
 
     def _refined(self, candidate: _Candidate) -> _Candidate:
-        return self._read(candidate.sequences, candidate.runner, *self._refine(candidate.runner, self._options))
+        return self._read(candidate.sequences, candidate.runner, *self._refine(candidate.runner))
 
     def _read(self, sequences: _Sequences, runner: Runner, trial: Trial, reason: str) -> _Candidate:
         model = trial.assessment.model
@@ -195,15 +211,18 @@ class _Chooser:
         switches = dict(zip(map(model.index_of, model.parameters[HIDDEN]), shares, strict=True))
         return Hints(paths, {**hints.constants, **switches})
 
-    def _record(self, switches: int, record: RoundRecord) -> None:
+    def _record(self, switches: int, model: Model, record: RoundRecord) -> None:
+        key = model, record.number
+        number = self._history[-1].number + (key != self._last_round)
         note = f"{switches} switch{'es' * (switches != 1)}, {record.note}"
         seconds = self._budget.elapsed - sum(earlier.seconds for earlier in self._history)
-        self._history.append(replace(record, number=len(self._history) + 1, note=note, seconds=seconds))
+        self._history.append(replace(record, number=number, note=note, seconds=seconds))
+        self._last_round = key
         if self._options.on_round is not None:
             self._options.on_round(self._history[-1])
 
     def _packed(self, best: _Candidate) -> Solution:
-        solution, mixed, model = best.runner.solution(best.trial, best.reason), self._mixed, best.runner.model
+        solution, mixed = solution_of(best.runner, best.trial, best.reason), self._mixed
         switches = [
             start + (end - start) * share
             for (start, end), sequence in zip(solution.phases.values(), best.sequences, strict=True)
@@ -212,18 +231,14 @@ class _Chooser:
         ]
         near = 1e-6 * (solution.tf - solution.t0)
         others = [time for time in solution.junctions if not np.isclose(time, switches, 0, near).any()]
-        hidden, solved = added_constraints(model.statement), best.trial.round.solved
         solution = replace(
             solution,
             # A pure sequence is a mixture too, so this can only mend a relaxation that was inexact or local.
             relaxed_cost=solution.cost if solution.success and self._gap(best) < 0 else mixed.cost,
-            parameters={name: value for name, value in solution.parameters.items() if name != HIDDEN},
-            _end_multipliers={name: value for name, value in solution._end_multipliers.items() if name not in hidden},
-            _vectors=solution._vectors - {HIDDEN},
             junctions=np.unique([*switches, *others]),
             history=tuple(self._history),
         )
-        if not solved:
+        if not best.trial.round.solved:
             lead = f"Mixed choices reach a cost of {mixed.cost:.9g}, but none of {len(self._tried)} sequence(s) held."
             return replace(solution, message=f"{lead} {solution.message}")
         rough = "" if mixed.success else f" relaxed_cost is only known to about {mixed.errors.worst:.0e}."

@@ -6,6 +6,7 @@ rounding: the relaxation's NLP is linearised, and HiGHS solves it with whole wei
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from gise.arrays import Array
 from gise.solver.choices.mixture import Mixture
 from gise.solver.choices.rounding import ModeSequence
 from gise.solver.rounds.runner import Runner
-from gise.transcription.sparse_nlp import Effort
 from gise.transcription.transcribe import Transcription
 
 # HiGHS is stopped by a count, so that solves are repeatable.
@@ -23,15 +23,15 @@ _MOST_NODES = 300
 _REACH = 10.0
 
 
-def timetable(runner: Runner, mixtures: list[Mixture | None], only_if_exact: bool) -> dict[int, ModeSequence]:
+def milp_rounding(runner: Runner, mixtures: list[Mixture | None], only_if_exact: bool) -> dict[int, ModeSequence]:
     """By the number of each phase whose integer controls have steps. It is empty if none was found."""
     held, budget = {k: each for k, each in enumerate(mixtures) if each and not each.is_free}, runner.budget
     if not held or budget.is_spent():
         return {}
     # The first mesh pins no limit.
-    first = runner.trials[0]
+    first = runner.history.trials[0]
     made = Transcription(
-        runner.model, first.round.mesh, runner.method, first.assessment.as_start(), Effort(reach=_REACH)
+        runner.model, first.round.mesh, runner.method, replace(first.assessment.as_start(), reach=_REACH), runner.tol
     )
     if only_if_exact and made.nlp.hessian_pattern[0].size:
         return {}

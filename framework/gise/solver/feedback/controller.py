@@ -13,17 +13,16 @@ import numpy as np
 from gise.arrays import Array
 from gise.checks import require_number
 from gise.errors import ProblemError, SettingsError, unknown_name
-from gise.mesh.starting_mesh import StartingMesh
 from gise.model.black_boxes.watch import watching
 from gise.model.compiled.model import Model
 from gise.model.compiled.reuse import input_conflict, lacking_horizon
 from gise.model.problem import Problem
 from gise.model.statement.variables import Guess
 from gise.solution.solution import Solution
-from gise.solver.budget import Budget
+from gise.solver.budget import Budget, Interrupted
 from gise.solver.feedback.receding import KeptNlp, leanest
-from gise.solver.interrupted import Interrupted
 from gise.solver.options import Options
+from gise.solver.result.packing import solution_of
 from gise.solver.rounds.runner import Runner
 from gise.solver.rounds.trial import Trial
 from gise.solver.solve import finish, solve
@@ -79,7 +78,7 @@ class Controller:
         A step that fails or runs out of time says so in its status, and warns of nothing.
         """
         with Budget(self._options.max_seconds) as budget, np.errstate(all="ignore"), watching():
-            runner = self._options.runner(self._model.with_inputs(self._inputs | inputs), budget)
+            runner = Runner(self._model.with_inputs(self._inputs | inputs), self._options, budget)
             if lacking := lacking_horizon(runner.model):
                 raise ProblemError(f"The inputs leave no horizon. {lacking}")
             self._steps += 1
@@ -107,39 +106,38 @@ class Controller:
         options, conflict = self._options, input_conflict(runner.model)
         trial = None if last is None else self._continued(runner, last)
         if trial and last and (conflict or runner.budget.is_spent() or _may_stay(trial, last)):
-            runner.record(trial, "moved on")
+            runner.record(trial)
             fresh_unknowns = last.fresh_unknowns
         else:
             fresh_unknowns = 0
             try:
-                first_round(runner, options.strategy, options.mesh, self._guess(runner.model, last))
+                first_round(runner, self._guess(runner.model, last))
             except ProblemError:
                 # These inputs lie where the model is undefined, which the round above has found too.
                 if trial is None:
                     raise
-                runner.record(trial, "moved on")
+                runner.record(trial)
 
-        first = runner.trials[0]
+        first = runner.history.trials[0]
         # A measurement may lie outside a bound by as much as any other error.
         if conflict and not (first.round.solved and first.round.errors.constraints <= options.tol):
             kept = first.with_outcome("infeasible")
-            solution = replace(runner.solution(kept, ""), message=f"The inputs do not fit the problem. {conflict}")
+            solution = replace(solution_of(runner, kept, ""), message=f"The inputs do not fit the problem. {conflict}")
         else:
-            kept, solution = finish(runner, options, is_final=first is trial and first.round.converged)
+            kept, solution = finish(runner, is_final=first is trial and first.round.converged)
             if kept is not trial and solution.success and self._may_lower_degrees(runner.model):
                 kept = leanest(runner, kept)
-                solution = runner.solution(kept, "")
+                solution = solution_of(runner, kept, "")
         if kept is not trial and kept.round.outcome != "infeasible":
             self._kept = None
-        if len(runner.trials) > 1 and not kept.round.converged and not runner.budget.is_spent():
+        if len(runner.history.trials) > 1 and not kept.round.converged and not runner.budget.is_spent():
             # Refinement has failed from here, so the next step should not try the same.
             return _Plan(kept, solution, self._steps, 0)
         return _Plan(kept, solution, self._steps, fresh_unknowns or kept.round.unknowns)
 
     def _may_lower_degrees(self, model: Model) -> bool:
         options, is_held = self._options, all(control.steps for phase in model.phases for control in phase.controls)
-        is_open = options.mesh == StartingMesh() and getattr(options.strategy, "scouts", False)
-        return is_held and is_open and options.method.strict and not model.is_relaxed
+        return is_held and options.may_choose_mesh and options.method.strict and not model.is_relaxed
 
     def _continued(self, runner: Runner, last: _Plan) -> Trial | None:
         """A round on the mesh of the last plan."""

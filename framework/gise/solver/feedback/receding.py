@@ -19,7 +19,6 @@ from gise.model.compiled.model import Model
 from gise.solver.rounds.runner import Runner
 from gise.solver.rounds.trial import Trial
 from gise.transcription.layout import Layout
-from gise.transcription.sparse_nlp import Effort
 from gise.transcription.transcribe import Transcription
 
 # The NLP is scaled afresh once a size has changed by this factor.
@@ -38,8 +37,8 @@ class KeptNlp:
     def __init__(self, runner: Runner, plan: Trial) -> None:
         model, start = runner.model, plan.assessment.as_start()
         start = replace(start, constants=_with_fixed_values(model, start.constants))
-        self._effort = Effort(warm=True, leeway=runner.tol)
-        self._transcription = Transcription(model, plan.round.mesh, runner.method, start, self._effort)
+        self._tolerance = runner.tol
+        self._transcription = Transcription(model, plan.round.mesh, runner.method, start, runner.tol)
         self._transcription.nlp.memory = {}
         self._structure, self._sizes = _structure(self._transcription), _sizes(plan.assessment)
 
@@ -50,14 +49,14 @@ class KeptNlp:
         same = runner.model is transcription.model and _structure(transcription) == self._structure
         if not same or not 1 / _DRIFT < ratios.min() <= ratios.max() < _DRIFT:
             return False
-        nlp.tolerance = max(_ACCURACY * runner.tol * min(ratios.min(), 1), _ROUNDING)
+        self._tolerance = max(_ACCURACY * runner.tol * min(ratios.min(), 1), _ROUNDING)
         known = assessment.point.multipliers
         nlp.multipliers = nlp.scaled_multipliers(known) if len(known) == transcription.builder.rows.count + 1 else None
         return nlp.restart(self._moved_on(assessment, elapsed))
 
     def run(self, runner: Runner, plan: Trial) -> Trial:
         transcription = self._transcription
-        return runner.run_on(transcription, Step(transcription.mesh), plan.assessment.first, self._effort)
+        return runner.run_on(transcription, Step(transcription.mesh, note="moved on"), plan, self._tolerance)
 
     def _moved_on(self, assessment: Assessment, elapsed: float) -> Array:
         model, unknowns = self._transcription.model, self._transcription.builder.unknowns
@@ -83,11 +82,10 @@ def leanest(runner: Runner, plan: Trial) -> Trial:
 
     It is for held controls, whose accuracy does not depend on the mesh.
     """
-    start, first = plan.assessment.as_start(), plan.assessment.first
     for mesh in _leaner_meshes(plan.round):
-        trial = runner.run(Step(mesh), start, first, Effort(warm=True))
+        trial = runner.run(Step(mesh, note="lean"), plan, plan.assessment.as_start())
         if trial.round.solved and trial.round.errors.worst < _MARGIN * runner.tol:
-            runner.record(trial, "lean")
+            runner.record(trial)
             return trial
         if runner.budget.is_spent():
             break

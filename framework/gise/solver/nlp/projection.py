@@ -7,24 +7,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from gise.assessment.reading import Reading
+from gise.assessment.reading import readings_of
 from gise.extension.backend import Nlp
 from gise.mesh.piecewise import Piecewise
-from gise.solver.nlp.levenberg_marquardt import misses, nearest_feasible
-from gise.transcription.sparse_nlp import Effort, Unscaled
+from gise.solver.nlp.levenberg_marquardt import nearest_feasible, violations
+from gise.transcription.sparse_nlp import Unscaled
 from gise.transcription.start import Start
 from gise.transcription.transcribe import Transcription
 
 # From this close, the backend does well by itself.
 _NEARLY = 0.03
-# States should rather follow the guessed controls and parameters than those swing about to suit a guessed state.
+# States should rather follow the guessed controls and parameters than those change to suit a guessed state.
 # A parameter acts at all times, so it counts for more.
 _CONTROL_WEIGHT, _PARAMETER_WEIGHT = 30.0, 300.0
 # A feasible point with a value this many times its size shows that the sizes were wrong.
 _OUTGROWN = 3
 
 
-def projected(transcription: Transcription, effort: Effort, goes_on: Callable[[], bool]) -> Transcription | None:
+def projected(transcription: Transcription, tol: float, goes_on: Callable[[], bool]) -> Transcription | None:
     """None if it needs no projection, or if no feasible point is found quickly."""
     nlp, model, layouts = transcription.nlp, transcription.model, transcription.layouts
     if not _needs_projection(nlp):
@@ -40,12 +40,12 @@ def projected(transcription: Transcription, effort: Effort, goes_on: Callable[[]
     nlp.start = point
     if np.abs(point).max() < _OUTGROWN:
         return transcription
-    return Transcription(model, transcription.mesh, transcription.method, _resized(transcription), effort)
+    return Transcription(model, transcription.mesh, transcription.method, _resized(transcription), tol)
 
 
 def _needs_projection(nlp: Nlp) -> bool:
     """Not if the start is nearly feasible, or if the constraints are linear, so that any first step meets them."""
-    if np.abs(misses(nlp, nlp.constraints(nlp.start))).max(initial=0) < _NEARLY:
+    if np.abs(violations(nlp, nlp.constraints(nlp.start))).max(initial=0) < _NEARLY:
         return False
     # Unequal weights, so that no two curvatures cancel.
     weights = np.sin(np.arange(1, len(nlp.constraint_lower) + 1))
@@ -56,8 +56,7 @@ def _resized(transcription: Transcription) -> Start:
     """The NLP's start, with each size at least as large as its values."""
     nlp, model, start = transcription.nlp, transcription.model, transcription.start
     point = Unscaled(nlp, nlp.start, np.zeros(len(nlp.constraint_lower)))
-    parts = zip(transcription.layouts, transcription.limits, transcription.links, strict=True)
-    readings = [Reading(layout, limits, point, layout.sizes, links) for layout, limits, links in parts]
+    readings = readings_of(transcription, point, start.sizes)
     sizes = [np.maximum(reading.sizes, old) for reading, old in zip(readings, start.sizes, strict=True)]
     constants, times = point.unknowns[: len(model.constants)], model.time_indices
     constant_sizes = np.maximum(start.constant_sizes, np.abs(constants))

@@ -14,7 +14,7 @@ _PAYING = 3
 _LONGER = 3
 
 
-def outlook(errors: Errors[float], history: Sequence[RoundRecord], elapsed: float) -> str:
+def accuracy_advice(errors: Errors[float], history: Sequence[RoundRecord], elapsed: float) -> str:
     if not errors.worst < 0.1:
         return "No digit can be trusted yet. Give a guess closer to the solution, or more mesh.elements."
     path = max(errors.dynamics, errors.constraints, errors.simulation)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gise.arrays import Array
@@ -67,18 +69,18 @@ def _interval(model: Model, phase: PhaseAssessment, flags: Array) -> str:
     return f"for t in {' and '.join(parts[:2])}{' and later' if len(parts) > 2 else ''}{_in_phase(phase.reading.phase)}"
 
 
-def _broken(assessment: Assessment) -> list[tuple[float, str]]:
-    """Every broken constraint with its relative violation, the worst first."""
-    model = assessment.model
-    found = [
-        (
-            relative,
-            f"the {name} is read outside its grid"
-            if name in model.end_tables
-            else f"'{name}' is broken by {excess:.3g}",
-        )
-        for name, excess, relative in assessment.broken_ends
-    ]
+class _Violation(NamedTuple):
+    relative: float
+    text: str
+    is_of_table: bool = False
+
+
+def _violations(assessment: Assessment) -> list[_Violation]:
+    """Every broken constraint, the worst first."""
+    model, found = assessment.model, []
+    for name, excess, relative, is_of_table in assessment.broken_ends:
+        text = f"the {name} is read outside its grid" if is_of_table else f"'{name}' is broken by {excess:.3g}"
+        found.append(_Violation(relative, text, is_of_table))
     for phase in assessment.phases:
         samples, reading = phase.samples, phase.reading
         for k, limit in enumerate(reading.phase.limits):
@@ -88,13 +90,14 @@ def _broken(assessment: Assessment) -> list[tuple[float, str]]:
             what = f"'{limit.name}' is broken by {relative * samples.sizes[k]:.3g}"
             if limit.kind == "table":
                 what = f"the {limit.name} is read outside its grid, by {relative:.2%} of the grid's width"
-            found.append((relative, f"{what} at t = {time:.6g}{_in_phase(reading.phase)}"))
-    return sorted((pair for pair in found if pair[0] > 0), reverse=True)
+            text = f"{what} at t = {time:.6g}{_in_phase(reading.phase)}"
+            found.append(_Violation(relative, text, limit.kind == "table"))
+    return sorted((violation for violation in found if violation.relative > 0), reverse=True)
 
 
 def outside_table(assessment: Assessment, margin: float) -> str | None:
-    for relative, text in _broken(assessment):
-        if relative > margin and "outside its grid" in text:
+    for relative, text, is_of_table in _violations(assessment):
+        if relative > margin and is_of_table:
             return f"The solution is not valid: {text}. Extend the table, or bound its argument."
     return None
 
@@ -104,19 +107,19 @@ def stays_outside_table(assessments: list[Assessment]) -> bool:
     strict = [a for a in assessments if not any(e.released for phase in a.phases for e in phase.reading.elements)]
     if len(strict) < 2 or strict[-1] is not assessments[-1]:
         return False
-    before, now = (max((r for r, text in _broken(a) if "outside its grid" in text), default=0.0) for a in strict[-2:])
+    before, now = (max((v.relative for v in _violations(a) if v.is_of_table), default=0.0) for a in strict[-2:])
     return now > max(before / 2, _CLEARLY * strict[-1].errors.dynamics, _CLEARLY * strict[-1].errors.cost, _ROUNDING)
 
 
 def infeasible(assessment: Assessment) -> str:
-    model, found, pressed = assessment.model, _broken(assessment), []
+    model, found, pressed = assessment.model, _violations(assessment), []
     for phase in assessment.phases:
         reading = phase.reading
         for k, state in enumerate(reading.phase.states):
             defects = np.abs(phase.residuals[..., k]).max(axis=1)
             where = _interval(model, phase, defects > 0.1 * defects.max())
             text = f"the dynamics of '{state.label}' are broken by {defects.sum():.3g} {where}"
-            found.append((defects.sum() / reading.sizes[k], text))
+            found.append(_Violation(defects.sum() / reading.sizes[k], text))
         for k, limit in enumerate(reading.phase.limits):
             touching = phase.samples.peaks[:, k] > -1e-5
             if limit.is_inequality and touching.any():
@@ -126,7 +129,7 @@ def infeasible(assessment: Assessment) -> str:
         if not constant.fixed and min(value - constant.lower, constant.upper - value) < 1e-5 * size:
             pressed.append(f"a bound of '{constant.label}'")
     found.sort(reverse=True)
-    worst = [text for relative, text in found[:4] if relative >= 0.02 * found[0][0]]
+    worst = [v.text for v in found[:4] if v.relative >= 0.02 * found[0].relative]
     return (
         f"No trajectory was found that meets all constraints. At the closest one, {'; '.join(worst)}."
         + (f" In the way: {'; '.join(pressed[:4])}." if pressed else "")
@@ -159,13 +162,15 @@ def unbounded(assessment: Assessment) -> str:
     )
 
 
-def failed(assessment: Assessment, trouble: str | None) -> str:
+def failed(assessment: Assessment) -> str:
+    model, path, shares = assessment.model, assessment.undefined_path, np.linspace(0, 1, 2001)
+    trouble = path and (undefined(model, path, False, shares) or undefined(model, path, True, shares))
     cause = (
         f" On its way, {trouble}. Bound those variables to where the model is defined, or write it without a division."
         if trouble
         else ""
     )
-    broken = [text for relative, text in _broken(assessment)[:2] if relative > 1e-6]
+    broken = [v.text for v in _violations(assessment)[:2] if v.relative > 1e-6]
     kinks = any(limit.kind == "kink" for phase in assessment.model.phases for limit in phase.limits)
     return (
         f"The NLP was not solved ({assessment.result.message or assessment.result.outcome})."
@@ -190,7 +195,7 @@ def errors_left(assessment: Assessment, errors: Errors[float], tol: float) -> st
         local = getattr(phase.errors, name)
         where = f"largest {_interval(assessment.model, phase, np.arange(len(local)) == local.argmax())}"
         if name == "constraints":
-            where = next((text for _, text in _broken(assessment)), where)
+            where = next((v.text for v in _violations(assessment)), where)
         parts.append(f"errors.{name} is {value:.2e} ({where})")
     jumps = [
         f" The model jumps {_interval(assessment.model, phase, phase.jumps.unfollowed > 0)}, at a switch on states, "

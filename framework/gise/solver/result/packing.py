@@ -2,27 +2,70 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
 
 import numpy as np
 
 from gise.arrays import Array, over_components, over_points
-from gise.assessment.assessment import Assessment, PhaseAssessment
+from gise.assessment.assessment import PhaseAssessment
+from gise.assessment.contacts import junction_times
 from gise.assessment.reading import Reading
-from gise.extension.round import PhaseResult
+from gise.extension.basis import Basis
 from gise.mesh.approximation import approximate
 from gise.mesh.piecewise import Piecewise
 from gise.mesh.polynomials import vandermonde
 from gise.model.compiled.model import PhaseModel
+from gise.model.reductions.reduction import Answer
+from gise.model.statement.variables import Variable
 from gise.solution.phase_data import PhaseData
-from gise.solution.solution import KINDS
+from gise.solution.solution import KINDS, Solution
+from gise.solver.result.verdict import verdict
+from gise.solver.rounds.runner import Runner
+from gise.solver.rounds.trial import Trial
+from gise.transcription.operators import to_basis
 
 # As low as any `tol` that can be met, so that an output is as accurate as the variables in it.
 _OUTPUT_TOLERANCE = 1e-12
 
 
-def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
+def solution_of(runner: Runner, trial: Trial, reason: str) -> Solution:
+    """`reason` says why refinement ended."""
+    round_, assessment, model = trial.round, trial.assessment, runner.model
+    status, message = verdict(runner, trial, reason)
+    answer = Answer(
+        [list(phase.variables) for phase in model.phases],
+        [phase.reading.series.copy() for phase in assessment.phases],
+        {name: assessment.constants[list(map(model.index_of, group))] for name, group in model.parameters.items()},
+    )
+    for invert in model.inverses:
+        invert(answer)
+    ends = zip(model.end_constraints, assessment.end_multipliers.tolist(), strict=True)
+    parameters = {
+        name: value if name in model.vectors else float(value[0]) for name, value in answer.parameters.items()
+    }
+    has_sensitivities = round_.solved and not assessment.is_abnormal
+    return Solution(
+        name=model.name,
+        status=status,
+        message=message,
+        cost=round_.cost + 0.0,
+        errors=round_.errors,
+        tol=runner.tol,
+        parameters=parameters,
+        junctions=junction_times(round_.phases) if round_.solved else np.zeros(0),
+        mesh=round_.mesh,
+        history=runner.history.records(),
+        _origin=model.origin,
+        _phases=tuple(map(partial(_phase_data, round_.basis), assessment.phases, answer.variables, answer.series)),
+        _vectors=model.vectors,
+        _end_multipliers={constraint.name: value for constraint, value in ends if not constraint.is_helper},
+        inputs=model.inputs.by_name(),
+        _sensitivities=model.inputs.by_name(assessment.sensitivities * (1 if has_sensitivities else np.nan) + 0.0),
+        seconds=runner.budget.elapsed,
+    )
+
+
+def _phase_data(basis: Basis, assessed: PhaseAssessment, variables: list[Variable], series: Array) -> PhaseData:
     reading, phase = assessed.reading, assessed.reading.phase
     states = phase.state_slice
     hamiltonian = (assessed.costate * reading.flow[..., states]).sum(axis=2)
@@ -38,16 +81,12 @@ def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
         assessed.guard_multipliers @ named / np.where(reading.lengths > 0, reading.lengths, np.inf)[:, None]
     )
 
-    variables = phase.variables[: len(phase.variables) - len(phase.splits)]
     bounds = np.array([(variable.lower, variable.upper) for variable in variables])
-    for split in phase.splits:
-        bounds[states.stop + split.place, 0] = split.below.lower
-    indices = {variable.label: index for index, variable in enumerate(variables)}
+    indices = {variable.label: k for k, variable in enumerate(variables) if variable.role != "helper"}
     roles = {name: variables[indices[labels[0]]].role for name, labels in phase.labels.items()}
     groups = sorted(phase.labels, key=lambda name: KINDS.index(roles[name]))
     shown = [indices[label] for name in groups for label in phase.labels[name]]
     state_count = sum(variable.role == "state" for variable in variables)
-    series = _rejoined(phase, reading.series)
     outputs = _outputs(reading, series)
     return PhaseData(
         name=phase.name,
@@ -61,7 +100,7 @@ def phase_data(assessed: PhaseAssessment, result: PhaseResult) -> PhaseData:
         costates=reading.fit(assessed.costate[..., shown[:state_count]]),
         hamiltonian=reading.fit(hamiltonian[..., None]),
         multipliers=multipliers,
-        coefficients=_rejoined(phase, result.coefficients)[:, shown],
+        coefficients=series[:, shown] @ to_basis(basis, series.shape[2] - 1).T,
         impulses=named.T @ np.where(assessed.relative_impulses > 1e-6, assessed.impulses, 0),
         follows=phase.follows,
         algebraics=[name for name in groups if roles[name] == "algebraic"],
@@ -103,19 +142,3 @@ def _outputs(reading: Reading, series: Array) -> Piecewise:
         reading.degree + 6,
         _OUTPUT_TOLERANCE,
     )
-
-
-def _rejoined(phase: PhaseModel, series: Array) -> Array:
-    """The series of the user's own variables, with each split control whole again."""
-    count = len(phase.variables) - len(phase.splits)
-    joined = series[:, :count].copy()
-    for below, split in enumerate(phase.splits, start=count):
-        joined[:, len(phase.states) + split.place] += series[:, below]
-        joined[:, len(phase.states) + split.place, 0] -= split.level
-    return joined
-
-
-def parameter_values(assessment: Assessment) -> dict[str, Any]:
-    model = assessment.model
-    values = {name: assessment.constants[list(map(model.index_of, group))] for name, group in model.parameters.items()}
-    return {name: value if name in model.vectors else float(value[0]) for name, value in values.items()}

@@ -1,7 +1,7 @@
 """Lets free times and parameters pass breaks.
 
 Within one NLP the breaks keep their number and their order, so that it is smooth. Where its solution presses
-on that limit, the next NLP starts on the other side, with leaps that grow while they pay.
+on that limit, the next NLP starts on the other side, with steps that grow while the cost falls.
 """
 
 from __future__ import annotations
@@ -18,20 +18,27 @@ from gise.model.compiled.model import Model
 from gise.solver.rounds.trial import Trial
 from gise.transcription.start import Start
 
-_MOST_SOLVES = 60
-# More closed gaps than this are not tried one by one.
-_FEW = 2
-# As shares of a phase: a gap that counts as closed, the least leap across it, and the first.
-_CLOSED = 1e-5
-_LEAST_LEAP = 1e-7
-_FIRST_LEAP = 0.05
-# From an NLP that was not solved.
-_BLIND_LEAP = 0.61
-_MOST_BLIND_LEAPS = 5
-# On a stretch of no length any control is stationary, so an NLP could close a gap that a better control would open.
-_LEAST_GAP = 1e-4
-# A break that is found this near an edge has that edge.
-_MET = 1e-6
+
+@dataclass(frozen=True)
+class BreakOrderSettings:
+    """Gaps and steps are shares of a phase."""
+
+    max_solves: int = 60
+    # More closed gaps than this are crossed in one solve.
+    few_gaps: int = 2
+    closed_gap: float = 1e-5
+    # On a stretch of no length any control is stationary, so an NLP could close a gap that a better one would open.
+    least_gap: float = 1e-4
+    first_step: float = 0.05
+    least_step: float = 1e-7
+    # An NLP that was not solved says nothing of the distance, so a few long steps are tried.
+    blind_step: float = 0.61
+    max_blind_steps: int = 5
+    # A break that is found this near an edge has that edge.
+    same_time: float = 1e-6
+
+
+SETTINGS = BreakOrderSettings()
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,7 @@ class _Gap:
     gradient: Array
     duration: float
     # Whether it lies between two stops, and so was kept from closing altogether.
-    is_propped: bool
+    is_kept_open: bool
 
 
 def across_breaks(
@@ -61,17 +68,17 @@ class _Search:
         self._model, self._solve, self._mesh, self._start, self._is_over = model, solve, mesh, start, is_over
         self._lower, self._upper = np.array([(c.lower, c.upper) for c in model.constants]).T
         self._tried: set[bytes] = {b""}
-        self._leap = _FIRST_LEAP
+        self._distance = SETTINGS.first_step
 
     def run(self) -> Trial:
-        best = self._settled(self._mesh, self._start, _LEAST_GAP)
+        best = self._settled(self._mesh, self._start, SETTINGS.least_gap)
         while better := self._next(best):
             best = better
         gaps = list(self._closed_gaps(best))
         if gaps and best.round.solved and self._is_spent():
             # A search that was cut short has not shown that the other side is no better.
             return best.with_outcome("stopped")
-        if any(gap.is_propped for gap in gaps):
+        if any(gap.is_kept_open for gap in gaps):
             start = best.assessment.as_start() if best.round.solved else self._start
             closed = self._settled(best.round.mesh if best.round.solved else self._mesh, start, 0.0)
             return closed if closed.round.solved or best.round.solved else best
@@ -81,7 +88,7 @@ class _Search:
         gaps = list(self._closed_gaps(best))
         if (
             best.round.solved
-            and len(gaps) > _FEW
+            and len(gaps) > SETTINGS.few_gaps
             and np.linalg.matrix_rank([gap.gradient for gap in gaps]) == len(gaps)
         ):
             return self._beyond_all(best, gaps)
@@ -92,7 +99,7 @@ class _Search:
         start, here = best.assessment.as_start(), best.assessment.constants
         gradient, steps = (
             np.array([gap.gradient for gap in gaps]),
-            np.array([_LEAST_GAP * gap.duration for gap in gaps]),
+            np.array([SETTINGS.least_gap * gap.duration for gap in gaps]),
         )
         widths = np.array([gap.width for gap in gaps])
         moves = np.linalg.lstsq(gradient * start.constant_sizes, -(widths + steps))[0] * start.constant_sizes
@@ -100,26 +107,24 @@ class _Search:
         if self._is_spent() or self._order(constants) in self._tried:
             return None
         mesh = _in_place(best, self._model.phase_times(constants))
-        trial = self._settled(mesh, replace(start, constants=constants), _LEAST_GAP)
+        trial = self._settled(mesh, replace(start, constants=constants), SETTINGS.least_gap)
         has_moved = (-gradient @ (trial.assessment.constants - here) - widths > 2 * steps).any()
-        # Propping the gaps open on the other side has a price too.
-        doubt = len(gaps) * _LEAST_GAP * best.round.cost_size
-        return (
-            trial if trial.round.solved and has_moved and trial.round.objective < best.round.objective + doubt else None
-        )
+        # Keeping the gaps open on the other side raises the cost too.
+        is_lower = trial.round.decrease_from(best.round) > -len(gaps) * SETTINGS.least_gap
+        return trial if trial.round.solved and has_moved and is_lower else None
 
     def _is_spent(self) -> bool:
-        return self._is_over() or len(self._tried) >= _MOST_SOLVES
+        return self._is_over() or len(self._tried) >= SETTINGS.max_solves
 
     def _settled(self, mesh: Mesh, start: Start, least_gap: float) -> Trial:
         """Solves again for as long as the solution brings in breaks that its mesh did not have."""
         seen = {b""}
         while True:
-            start = replace(start, constants=self._untangled(start), least_gap=least_gap)
+            start = replace(start, constants=self._separated(start), least_gap=least_gap)
             seen.add(self._order(start.constants))
             self._tried |= seen
             trial = self._solve(mesh, start)
-            if not trial.round.solved or self._is_true(trial):
+            if not trial.round.solved or self._is_consistent(trial):
                 return trial
             mesh, start = trial.round.mesh, trial.assessment.as_start()
             if self._order(start.constants) in seen or self._is_spent():
@@ -133,35 +138,37 @@ class _Search:
         base = np.where(push == 0, start.constants, here)
         base[times] = here[times]
 
-        def leapt(leap: float) -> Array:
-            return np.asarray(np.clip(base + push * (gap.width + leap * gap.duration), self._lower, self._upper))
+        def moved_by(distance: float) -> Array:
+            return np.asarray(np.clip(base + push * (gap.width + distance * gap.duration), self._lower, self._upper))
 
-        leap = self._leap if best.round.solved else _BLIND_LEAP
+        distance = self._distance if best.round.solved else SETTINGS.blind_step
         while not self._is_spent():
-            constants = leapt(leap)
-            is_next = leap <= _LEAST_LEAP or self._order(constants) == self._order(leapt(_LEAST_LEAP))
+            constants = moved_by(distance)
+            is_next = distance <= SETTINGS.least_step or self._order(constants) == self._order(
+                moved_by(SETTINGS.least_step)
+            )
             if self._order(constants) not in self._tried:
                 mesh = self._mesh if self._start.cost is None else _in_place(best, self._model.phase_times(constants))
-                trial = self._settled(mesh, replace(start, constants=constants), _LEAST_GAP)
+                trial = self._settled(mesh, replace(start, constants=constants), SETTINGS.least_gap)
                 progress = float(gap.gradient @ (here - trial.assessment.constants)) - gap.width
-                if self._is_better(trial, best, is_next, progress > 2 * _LEAST_GAP * gap.duration):
-                    self._leap = min(max(2 * leap, _FIRST_LEAP * is_next), 1.0)
+                if self._is_better(trial, best, is_next, progress > 2 * SETTINGS.least_gap * gap.duration):
+                    self._distance = min(max(2 * distance, SETTINGS.first_step * is_next), 1.0)
                     return trial
                 if not best.round.solved:
                     break
             if is_next:
                 break
-            leap /= 3
-        self._leap = _FIRST_LEAP
+            distance /= 3
+        self._distance = SETTINGS.first_step
         return None
 
     def _is_better(self, trial: Trial, best: Trial, is_next: bool, has_moved: bool) -> bool:
         new, old = trial.round, best.round
         if not (new.solved and old.solved):
-            return new.solved or (not old.solved and has_moved and len(self._tried) <= _MOST_BLIND_LEAPS)
-        # The two meshes differ, so a small gain can hide in their errors. Right next door, having moved on proves it.
-        doubt = sum(min(r.errors.worst, 1e-2) * r.cost_size for r in (new, old)) * (is_next and has_moved)
-        return new.objective < old.objective + doubt
+            return new.solved or (not old.solved and has_moved and len(self._tried) <= SETTINGS.max_blind_steps)
+        # The two meshes differ, so a small gain can hide in their errors. In the next order, having moved on proves it.
+        margin = sum(min(r.errors.worst, 1e-2) for r in (new, old)) * (is_next and has_moved)
+        return new.decrease_from(old) > -margin
 
     def _closed_gaps(self, trial: Trial) -> Iterator[_Gap]:
         round_, constants, is_free = trial.round, trial.assessment.constants, self._lower < self._upper
@@ -171,7 +178,7 @@ class _Search:
             reading, schedule = assessed.reading, assessed.reading.schedule
             stops = reading.edges[reading.stops]
             widths = np.diff([schedule.walls[0], *stops, schedule.walls[1]])
-            closed = widths < _CLOSED * reading.duration + 1.5 * schedule.least_width(_LEAST_GAP)
+            closed = widths < SETTINGS.closed_gap * reading.duration + 1.5 * schedule.least_width(SETTINGS.least_gap)
             if not round_.solved:
                 # Such an NLP need not end at what was in its way, and most often that is too little time.
                 closed = np.append(widths[:-1] < 1e-2 * reading.duration, np.isfinite(widths[-1]))
@@ -183,12 +190,14 @@ class _Search:
                 if (np.abs(gradient) > 1e-9 * np.abs(left)).any():
                     yield _Gap(float(widths[k]), gradient, reading.duration, 0 < k < len(stops))
 
-    def _is_true(self, trial: Trial) -> bool:
+    def _is_consistent(self, trial: Trial) -> bool:
         """Whether the model's breaks and levels at the solution are those with which it was found."""
         constants = trial.assessment.constants
         for reading in (assessed.reading for assessed in trial.assessment.phases):
             breaks, stops = reading.phase.breaks, reading.edges[reading.stops]
-            if not breaks.holds(replace(reading.schedule, stops=stops), constants, _MET * reading.duration):
+            if not breaks.holds(
+                replace(reading.schedule, stops=stops), constants, SETTINGS.same_time * reading.duration
+            ):
                 return False
         return True
 
@@ -201,7 +210,7 @@ class _Search:
         except ProblemError:
             return b""
 
-    def _untangled(self, start: Start) -> Array:
+    def _separated(self, start: Start) -> Array:
         """Breaks that happen to coincide would be one edge, and could never part."""
         constants, rng = start.constants, np.random.default_rng(0)
         for step in (1e-9, 1e-7, 1e-5):

@@ -1,4 +1,4 @@
-"""Solves again until a delay's linearisation in the times is taken at the solution itself."""
+"""Successive linearisation of delays in the times, with a trust region, until it is taken at the solution itself."""
 
 from __future__ import annotations
 
@@ -18,7 +18,9 @@ _TIMES, _PATH = 1e-10, 1e-6
 _SCOUTING = 1e-3
 
 
-def relinearised(solve: Callable[[Mesh, Start], Trial], is_over: Callable[[], bool], mesh: Mesh, start: Start) -> Trial:
+def with_settled_delays(
+    solve: Callable[[Mesh, Start], Trial], is_over: Callable[[], bool], mesh: Mesh, start: Start
+) -> Trial:
     """What is left of the times' change counts as an error of the dynamics."""
     trial, earlier, last_move = solve(mesh, start), np.inf, np.zeros(len(start.constants))
     for _ in range(_MOST_SOLVES):
@@ -33,7 +35,7 @@ def relinearised(solve: Callable[[Mesh, Start], Trial], is_over: Callable[[], bo
         ]
         move = np.zeros(len(last_move))
         move[indices] = ((assessed.constants - start.constants) / start.constant_sizes)[indices]
-        # A linearisation has no curvature, so the times can swing about the optimum.
+        # A linearisation has no curvature, so the times can oscillate about the optimum.
         trust = (
             min(start.trust, times / 2)
             if move @ last_move < 0 and times > earlier / 2

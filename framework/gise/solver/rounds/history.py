@@ -1,97 +1,106 @@
-"""Second opinions on the cost's error, whose estimate can be far too high where a state is on its limit."""
+"""The rounds of a solve: their record, the best of them, and what they show of each other's errors."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
-from gise.assessment.assessment import Assessment
 from gise.extension.round import Round
-from gise.mesh.mesh import MAX_DEGREE, MAX_ELEMENTS, Element, Mesh
+from gise.solution.solution import RoundRecord
+from gise.solver.budget import Budget
+from gise.solver.rounds.trial import Trial
 
-# The richer mesh has an error of its own, so the change of the cost counts this many times.
+# A round's residuals can lower its cost by this many times their size.
 _SAFETY = 3
-# Elements are split, as higher degrees gain too little at a switch, until the rest hold this share of what is allowed.
-_UNCHECKED = 0.1
-# A round may owe a gain of up to this many times its residuals to those residuals.
-_EXPLOITABLE = 100
-# And more likely than not, it does not owe them a gain of this many times.
-_UNEXPLAINED = 10
 # An estimate of the cost's error beyond this says little, and must not outweigh a violation that was measured.
 _VAGUE = 0.01
 
 
-def bounded_by(earlier: list[Round], round_: Round) -> Round:
-    """A feasible round that is no dearer than an earlier one is no further from the optimum."""
-    own = round_.errors
-    bound = own.cost
-    for other in earlier:
-        rise = (round_.objective - other.objective) / round_.cost_size
-        # A fall beyond the other's error would show that its estimate was too low.
-        if -rise <= other.errors.cost:
-            bound = min(bound, other.errors.cost + max(rise, 0) + _SAFETY * replace(own, cost=0.0).worst)
-    return replace(round_, errors=replace(own, cost=bound))
+class History:
+    """Every NLP gets a record with the number of its round. The NLP that became the round is the last of those."""
 
-
-def calibrated_by(earlier: list[Round], round_: Round) -> Round:
-    """If it gains more than the last round's estimate allowed, its own is taken to be too low by the same factor."""
-    if not earlier:
-        return round_
-    last, own = earlier[-1], round_.errors
-    gain = (last.objective - round_.objective) / round_.cost_size
-    residuals = max(replace(errors, cost=0.0).worst for errors in (last.errors, own))
-    if not gain > max(last.errors.cost, _UNEXPLAINED * residuals):
-        return round_
-    cost = gain * (own.cost / last.errors.cost if own.cost < last.errors.cost else 1)
-    return replace(round_, errors=replace(own, cost=max(own.cost, cost)))
-
-
-def proven_error(round_: Round, others: list[Round]) -> float:
-    """Its worst error, or more if another round, which breaks far less than it gains, shows that to be too low."""
-    falls = [((round_.objective - other.objective) / round_.cost_size, other.errors) for other in others]
-    # What the other round still has to gain comes on top, and is believed up to as much again.
-    sure = [fall + min(e.cost, fall) for fall, e in falls if fall > _EXPLOITABLE * replace(e, cost=0.0).worst]
-    own = replace(round_.errors, cost=min(round_.errors.cost, _VAGUE))
-    return max([own.worst, *sure])
-
-
-class Doubt:
-    """Checks the error by solving on a richer mesh, with no pins, and with states bounded at points only.
-
-    That is more than the true problem allows, so a cost that hardly falls was right.
-    """
-
-    def __init__(self, round_: Round, assessment: Assessment) -> None:
-        self._round, self._cost = round_, assessment.cost
-        costs = np.concatenate([phase.errors.cost for phase in assessment.phases])
-        overrated = np.concatenate([phase.overrated for phase in assessment.phases])
-        self._doubts = np.where(overrated, costs, 0)
-        self._sure = float(costs[~overrated].sum()) + assessment.point.optimality_gap / assessment.cost_size
+    def __init__(self, tol: float, budget: Budget, listener: Callable[[RoundRecord], None] | None) -> None:
+        self._tol, self._budget, self._listener, self._clock = tol, budget, listener, budget.elapsed
+        self.trials: list[Trial] = []
+        self._records: list[RoundRecord] = []
+        self._pending: dict[int, RoundRecord] = {}
 
     @property
-    def is_all_that_is_left(self) -> bool:
-        round_, mesh = self._round, self._round.mesh
-        can_grow = len(mesh) <= MAX_ELEMENTS // 10 and not any(e.order or e.nodes + 2 > MAX_DEGREE for e in mesh)
-        rest = replace(round_.errors, cost=self._sure).worst
-        return (
-            not round_.converged and rest <= round_.tol and bool(self._doubts.any()) and can_grow and not round_.order
+    def solved(self) -> list[Round]:
+        return [trial.round for trial in self.trials if trial.round.solved]
+
+    @property
+    def nlp_count(self) -> int:
+        return len(self._records) + len(self._pending)
+
+    def add_nlp(self, round_: Round, iterations: int, note: str) -> None:
+        edges = [edge for phase in round_.phases for edge in phase.edges[:-1].tolist()]
+        self._pending[self.nlp_count] = RoundRecord(
+            round_.number,
+            round_.mesh,
+            (*edges, float(round_.phases[-1].edges[-1])),
+            round_.outcome,
+            round_.cost,
+            round_.errors,
+            self._lap(),
+            iterations,
+            round_.unknowns,
+            note,
         )
 
-    def is_borne_out_by(self, earlier: Round) -> bool:
-        """Whether the cost is still moving by about as much, so that another round is the better use of the time."""
-        change = abs(earlier.objective - self._cost) / self._round.cost_size
-        return bool(self._doubts.sum() < _SAFETY * change)
+    def add_round(self, trial: Trial) -> None:
+        round_, own = trial.round, self._pending.pop(trial.serial)
+        own = replace(own, outcome=round_.outcome, cost=round_.cost, errors=round_.errors)
+        self.trials.append(trial)
+        self._publish([*self._pending.values(), replace(own, seconds=own.seconds + self._lap())], len(self._records))
 
-    def richer_mesh(self) -> Mesh:
-        order, elements = self._doubts.argsort(), []
-        are_suspect = (self._doubts[order].cumsum() > _UNCHECKED * self._round.tol)[order.argsort()]
-        for old, is_suspect in zip(self._round.mesh, are_suspect, strict=True):
-            element = Element(old.start, old.end, old.nodes, old.state_degree, old.control_degree, old.phase)
-            elements += element.split(0.1, 0.5, 0.9) if is_suspect else [element]
-        return Mesh(element for element in elements if element.width)
+    def records(self) -> tuple[RoundRecord, ...]:
+        """NLPs that led to no further round count towards the last."""
+        self._publish([replace(each, number=len(self.trials)) for each in self._pending.values()], -1)
+        return tuple(self._records)
 
-    def settled_by(self, cost: float) -> Round:
-        change = _SAFETY * abs(cost - self._cost) / self._round.cost_size
-        errors = replace(self._round.errors, cost=self._sure + float(min(self._doubts.sum(), change)))
-        return replace(self._round, errors=errors)
+    def trial_of(self, round_: Round | None) -> Trial:
+        """The trial of a round, or with None the last solved one."""
+        if round_ is not None:
+            return self.trials[round_.number - 1]
+        return next((trial for trial in reversed(self.trials) if trial.round.solved), self.trials[-1])
+
+    def best(self) -> Trial:
+        """The last round that converged, or else the solved one with the least error."""
+
+        def rank(trial: Trial) -> tuple[bool, float, float]:
+            round_ = trial.round
+            error = max(round_.errors.residual, min(round_.errors.cost, _VAGUE))
+            if round_.errors.worst > self._tol:
+                error = max(error, self.proven_cost_error(round_))
+            return not round_.solved, max(error, self._tol), max(round_.errors.worst, self._tol)
+
+        return min(reversed(self.trials), key=rank)
+
+    def proven_cost_error(self, round_: Round) -> float:
+        """A lower bound from cheaper rounds. What those still have to gain is believed up to as much again."""
+        decreases = ((other.decrease_from(round_, proven=True), other.errors.cost) for other in self.solved)
+        return max((decrease + min(left, decrease) for decrease, left in decreases), default=0.0)
+
+    def corrected(self, trial: Trial) -> Trial:
+        """With what the earlier rounds show of its cost's error."""
+        round_, earlier = trial.round, self.solved
+        error = round_.errors.cost
+        for other in earlier:
+            # A round that is no costlier than another is no further from the optimum, unless it refutes that one.
+            if (decrease := round_.decrease_from(other)) <= other.errors.cost:
+                error = min(error, other.errors.cost + max(-decrease, 0) + _SAFETY * round_.errors.residual)
+        if earlier and (decrease := round_.decrease_from(last := earlier[-1], proven=True)) > last.errors.worst:
+            # The last estimate was too low, so this one is taken to be too low by the same factor.
+            error = max(error, decrease * min(error / max(last.errors.cost, 1e-300), 1))
+        return trial.with_cost_error("earlier_rounds", error)
+
+    def _lap(self) -> float:
+        before, self._clock = self._clock, self._budget.elapsed
+        return self._clock - before
+
+    def _publish(self, records: list[RoundRecord], position: int) -> None:
+        self._records[position:position], self._pending = records, {}
+        for record in records:
+            if self._listener:
+                self._listener(record)

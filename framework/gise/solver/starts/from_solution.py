@@ -58,7 +58,8 @@ def resumable_mesh(solution: Solution, model: Model) -> Mesh | None:
         return None
     for data, phase in zip(solution._phases, model.phases, strict=True):
         stated = limit_names(phase)
-        same_bounds = all(a == b for a, b in zip(stated, data.limits, strict=False) if a.endswith((".lower", ".upper")))
+        bounds = {limit.name for limit in phase.limits if limit.variable is not None}
+        same_bounds = all(a == b for a, b in zip(stated, data.limits, strict=False) if a in bounds)
         named = [c.limit for element in solution.mesh.of_phase(phase.index) for c in element.conditions]
         if len(stated) != len(data.limits) or not same_bounds or max(named, default=-1) >= len(phase.limits):
             return None

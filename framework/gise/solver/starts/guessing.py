@@ -8,14 +8,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any
 
 import numpy as np
 
 from gise.arrays import Array
+from gise.errors import PluginError, unknown_name
+from gise.extension.start import Proposal
 from gise.mesh import polynomials
 from gise.model.compiled.model import Model, PhaseModel
-from gise.model.statement.variables import Constant, Guess, Variable
+from gise.model.statement.variables import Constant, Guess, Variable, components, number
+from gise.model.statement.variables import guesses as parsed_guesses
 from gise.solver.starts.scaling import inferred_sizes, negligible_values, time_shortfall
 from gise.solver.starts.simulating import is_worth_simulating, simulated
 from gise.solver.starts.time_guesses import guessed_times
@@ -26,58 +29,50 @@ _OVERRULING = 3
 
 
 @dataclass(frozen=True)
-class GuessRecipe:
-    """How to fill what the user left open."""
-
-    # How far an unguessed value is kept from zero, as a share of its size.
-    nudge: float
-    # A factor on each free duration.
-    stretch: float = 1.0
-    # The amplitude of a smooth disturbance, which also moves guessed values off a cusp or a saddle.
-    wobble: float = 0.0
-    # Whether the guesses of paths are set aside, since they may be what misleads.
-    blind: bool = False
-    # Which states are then made to follow from the controls. Of an open one, only the initial value is known.
-    simulate: Literal["none", "open", "all"] = "none"
-
-
-RECIPES = (
-    GuessRecipe(0.1, simulate="open"),
-    GuessRecipe(0.1, simulate="all"),
-    GuessRecipe(0.3, wobble=0.02, blind=True, simulate="all"),
-    GuessRecipe(0.8, wobble=0.02),
-    GuessRecipe(0.3, stretch=10, wobble=0.2, blind=True),
-    GuessRecipe(-0.3, wobble=0.05),
-    GuessRecipe(3.0, stretch=0.1, wobble=0.05, blind=True, simulate="all"),
-    GuessRecipe(0.01, stretch=300),
-    GuessRecipe(30.0, stretch=0.01),
-)
-
-
-@dataclass(frozen=True)
 class Hints:
-    """Guesses that replace the problem's own: by phase and label for paths, by place for constants."""
+    """Guesses that replace the problem's own: by phase and label for paths, by index for constants."""
 
     paths: Mapping[tuple[int, str], Guess]
     constants: Mapping[int, float]
 
 
-def guessed_start(model: Model, hints: Hints, recipe: GuessRecipe = RECIPES[0]) -> Start:
-    start = _Guesser(model, hints, recipe).start()
+def guessed_start(model: Model, hints: Hints, proposal: Proposal) -> Start:
+    hints = _with_proposed(model, replace(hints, paths={}) if proposal.ignores_user else hints, proposal.guesses)
+    start = _Guesser(model, hints, proposal).start()
     if not hints.constants and not all(model.constants[index].fixed for index in model.time_indices):
         shortfall = max(time_shortfall(phase, start) for phase in model.phases)
         is_guessed = all(model.constants[index].guess is not None for index in model.time_indices)
         if shortfall > (_OVERRULING if is_guessed else 1):
-            start = _Guesser(model, hints, replace(recipe, stretch=recipe.stretch * 2 * shortfall)).start()
+            start = _Guesser(model, hints, replace(proposal, stretch=proposal.stretch * 2 * shortfall)).start()
     worthwhile = {phase.index for phase in model.phases if is_worth_simulating(phase, start)}
 
     def follows(phase: PhaseModel, state: Variable) -> bool:
         is_guessed = state.guess or (phase.index, state.label) in hints.paths
         is_open = state.ends[0].fixed and not (is_guessed or state.ends[1].fixed)
-        return recipe.simulate == "all" or (recipe.simulate == "open" and is_open and phase.index in worthwhile)
+        return proposal.simulate == "all" or (proposal.simulate == "open" and is_open and phase.index in worthwhile)
 
     chosen = [np.array([follows(phase, state) for state in phase.states], bool) for phase in model.phases]
     return simulated(model, start, chosen) if any(map(np.any, chosen)) else start
+
+
+def _with_proposed(model: Model, hints: Hints, proposed: Mapping[str, Any]) -> Hints:
+    paths, constants = dict(hints.paths), dict(hints.constants)
+    groups = [{v.label: [v.label] for v in phase.variables} | phase.labels for phase in model.phases]
+    named = {name: list(map(model.index_of, group)) for name, group in model.parameters.items()}
+    for name, value in proposed.items():
+        what = f"The proposed guess of '{name}'"
+        if name in named:
+            constants |= zip(
+                named[name], (number(v, what) for v in components(value, len(named[name]), what)), strict=True
+            )
+        elif name == "tf":
+            constants[int(model.time_indices[-1])] = number(value, what) - model.origin
+        elif not any(name in own for own in groups):
+            raise PluginError(f"In a proposed start: {unknown_name('variable', name, {'tf', *named}.union(*groups))}")
+        for index, labels in ((k, own[name]) for k, own in enumerate(groups) if name in own):
+            pairs = zip(labels, parsed_guesses(value, len(labels), name), strict=True)
+            paths |= {(index, label): guess for label, guess in pairs if guess}
+    return Hints(paths, constants)
 
 
 def _between(lower: float, upper: float) -> float | None:
@@ -95,13 +90,13 @@ def _is_open(lower: float, upper: float) -> bool:
 
 
 class _Guesser:
-    def __init__(self, model: Model, hints: Hints, recipe: GuessRecipe) -> None:
-        self._model, self._hints, self._recipe = model, hints, recipe
+    def __init__(self, model: Model, hints: Hints, proposal: Proposal) -> None:
+        self._model, self._hints, self._proposal = model, hints, proposal
         self._known = [
             c.guess if c.fixed or k not in hints.constants else min(max(hints.constants[k], c.lower), c.upper)
             for k, c in enumerate(model.constants)
         ]
-        self._times = guessed_times(model, self._known, recipe.stretch)
+        self._times = guessed_times(model, self._known, proposal.stretch)
         self._constants = np.array([value or 0.0 for value in self._known])
         self._constants[model.time_indices] = self._times
         self._sizes = np.abs(self._constants)
@@ -126,18 +121,18 @@ class _Guesser:
         if value is None:
             value = _between(parameter.lower, parameter.upper)
         if value is None:
-            value = _nudged(0.0, self._recipe.nudge * (span or 1.0), parameter.lower, parameter.upper)
+            value = _shifted(0.0, self._proposal.offset * (span or 1.0), parameter.lower, parameter.upper)
             self._sizes[index] = span or 1.0
         self._sizes[index] = self._sizes[index] or abs(value) or span or 1.0
-        shift = self._recipe.wobble * self._sizes[index] / 2
-        self._constants[index] = _nudged(value, shift, parameter.lower, parameter.upper)
+        shift = self._proposal.perturbation * self._sizes[index] / 2
+        self._constants[index] = _shifted(value, shift, parameter.lower, parameter.upper)
 
     def _guess_phase(self, phase: PhaseModel, earlier_sizes: Array | None) -> tuple[Callable[[Array], Array], Array]:
         first, last = self._constants[phase.time_indices]
         times = first + (last - first) * self._shares
         variables = list(map(phase.original, phase.variables))
-        guesses = [self._hints.paths.get((phase.index, v.label), v.guess) for v in variables]
-        guesses = [None if self._recipe.blind else guess for guess in guesses]
+        is_ignored = self._proposal.ignores_user
+        guesses = [self._hints.paths.get((phase.index, v.label), None if is_ignored else v.guess) for v in variables]
         ends = [self._end_values(phase, variable) for variable in variables]
         stated = np.array([max(abs(value or 0.0) for value in pair) for pair in ends])
         for k, guess in enumerate(guesses):
@@ -218,26 +213,26 @@ class _Guesser:
         times: Array,
         shares: Array,
     ) -> Array:
-        lower, upper, recipe = variable.lower, variable.upper, self._recipe
-        # Unequal nudges keep differences of variables off zero as well.
-        step = recipe.nudge * size * (1 + 0.3 * math.sin(index))
+        lower, upper, proposal = variable.lower, variable.upper, self._proposal
+        # Unequal offsets keep differences of variables off zero as well.
+        step = proposal.offset * size * (1 + 0.3 * math.sin(index))
         if guess is not None:
             values = guess(times, shares)
         else:
             anchor = next((value for value in ends if value is not None), 0.0)
             nearest = min(max(0.0, lower), upper)
-            unknown = anchor or nearest + _nudged(nearest, step, lower, upper)
+            unknown = anchor or nearest + _shifted(nearest, step, lower, upper)
             start, end = (unknown if value is None else value for value in ends)
             values = start + (end - start) * shares
             if start == end == 0:
-                values = values + _nudged(0.0, step, lower, upper) * np.sin(np.pi * shares)
-        if recipe.wobble:
+                values = values + _shifted(0.0, step, lower, upper) * np.sin(np.pi * shares)
+        if proposal.perturbation:
             wave = 0.5 + 0.5 * np.sin(np.pi * (1 + index % 3) * shares + index)
-            values = values + recipe.wobble * size * wave * (np.sin(np.pi * shares) if variable.ends else 1)
+            values = values + proposal.perturbation * size * wave * (np.sin(np.pi * shares) if variable.ends else 1)
         return np.asarray(np.minimum(np.maximum(values, lower), upper))
 
 
-def _nudged(value: float, step: float, lower: float, upper: float) -> float:
+def _shifted(value: float, step: float, lower: float, upper: float) -> float:
     """The value moved by a step, in whichever direction there is room, and at most halfway to a bound."""
     if step and value == (upper if step > 0 else lower):
         step = -step

@@ -66,7 +66,8 @@ def inferred_sizes(
     sizes = np.where(stated > 0, stated, _within(spans, needed))
     sizes = np.where(np.isfinite(sizes), sizes, current)
     # The components of one control are alike, as those of a direction are.
-    vectors = np.array([control.label.partition("[")[0] for control in phase.controls])
+    names = {label: name for name, labels in phase.labels.items() for label in labels}
+    vectors = np.array([names.get(control.label, control.label) for control in phase.controls])
     siblings = np.where(vectors[:, None] == vectors, stated[count:], 0).max(axis=1, initial=0)
     sizes[count:] = np.where(siblings > 0, np.minimum(sizes[count:], siblings), sizes[count:])
 

@@ -40,8 +40,10 @@ def _choices(phase: gise.PhaseResult, keeps_earlier: bool, faint: float) -> list
     for overlap, profile in zip(phase.limits, phase.profiles, strict=True):
         if overlap.kind != "overlap":
             continue
-        name = overlap.name.removeprefix("the kink of ") + ".kink"
-        pair = [k for k, limit in enumerate(phase.limits) if limit.name == name]
+        at_kinks = [k for k, limit in enumerate(phase.limits) if limit.is_control_bound and not limit.stated]
+        # A held control has no bound to pin.
+        if not (pair := [k for k in at_kinks if phase.limits[k].controls[0] in overlap.controls]):
+            continue
         sizes = [phase.sizes[phase.state_count + phase.limits[k].controls[0]] for k in pair]
         distances = np.array([-phase.profiles[k].value * size for k, size in zip(pair, sizes, strict=True)])
         # Where one part is clearly in use all through an element, the least overlap settles the matter.

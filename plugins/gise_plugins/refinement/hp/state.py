@@ -93,7 +93,9 @@ class HpState:
         else:
             mesh = with_branches(zoomed(replace(round, errors=likely), max_nodes, not self.stalls, pace), round)
             if self._should_slide(change) and (loose := sliding(mesh, round)):
-                return gise.Step(loose, round, memory, note="slide", gain=gain, max_iterations=_MOST_SLIDING)
+                return gise.Step(
+                    loose, round, memory, note="slide", gain=gain, max_iterations=_MOST_SLIDING, tentative=True
+                )
         if mesh == round.mesh and not round.scout:
             # No element is to blame, so a loose NLP may be.
             is_settled = self.earlier is not None and self.earlier.mesh == mesh and not self.earlier.scout

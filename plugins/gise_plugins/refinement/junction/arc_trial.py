@@ -56,7 +56,7 @@ class ArcTrial:
         edges = sum(element.free_start for element in mesh) if self.plan.note == "arcs" else 0
         if most < np.clip(edges, work.OVERHEAD, _ITERATIONS):
             return None
-        return gise.Step(mesh, self.plan.source, memory, note=self.plan.note, max_iterations=int(most))
+        return gise.Step(mesh, self.plan.source, memory, note=self.plan.note, max_iterations=int(most), tentative=True)
 
     def after(self, round: gise.Round, spine: gise.Round, max_nodes: int) -> ArcTrial | None:
         """What to try after the round of its plan. None if it is complete, or has spent its credit."""

@@ -1,0 +1,1 @@
+"""Switches off each rule of the solver in turn, and measures what is lost."""

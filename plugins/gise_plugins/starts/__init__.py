@@ -1,0 +1,1 @@
+"""Plugins that propose first guesses."""
