@@ -6,6 +6,7 @@ defaults:
   - quadrature: obgim
   - backend: ipopt
   - refinement: junction
+  - start: auto
   - tracking: mlflow
   - _self_
   - experiment: null
@@ -15,6 +16,7 @@ defaults:
   - optional hydra/presets@quadrature: ${experiment}-quadrature-${quadrature}
   - optional hydra/presets@backend: ${experiment}-backend-${backend}
   - optional hydra/presets@refinement: ${experiment}-refinement-${refinement}
+  - optional hydra/presets@start: ${experiment}-start-${start}
   - optional hydra/presets@tracking: ${experiment}-tracking-${tracking}
   # Those for an option that it did not choose.
   - optional hydra/untied: ${experiment}-settings

@@ -53,7 +53,8 @@ def trials_of(name: str, refinement: str, rules: Sequence[Rule], seconds: float)
             stack.enter_context(_watched(rule, acted))
         baseline = _run(name, refinement, seconds)
     trials = []
-    for rule in acted:
+    # A solve that the clock has cut short has no work to compare.
+    for rule in acted if baseline.cpu_seconds < 0.9 * seconds else ():
         with patch(rule.target, rule.off):
             trials.append(Trial(rule.name, name, refinement, baseline, _run(name, refinement, seconds)))
     return trials

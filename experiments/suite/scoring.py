@@ -71,7 +71,9 @@ def score(name: str, seconds: float) -> Score:
     taken, optimum = time.perf_counter() - began, problem.optimum
     off = math.nan if optimum is None else abs(solution.cost - optimum) / (abs(optimum) or 1)
     measured = "" if optimum is None else f"error {off:.0e}, "
-    facts = f"{solution.status:11}{len(solution.history):3} rounds  {measured}estimated {solution.errors.cost:.0e}"
+    facts = (
+        f"{solution.status:11}{solution.history[-1].number:3} rounds  {measured}estimated {solution.errors.cost:.0e}"
+    )
     return Score(name, verdict(problem, solution.status, off), taken, facts)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import warnings
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,13 @@ from gise.extension.backend import Backend, Nlp, NlpResult
 from gise.extension.basis import Basis, Quadrature
 from gise.extension.refinement import Refinement
 from gise.extension.registry import resolve
+from gise.extension.start import Initialiser, Outline, Proposal
 from gise.model.problem import Problem
 from gise.model.statement.variables import Free
 from gise.solution.solution import Solution
 from gise.solver.solve import solve
 
-__all__ = ["check_backend", "check_basis", "check_quadrature", "check_refinement"]
+__all__ = ["check_backend", "check_basis", "check_quadrature", "check_refinement", "check_start"]
 
 _REGULATOR_OPTIMUM = float(np.tanh(1))
 _SMALL_MESH = {"elements": 2, "nodes": 6}
@@ -93,8 +95,30 @@ def check_refinement(refinement: Refinement | str) -> None:
         same = [entry.mesh for entry in first.history] == [entry.mesh for entry in second.history]
         same = same and before == getattr(plugin, "__dict__", {})
         _require(same, "It keeps state between calls. Pass that on as Step(memory=...) instead.")
-        start, end = (abs(cost - optimum) for cost in (first.history[0].cost, first.cost))
+        start, end = (
+            abs(cost - optimum) for cost in ([r.cost for r in first.history if r.number == 1][-1], first.cost)
+        )
         _require(end <= start + 1e-6, f"On '{problem.name}' the cost's error grew from {start:.1e} to {end:.1e}.")
+
+
+def check_start(start: Initialiser | str) -> None:
+    """Its proposals are valid and repeatable, and one of them leads to the optimum."""
+    plugin: Initialiser = resolve("start", start)
+    for problem, optimum in ((_regulator(), _REGULATOR_OPTIMUM), (_dash(), 2.0)):
+        first, second = (_solve(problem, start=_WithFallback(plugin), tol=1e-6) for _ in range(2))
+        _require(abs(first.cost - optimum) < 1e-5, f"On '{problem.name}' it led to no optimum. {first.message}")
+        same = [(r.cost, r.iterations) for r in first.history] == [(r.cost, r.iterations) for r in second.history]
+        _require(same, "Two solves differ. Seed what is random, and keep no state between calls.")
+
+
+@dataclass
+class _WithFallback:
+    """A start may have nothing to propose for a problem that it was not made for."""
+
+    start: Initialiser
+
+    def propose(self, outline: Outline) -> list[Proposal]:
+        return list(islice(self.start.propose(outline), 10)) or [Proposal()]
 
 
 @dataclass

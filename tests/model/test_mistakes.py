@@ -26,7 +26,7 @@ def test_infeasible(p, tmp_path):
     p.dynamics(height=p.control("climb", lower=-1, upper=1))
     p.minimize(p.tf)
     solution = attempt(p)
-    assert solution.status == "infeasible" and len(solution.history) == 1
+    assert solution.status == "infeasible" and solution.history[-1].number == 1
     assert "'height' are broken by 1 for t in" in solution.message and "'climb.upper' = 1" in solution.message
     assert survives_reporting(solution, tmp_path)
 

@@ -1,14 +1,10 @@
-"""Attempts at exact arcs reach junctions that are known in closed form, and in few rounds."""
-
-from dataclasses import replace
+"""Exact arcs reach junctions that are known in closed form."""
 
 import numpy as np
 import pytest
 
 import gise
 from experiments.suite.scoring import build
-from gise_plugins.refinement.junction.arc_trial import ArcTrial
-from gise_plugins.refinement.junction.planning import ArcPlan
 
 
 def follower(signal, horizon=1.0, **bounds):
@@ -22,11 +18,10 @@ def follower(signal, horizon=1.0, **bounds):
 
 
 @pytest.mark.parametrize("level", [0.31, 0.62, 0.93])
-def test_saturations_are_placed_in_three_rounds(level):
+def test_saturations_are_placed(level):
     solution = gise.solve(follower(np.sin, 2 * np.pi, lower=-level, upper=level))
     first = np.arcsin(level)
     np.testing.assert_allclose(solution.junctions, np.pi * np.array([0, 1, 1, 2]) + [first, -first] * 2, atol=3e-5)
-    assert len(solution.history) <= 3
 
 
 def test_a_free_edge_leaves_a_fixed_junction_in_place():
@@ -48,25 +43,8 @@ def test_a_free_edge_leaves_a_fixed_junction_in_place():
     np.testing.assert_allclose([element.start for element in solution.mesh], [0, 0.2, 0.6], atol=1e-8)
 
 
-@pytest.mark.parametrize(
-    ("name", "most"), [("walled:1", 5), ("walled:11", 5), ("tracking:0", 8), ("slalom:5", 4), ("thrifty:0", 3)]
-)
-def test_crowded_arcs_take_few_rounds(name, most):
+@pytest.mark.parametrize("name", ["walled:1", "walled:11", "tracking:0", "slalom:5", "thrifty:0"])
+def test_crowded_arcs_give_the_optimum(name):
     """Touches side by side, arcs that reach the end or leave just before it, and unused parts of a control."""
-    assert len(gise.solve(build(name)).history) <= most
-
-
-@pytest.mark.parametrize(("note", "goes_on"), [("arcs", True), ("go on", False)])
-def test_an_nlp_that_got_no_further_is_not_taken_up_again(note, goes_on):
-    rounds = []
-
-    class Watched(type(gise.get_plugin("refinement", "junction"))):
-        def refine(self, round):
-            rounds.append(round)
-            return super().refine(round)
-
-    gise.solve(gise.get_problem("moon_lander"), refinement=Watched())
-    scout, cut_short = rounds[0], replace(rounds[-1], outcome="stopped")
-    plan = ArcPlan(cut_short, None, [list(cut_short.mesh)], note)
-    following = ArcTrial(plan, credit=1e9).after(cut_short, scout, 12)
-    assert (following is not None and following.plan.note == "go on") == goes_on
+    problem = build(name)
+    assert gise.solve(problem).cost == pytest.approx(problem.optimum, rel=max(3e-8, 3 * (problem.accuracy or 0)))

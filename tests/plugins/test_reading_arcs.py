@@ -11,10 +11,6 @@ from gise_plugins.refinement.hp.windows import guarded
 from helpers import attempt
 
 
-def needed_no_zoom(solution):
-    return "zoom" not in [entry.note for entry in solution.history]
-
-
 def test_a_state_touches_its_limit_in_the_middle_of_a_saturated_arc():
     problem = gise.Problem("dip", t0=0, tf=2.1)
     problem.state("x", initial=0.8, lower=0)
@@ -24,7 +20,6 @@ def test_a_state_touches_its_limit_in_the_middle_of_a_saturated_arc():
     solution = gise.solve(problem)
     assert solution.cost == pytest.approx(0.5 * 1.8 - (2.1**2 - 0.3**2) / 2, rel=1e-10)
     assert solution.junctions == pytest.approx([0.3, 1], abs=1e-7)
-    assert needed_no_zoom(solution)
 
 
 def test_a_state_crosses_quickly_from_one_bound_to_the_other():
@@ -35,7 +30,6 @@ def test_a_state_crosses_quickly_from_one_bound_to_the_other():
     solution, half = gise.solve(problem), 1 / 80
     assert solution.cost == pytest.approx(half**2 / 3 - (0.47**2 + 0.53**2) / 2, rel=1e-9)
     assert solution.junctions == pytest.approx([0.47 - half, 0.47 + half], abs=1e-7)
-    assert needed_no_zoom(solution)
 
 
 @pytest.mark.parametrize("price", [1e-2, 1e-3, 1e-4])
@@ -49,7 +43,6 @@ def test_a_cheap_control_crosses_steeply_between_its_bounds(price):
     time = (1 / 4 - share**2 / 3) ** -0.5
     solution = gise.solve(problem)
     assert solution.cost == pytest.approx(time + price * time * (1 - 4 * share / 3), rel=1e-8)
-    assert needed_no_zoom(solution)
 
 
 @pytest.mark.parametrize("refinement", ["junction", "hp"])
@@ -76,7 +69,7 @@ def test_a_sliver_within_an_arc_makes_no_junction():
     assert not attempt(problem, mesh=mesh, max_rounds=1).junctions.size
 
 
-def test_the_spine_drops_an_arc_that_was_squeezed_away():
+def test_hp_drops_an_arc_that_was_squeezed_away():
     edges = [0, 0.3, 0.3 + 1e-9, 0.3 + 2e-9, 1]
     mesh = gise.Mesh(gise.Element(*edges[k : k + 2], 2, 4, 2, free_start=k in (1, 3)) for k in range(4))
     round = SimpleNamespace(mesh=mesh, tol=1e-8, phases=[SimpleNamespace(elements=mesh.elements)])

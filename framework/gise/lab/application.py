@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import hydra
-from hydra._internal import hydra as hydra_module
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
 from gise.errors import SettingsError
 from gise.extension.registry import HOOKS
+from gise.lab import hydra_internals
 from gise.lab.job import BAD_INPUT, Job, Place
 from gise.lab.settings import arguments, yaml_source
 from gise.lab.settings.schema import Settings, register_all_options, register_schemas
@@ -39,7 +39,7 @@ def run(words: Sequence[str], resumed: Path | None = None) -> int:
     # Hydra then raises its errors, instead of printing them and exiting with 1.
     os.environ["HYDRA_FULL_ERROR"] = "1"
     _Hydra.words, _Hydra.resumed = words, resumed
-    hydra_module.Hydra = _Hydra  # type: ignore[misc]
+    hydra_internals.use_application(_Hydra)
     try:
         hydra.main(config_path=str(yaml_source.CONF), config_name="config", version_base="1.3")(_single_job)()
     except _Done as done:
@@ -47,7 +47,7 @@ def run(words: Sequence[str], resumed: Path | None = None) -> int:
     return 0
 
 
-class _Hydra(hydra_module.Hydra):
+class _Hydra(hydra_internals.Hydra):
     """Hydra's own sweep keeps no list of its jobs, ends with its first dead worker, and wants each setting in all."""
 
     words: Sequence[str]

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from gise.errors import SettingsError
+from gise.extension.registry import DEFAULTS
 from gise.files import spreadsheet_text, write_text
 from gise.model.problem import Problem
 from gise.report.facts import cost_error
@@ -115,11 +116,12 @@ def result_of(solution: Solution, problem: Problem) -> dict[str, Any]:
         "edges": solution.edges,
         "junctions": solution.junctions,
         "errors": vars(solution.errors),
-        "rounds": len(solution.history),
+        "rounds": solution.history[-1].number,
         "seconds": solution.seconds,
         "history": [
             {
                 **{key: getattr(r, key) for key in ("note", "outcome", "cost", "unknowns", "iterations", "seconds")},
+                "round": r.number,
                 "elements": len(r.mesh),
                 "errors": vars(r.errors),
             }
@@ -129,8 +131,9 @@ def result_of(solution: Solution, problem: Problem) -> dict[str, Any]:
 
 
 def settings_of(run: Mapping[str, Any], result: Mapping[str, Any]) -> dict[str, Any]:
-    """With the values of all inputs, also those that were not set."""
-    return {**run["settings"], **{f"inputs.{name}": value for name, value in result.get("inputs", {}).items()}}
+    """With the values of all inputs, also those that were not set. Version 0.2 had no choice of starts."""
+    start = {"start": run["settings"].get("start", DEFAULTS["start"])} if run["settings"] else {}
+    return {**run["settings"], **start, **{f"inputs.{name}": value for name, value in result.get("inputs", {}).items()}}
 
 
 def iterations_of(result: Mapping[str, Any]) -> int | None:

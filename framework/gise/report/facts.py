@@ -39,5 +39,5 @@ def summary_rows(solution: Solution, optimum: float | None) -> list[tuple[str, s
     span = f"{degrees[0]} to {degrees[-1]}" if len(degrees) > 1 else degrees[0]
     edges = f", inner edges {_listed(solution.edges[1:-1].tolist())}" if len(solution.mesh) <= 6 else ""
     rows.append(("mesh", f"{len(solution.mesh)} element(s) of state degree {span}{edges}"))
-    rows.append(("time", f"{solution.seconds:.2f} s in {len(solution.history)} round(s)"))
+    rows.append(("time", f"{solution.seconds:.2f} s in {solution.history[-1].number} round(s)"))
     return rows

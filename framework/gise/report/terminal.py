@@ -34,8 +34,6 @@ def complain(kind: str, message: str) -> None:
 
 
 def show_round(record: RoundRecord) -> None:
-    if record.number == 1:
-        console().print(_HEADER, style="bold")
     errors = record.errors
     note = record.note if record.outcome == "solved" else f"{record.note} (NLP {record.outcome})"
     console().print(
@@ -64,6 +62,8 @@ class Progress:
     def _after_round(self, record: RoundRecord) -> None:
         if self._width:
             print(" " * self._width, end="\r", file=console().file)
+        if self._number == 1:
+            console().print(_HEADER, style="bold")
         show_round(record)
         self._number, self._width = record.number + 1, 0
         self._began = self._shown = time.perf_counter()

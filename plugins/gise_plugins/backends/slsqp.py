@@ -31,10 +31,10 @@ class Scipy:
             )
 
         # An NLP that another plugin has wrapped may not take the iterate.
-        asked = nlp.should_stop if signature(nlp.should_stop).parameters else lambda _: nlp.should_stop()
+        takes_iterate = bool(signature(nlp.should_stop).parameters)
 
         def watch(point: gise.Array) -> None:
-            if asked(point):
+            if nlp.should_stop(*[point] * takes_iterate):
                 raise StopIteration
 
         sides = _Sides(nlp)

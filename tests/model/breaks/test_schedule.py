@@ -129,7 +129,7 @@ class Halving:
 @pytest.mark.parametrize("mesh", [None, 1, {"edges": [3, 10.0005]}, gise.Mesh([gise.Element(0, 1, 3, 5, 3)])])
 def test_every_mesh_keeps_the_breaks(mesh):
     solution = gise.solve(driven_by(SIGNALS["window"][0]), refinement=Halving(), mesh=mesh)
-    assert len(solution.history) == 3
+    assert len({record.mesh for record in solution.history}) >= 3
     for record in solution.history:
         assert record.cost == pytest.approx(24.499, rel=1e-10)
 

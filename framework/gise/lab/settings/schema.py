@@ -16,7 +16,7 @@ from typing import Any, Union, get_args, get_origin
 from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING
 
-from gise.extension.registry import installed
+from gise.extension.registry import DEFAULTS, installed
 from gise.lab.settings.problem_file import load_problem_file
 from gise.solver.solve import MAX_ROUNDS, MAX_UNKNOWNS, TOL
 
@@ -43,6 +43,8 @@ class Settings:
     quadrature: Any = MISSING
     backend: Any = MISSING
     refinement: Any = MISSING
+    # A primary file that was written before starts could be chosen names none.
+    start: Any = field(default_factory=lambda: {CHOICE: DEFAULTS["start"]})
     tracking: Any = MISSING
     transcription: str = "strict"
     mesh: MeshSettings = field(default_factory=MeshSettings)

@@ -8,8 +8,6 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import yaml
-from hydra._internal.core_plugins import file_config_source
-from hydra._internal.sources_registry import SourcesRegistry
 from hydra.core.config_store import ConfigStore
 from hydra.plugins.config_source import ConfigResult
 from omegaconf import OmegaConf
@@ -17,7 +15,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from gise.errors import SettingsError
 from gise.extension.registry import HOOKS
-from gise.lab import passwords
+from gise.lab import hydra_internals, passwords
 from gise.lab.settings.schema import ascii_key, option_name, override_key, register_option
 from gise.lab.settings.text_files import read_text
 
@@ -29,7 +27,7 @@ _GROUPS = (*HOOKS, "tracking")
 
 
 # Hydra refuses a second source for a scheme unless it has the first one's name.
-class FileConfigSource(file_config_source.FileConfigSource):
+class FileConfigSource(hydra_internals.FileConfigSource):
     # Applied to the values of a file's sweep, as it is to those of the command line.
     rewrite_value: ClassVar[Callable[[str, str], str]] = staticmethod(lambda key, value: value)
 
@@ -43,11 +41,9 @@ class FileConfigSource(file_config_source.FileConfigSource):
 
 def install(rewrite_value: Callable[[str, str], str]) -> None:
     FileConfigSource.rewrite_value = staticmethod(rewrite_value)
-    SourcesRegistry.instance().types["file"] = FileConfigSource
+    hydra_internals.use_file_source(FileConfigSource)
     # Hydra takes a name for a group only if it has an option.
     ConfigStore.instance().store("none", {}, group=UNTIED, package="_global_")
-    # Hydra composes each job from a copy of its store, which is slow and misses what a file registers meanwhile.
-    ConfigStore.__deepcopy__ = lambda self, memo: self  # type: ignore[attr-defined]
 
 
 def register_experiment(choice: str) -> str:

@@ -7,7 +7,6 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra.core.config_store import ConfigStore
 from hydra.core.object_type import ObjectType
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -19,12 +18,11 @@ from omegaconf.errors import OmegaConfBaseException
 from gise.errors import SettingsError, unknown_name
 from gise.extension.registry import HOOKS
 from gise.lab.comparing import short_names
+from gise.lab.hydra_internals import apply_overrides, has_dict_value
 from gise.lab.settings.chosen import declared_inputs
 from gise.lab.settings.schema import ARRANGEMENTS, CHOICE, readable
 from gise.lab.settings.yaml_source import UNTIED
 from gise.lab.sweeps.plan import PlannedJob
-
-_apply = ConfigLoaderImpl._apply_overrides_to_config
 
 
 class Composer:
@@ -45,7 +43,7 @@ class Composer:
         """The configuration of the sweep itself."""
         waiting = [typed for typed in self._typed if self._owner(typed) and not typed.is_sweep_override()]
         config = self._load([str(typed.input_line) for typed in self._typed if typed not in waiting], RunMode.MULTIRUN)
-        _apply([typed for typed in waiting if self._fits(typed, config)], config)
+        apply_overrides([typed for typed in waiting if self._fits(typed, config)], config)
         config.hydra.overrides.task = [typed.input_line for typed in self._typed if not typed.is_hydra_override()]
         listed = [f"{key}={value}" for key, value in (config.hydra.sweeper.get("params") or {}).items()]
         latest = {typed.get_key_element(): typed for typed in self._parse([*listed, *config.hydra.overrides.task])}
@@ -60,7 +58,7 @@ class Composer:
         wanted = [typed.key_or_group for typed in self.overrides if self._owner(typed)]
         for key in [*wanted, *(key for _, untied in configs for key in untied)]:
             if not any(_has(sections, key) for sections, _ in configs):
-                _apply(self._parse([f"{key}=null"]), _config_of(*configs[0][:1]))
+                apply_overrides(self._parse([f"{key}=null"]), _config_of(*configs[0][:1]))
         self._names = short_names({str(sections["problem"].get(CHOICE)) for sections, _ in configs})
 
     def alternatives(self, typed: Override) -> list[str]:
@@ -76,7 +74,7 @@ class Composer:
             if _has(config, key):
                 OmegaConf.update(config, key, value)
         kept = [typed for typed in overrides if self._fits(typed, config)]
-        _apply([typed for typed in kept if not self._is_choice(typed)], config)
+        apply_overrides([typed for typed in kept if not self._is_choice(typed)], config)
         for name in self._foreign_inputs(config):
             with open_dict(config):
                 del config.inputs[name]
@@ -150,7 +148,7 @@ class Composer:
 
     def _is_choice(self, typed: Override) -> bool:
         is_group = "." not in typed.key_or_group and self.loader.repository.group_exists(typed.key_or_group)
-        return bool(is_group and not isinstance(typed._value, dict))
+        return bool(is_group and not has_dict_value(typed))
 
     def _is_registered(self, typed: Override) -> bool:
         """Whether an option is one of gise's, which sets nothing outside its own section."""

@@ -12,7 +12,6 @@ from pathlib import Path
 from types import FrameType
 from typing import Any, cast
 
-from hydra._internal.callbacks import Callbacks
 from hydra.core.config_store import ConfigStore
 from hydra.core.plugins import Plugins
 from hydra.plugins.launcher import Launcher
@@ -20,6 +19,7 @@ from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 
 from gise.lab import passwords, record, signals
+from gise.lab.hydra_internals import Callbacks
 from gise.lab.job import INTERRUPTED, PREVIOUS
 from gise.lab.settings.schema import CHOICE
 from gise.lab.sweeps import worker

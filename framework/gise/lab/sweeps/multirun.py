@@ -7,13 +7,13 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from hydra._internal.callbacks import Callbacks
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 
 from gise.errors import SettingsError, unknown_name
 from gise.lab import passwords, record
+from gise.lab.hydra_internals import Callbacks
 from gise.lab.job import PREVIOUS
 from gise.lab.settings.arguments import ONE_PLACE
 from gise.lab.settings.problem_file import load_problem_file

@@ -12,6 +12,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from gise.errors import SettingsError
+from gise.extension.registry import DEFAULTS
 from gise.files import write_text
 from gise.lab import record
 from gise.lab.job import INTERRUPTED
@@ -69,6 +70,9 @@ class Plan:
             plan = cls(**content)
         except (TypeError, LookupError) as error:
             raise SettingsError(f"'{cls.file_in(folder)}' is damaged ({error}).") from error
+        for job in plan.jobs:
+            # Version 0.2 had no choice of starts.
+            job.settings.setdefault("start", {CHOICE: DEFAULTS["start"]})
         plan.folder, plan.start = Path(plan.folder), Path(plan.start)
         plan._move_to(folder.resolve())
         return plan

@@ -15,12 +15,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from hydra._internal.config_loader_impl import get_overrides_dirname
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
 from gise.lab import record, signals
+from gise.lab.hydra_internals import get_overrides_dirname
 from gise.lab.job import INTERRUPTED, Job, Place
 from gise.lab.sweeps.plan import Plan, PlannedJob, finished_result, occupying
 

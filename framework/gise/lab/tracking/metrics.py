@@ -16,7 +16,8 @@ _MOST_COMPONENTS = 20
 
 def of_result(result: Mapping[str, Any]) -> Iterator[tuple[str, float, int]]:
     """Names, values and steps."""
-    rounds = list(result["history"])
+    # The last NLP of a round is the one that it kept.
+    rounds = list({entry.get("round", k): entry for k, entry in enumerate(result["history"])}.values())
     if rounds and (rounds[-1]["cost"], rounds[-1]["errors"]) != (result["cost"], result["errors"]):
         # A dashboard shows the last step, which must be the round that was returned.
         rounds.append(result)

@@ -1,4 +1,4 @@
-"""The relaxation of integer controls: the model is a weighted sum of its modes, and the weights are controls.
+"""Outer convexification (Sager, 2005): the model is a weighted sum of its modes, and the weights are controls.
 
 Each mode is evaluated at its own values alone, so a model need not make sense between two choices.
 """

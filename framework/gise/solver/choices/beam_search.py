@@ -1,4 +1,4 @@
-"""Sequences found by simulating many at once, for when limits on switching keep them far from the mixture.
+"""Beam search: sequences found by simulating many at once, for when limits on switching keep them far from the mixture.
 
 Rounding knows neither the constraints on the states nor the prices along the way. Here every sequence is continued in
 every mode that the rules allow, and only the most promising of those that are alike go on: dynamic programming on
@@ -6,6 +6,8 @@ the states that are reached. The relaxation supplies the other controls, and its
 """
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,12 +18,20 @@ from gise.runge_kutta import runge_kutta_step
 from gise.solver.choices.mixture import Mixture
 from gise.solver.choices.rounding import ModeSequence
 
-# Where switching times are free, this many cells stand in for them. Beyond the other number a model is too stiff.
-_CELLS, _MOST_STEPS = 96, 3000
-# The sequences that go on, and the share of a state's range within which two are alike.
-_KEPT, _ALIKE = 600, 0.03
-# What breaking a limit by its whole size throughout would cost, relative to the cost.
-_FINE = 1e3
+
+@dataclass(frozen=True)
+class BeamSettings:
+    # Where switching times are free, this many cells stand in for them. Beyond `max_steps` a model is too stiff.
+    cells: int = 96
+    max_steps: int = 3000
+    # The sequences that go on, and the share of a state's range within which two are alike.
+    width: int = 600
+    alike: float = 0.03
+    # What breaking a limit by its whole size throughout would cost, relative to the cost.
+    penalty: float = 1e3
+
+
+SETTINGS = BeamSettings()
 
 
 def beam_search(assessed: PhaseAssessment, mixture: Mixture, count: int) -> list[ModeSequence]:
@@ -33,13 +43,15 @@ def beam_search(assessed: PhaseAssessment, mixture: Mixture, count: int) -> list
     jacobian = np.nan_to_num(phase.flow.gradients(reading.at_nodes[:, 0])[:, states, states], posinf=0, neginf=0)
     fastest = np.abs(np.linalg.eigvals(jacobian)).max(initial=0) * duration
     breaks = reading.shares[reading.stops]
-    borders = _merged(breaks, np.linspace(0, 1, _CELLS + 1)) if mixture.is_free else mixture.borders
-    grid = _merged(np.union1d(borders, breaks), np.linspace(0, 1, int(min(max(fastest, _CELLS), _MOST_STEPS)) + 1))
-    if len(grid) > _MOST_STEPS:
+    borders = _merged(breaks, np.linspace(0, 1, SETTINGS.cells + 1)) if mixture.is_free else mixture.borders
+    grid = _merged(
+        np.union1d(borders, breaks), np.linspace(0, 1, int(min(max(fastest, SETTINGS.cells), SETTINGS.max_steps)) + 1)
+    )
+    if len(grid) > SETTINGS.max_steps:
         return []
     path, costate = (Piecewise(reading.shares, s) for s in (reading.series, reading.fit(assessed.costate)))
     mixed, prices = path(grid)[:, states], costate(grid) / assessed.cost_size
-    grains = _ALIKE * np.maximum(np.ptp(mixed, axis=0), 0.1 * reading.sizes[states])
+    grains = SETTINGS.alike * np.maximum(np.ptp(mixed, axis=0), 0.1 * reading.sizes[states])
     weights, changes = np.eye(len(rules.values))[:, 1:], rules.values[:, None] != rules.values
 
     # For each sequence: its states and then its cost, its mode, and each control's switches and last switch.
@@ -72,7 +84,7 @@ def beam_search(assessed: PhaseAssessment, mixture: Mixture, count: int) -> list
         y = runge_kutta_step(rates, y, width)
         points[2, :, states] = y[:, states]
         excess = phase.limit_values.values(points[2]) / assessed.samples.sizes
-        y[:, -1] += _FINE * width * mixture.breaches(excess).sum(axis=1)
+        y[:, -1] += SETTINGS.penalty * width * mixture.breaches(excess).sum(axis=1)
 
     is_fixed = np.array([state.ends[1].fixed for state in phase.states], bool)
     misses = np.abs(y[:, states] - mixed[-1]) / reading.sizes[states] @ is_fixed
@@ -99,4 +111,4 @@ def _promising(scores: Array, kinds: Array, indices: Array) -> Array:
     groups = kinds[order] @ keys[: kinds.shape[1]]
     by_group = np.argsort(groups, kind="stable")
     ranks = np.arange(len(order)) - groups[by_group].searchsorted(groups[by_group])
-    return np.asarray(order[by_group[np.lexsort((by_group, ranks))[:_KEPT]]])
+    return np.asarray(order[by_group[np.lexsort((by_group, ranks))[: SETTINGS.width]]])

@@ -1,4 +1,4 @@
-"""From mixed choices to sequences of pure ones.
+"""From mixed choices to sequences of pure ones, by a form of sum-up rounding (Sager, 2005).
 
 A sequence stays close to the mixture if the time that it has spent in each mode does. So a mode is kept until some
 mode's account is off by a given slack, and then the one that can be kept longest follows. Less slack means more

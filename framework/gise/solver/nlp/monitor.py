@@ -45,7 +45,7 @@ class Monitor:
         self._nlp, self._request, self._is_cancelled = nlp, request, is_cancelled
         self._iterations = self._last_progress = self._observed = 0
         self._progress_mark = self._least_violation = self._least_merit = math.inf
-        self._best = nlp.start, np.zeros(len(nlp.constraint_lower))
+        self._best: tuple[Array, Array | None] = nlp.start, None
         self._recent_costs = deque[float](maxlen=SETTINGS.window)
         self._has_diverged = self._has_settled = False
 
@@ -62,12 +62,13 @@ class Monitor:
         if not (np.isfinite(point).all() and np.isfinite(multipliers).all()):
             point, multipliers = np.where(np.isfinite(point), point, nlp.start), np.zeros(len(multipliers))
             outcome = "failed" if outcome == "solved" else outcome
+        best = self._best[0], multipliers if self._best[1] is None else self._best[1]
         # A feasible iterate refutes `infeasible`. The error measures tell what it lacks.
         is_refuted = outcome == "infeasible" and self._least_violation <= min(nlp.tolerance, SETTINGS.feasible)
         if is_refuted or (outcome == "stopped" and self._has_settled):
-            outcome, (point, multipliers) = "solved", self._best
+            outcome, (point, multipliers) = "solved", best
         elif outcome == "stopped" and self._least_merit < nlp.objective(point) + nlp.violation(point):
-            point, multipliers = self._best
+            point, multipliers = best
         elif outcome == "infeasible" and request.is_projected and nlp.violation(point) > SETTINGS.lost_violation:
             outcome = "failed"
         return replace(result, outcome=outcome, point=point, multipliers=multipliers)
@@ -77,29 +78,32 @@ class Monitor:
         self._iterations += 1
         if point is not None:
             self._nlp.on_hessian = None
-            self._observe(np.asarray(point, float), self._best[1] if multipliers is None else multipliers)
+            self._observe(np.asarray(point, float), multipliers)
         if stall and (violation := self._nlp.violation(point)) < max(self._progress_mark / 2, stall.violation):
             self._progress_mark, self._last_progress = violation, self._iterations
         has_stalled = stall and (self._has_diverged or self._iterations > self._last_progress + stall.iterations)
         is_spent = request.max_iterations is not None and self._iterations > request.max_iterations
         return self._is_cancelled() or bool(has_stalled) or is_spent or self._has_settled
 
-    def _observe(self, point: Array, multipliers: Array) -> None:
+    def _observe(self, point: Array, multipliers: Array | None) -> None:
         nlp, negligible = self._nlp, self._request.negligible
         if self._has_settled or not self._request.warm:
             return
-        self._has_diverged = np.abs(multipliers).max(initial=0) > SETTINGS.diverged_multiplier
+        multipliers = None if multipliers is None else np.array(multipliers, float)
+        self._has_diverged = (
+            multipliers is not None and np.abs(multipliers).max(initial=0) > SETTINGS.diverged_multiplier
+        )
         violation = nlp.violation(point)
         self._least_violation, self._observed = min(self._least_violation, violation), self._observed + 1
         if violation < SETTINGS.feasible and (merit := nlp.objective(point) + violation) < self._least_merit:
-            self._least_merit, self._best = merit, (point.copy(), multipliers.copy())
-        if negligible and self._observed > SETTINGS.long_search - SETTINGS.window:
+            self._least_merit, self._best = merit, (point.copy(), multipliers)
+        if negligible and multipliers is not None and self._observed > SETTINGS.long_search - SETTINGS.window:
             # The Lagrangian is about the cost of the nearest feasible point.
             values = nlp.constraints(point)
             excess = values - values.clip(nlp.constraint_lower, nlp.constraint_upper)
             self._recent_costs.append(nlp.objective(point) + float(multipliers @ excess))
         if len(self._recent_costs) == SETTINGS.window and max(violation, np.ptp(self._recent_costs)) < negligible:
-            self._has_settled, self._best = True, (point.copy(), multipliers.copy())
+            self._has_settled, self._best = True, (point.copy(), multipliers)
 
 
 def outcome_of(assessment: Assessment, tol: float, best: Round | None, last: Round | None) -> Outcome:

@@ -37,7 +37,7 @@ class Runner:
         self.model, self.options, self.budget, self.boxes = model, options, budget, current_watch()
         self.method, self.tol = options.method, options.tol
         self.history = History(self.tol, budget, on_round or options.on_round)
-        self._bracket, self._iterations_in_round = Bracket(self.history), 0
+        self._bracket, self.iterations_in_round = Bracket(self.history), 0
 
     def run(self, step: Step, source: Trial | Start, start: Start | None = None) -> Trial:
         """From an earlier trial or from a guess. `start` replaces its path, but its first sizes remain."""
@@ -54,13 +54,11 @@ class Runner:
         def solve(mesh: Mesh, start: Start) -> Trial:
             transcription, before = (
                 Transcription(self.model, mesh, self.method, start, self.tol),
-                self._iterations_in_round,
+                self.iterations_in_round,
             )
             if request.projects and (feasible := projected(transcription, self.tol, lambda: not self._is_cancelled())):
-                return self._solve(
-                    feasible, step, first, request.after_projection(), self._iterations_in_round - before
-                )
-            return self._solve(transcription, step, first, request, self._iterations_in_round - before)
+                return self._solve(feasible, step, first, request.after_projection(), self.iterations_in_round - before)
+            return self._solve(transcription, step, first, request, self.iterations_in_round - before)
 
         is_over = self.budget.is_spent
         solve_with_delays = partial(with_settled_delays, solve, is_over)
@@ -72,7 +70,7 @@ class Runner:
         return self._checked(self._solve(transcription, step, source.assessment.first, request), step)
 
     def record(self, trial: Trial) -> None:
-        self._iterations_in_round = 0
+        self.iterations_in_round = 0
         self.history.add_round(trial)
 
     def _solve(
@@ -131,7 +129,7 @@ class Runner:
         )
 
     def _is_cancelled(self) -> bool:
-        self._iterations_in_round += 1
+        self.iterations_in_round += 1
         if self.options.on_iteration is not None:
-            self.options.on_iteration(self._iterations_in_round)
+            self.options.on_iteration(self.iterations_in_round)
         return self.budget.is_spent()

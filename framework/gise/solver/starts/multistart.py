@@ -30,6 +30,10 @@ from gise.transcription.transcribe import size_objection, with_breaks
 class MultistartSettings:
     # With fixed times, this many starts that end infeasible are believed.
     refusals: int = 5
+    # A first search of so many iterations has crossed a nonconvex region, so the next start is tried as well. It must
+    # lower the cost by more than two coarse solutions of one optimum differ.
+    long_search: int = 70
+    least_decrease: float = 0.01
     # Split controls get few starts, since the model as written is still there to fall back on.
     split_starts: int = 2
     # Their parts keep apart if they overlap by less than this share of their size, on average over a phase.
@@ -81,17 +85,33 @@ def _first_trial(runner: Runner, guess: Solution | Hints | None, tries: int | No
     if may_resume and isinstance(guess, Solution) and (resumed := _resumed(runner, guess, hints)):
         return resumed
     trials, has_fixed_times = list[Trial](), all(model.constants[index].fixed for index in model.time_indices)
-    for trial in islice(_trials(runner, hints, from_coarse=guess is None), tries):
+    for trial in (search := islice(_trials(runner, hints, from_coarse=guess is None), tries)):
         trials.append(trial)
+        if (
+            len(trials) == 1
+            and guess is None
+            and _is_usable(trial)
+            and runner.iterations_in_round >= SETTINGS.long_search
+        ):
+            return better_of(trial, search)
         is_refused = has_fixed_times and sum(t.round.outcome == "infeasible" for t in trials) >= SETTINGS.refusals
-        if (trial.round.outcome in ("solved", "unbounded") and not trial.assessment.has_vanished) or is_refused:
-            break
-        if runner.budget.is_spent():
+        is_unbounded = trial.round.outcome == "unbounded" and not trial.assessment.has_vanished
+        if _is_usable(trial) or is_unbounded or is_refused or runner.budget.is_spent():
             break
     return min(
         trials,
         key=lambda t: (_RANKS.index(t.round.outcome), t.assessment.has_vanished, t.assessment.point.infeasibility),
     )
+
+
+def _is_usable(trial: Trial) -> bool:
+    return trial.round.solved and not trial.assessment.has_vanished
+
+
+def better_of(trial: Trial, others: Iterator[Trial]) -> Trial:
+    rival = next(others, trial)
+    margin = max(10 * rival.round.errors.dynamics, SETTINGS.least_decrease)
+    return rival if _is_usable(rival) and rival.round.decrease_from(trial.round) > margin else trial
 
 
 def _trials(runner: Runner, hints: Hints, from_coarse: bool) -> Iterator[Trial]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,20 +10,27 @@ import numpy as np
 import gise
 from gise_plugins.refinement.arcs.structure import Structure, is_fixed, kinks, opposite, parted, regions
 
-# A switch leaves at most this many of the control's coefficients between its bounds.
-_SWITCH_CELLS = 2
-# The guards at one touch point can have this many slack ones between them.
-_CLUSTER_CELLS = 4
-# Among more arcs than this one is sure to be misread, and reading them takes time that grows with their square.
-_MOST_SPANS = 120
-# A control that strays no further from a bound than this share of its range is held off it by the barrier alone.
-_UNUSED = 1e-3
-# As shares of a limit's size: closer than the first it is met, and beyond the second no guard keeps the state away.
-_MET, _CLEAR = 1e-6, 1e-4
+
+@dataclass(frozen=True)
+class DetectionSettings:
+    # A switch leaves at most this many of the control's coefficients between its bounds.
+    switch_cells: int = 2
+    # The guards at one touch point can have this many slack ones between them.
+    cluster_cells: int = 4
+    # Among more arcs than this one is sure to be misread, and reading them takes time that grows with their square.
+    max_spans: int = 120
+    # A control that strays no further from a bound than this share of its range is held off it by the barrier alone.
+    unused: float = 1e-3
+    # As shares of a limit's size: closer than the first it is met, and beyond the second no guard keeps the state away.
+    met: float = 1e-6
+    clear: float = 1e-4
+
+
+SETTINGS = DetectionSettings()
 
 
 def is_legible(phase: gise.PhaseResult) -> bool:
-    return len(phase.spans) <= _MOST_SPANS
+    return len(phase.spans) <= SETTINGS.max_spans
 
 
 def count_smooth(phase: gise.PhaseResult) -> int:
@@ -48,7 +55,7 @@ def _is_unused(phase: gise.PhaseResult, index: int) -> bool:
     limit, other = phase.limits[index], opposite(phase, index)
     if other is None or limit.bound or limit.variable is None:
         return False
-    is_tiny = phase.sizes[limit.variable] < _UNUSED * abs(phase.limits[other].bound)
+    is_tiny = phase.sizes[limit.variable] < SETTINGS.unused * abs(phase.limits[other].bound)
     return bool(is_tiny and (phase.profiles[other].advantage <= 0).mean() > 0.9)
 
 
@@ -111,7 +118,7 @@ def _with_switches(phase: gise.PhaseResult, spans: list[gise.Span]) -> list[gise
         inside = _inside(phase.profiles[before.limit], before.end, after.start)
         (control,) = phase.limits[before.limit].controls
         is_switch = not phase.is_convex(control) and (before.limit != after.limit or phase.is_linear(control))
-        if other is None or not is_switch or not 0 < len(inside) <= _SWITCH_CELLS:
+        if other is None or not is_switch or not 0 < len(inside) <= SETTINGS.switch_cells:
             closed += [before, after]
             continue
         cells, (limit, other_limit) = (
@@ -155,15 +162,13 @@ def _with_path_span(phase: gise.PhaseResult, arcs: list[gise.Span], span: gise.S
     ]
 
     if limit.order != 0:
-        if any(_is_held_by(phase, span, arc) for arc in rivals):
-            return arcs
         taken = [
             sum(
                 max(min(a.end, end) - max(a.start, start), 0)
                 for a in rivals
                 if phase.limits[a.limit].controls == (control,)
             )
-            for control in _effective_controls(phase, span)
+            for control in limit.controls
         ]
         if limit.order == 1 and rivals and min(taken) >= 0.6 * (end - start):
             # No control is left to hold the state, so it only touches its limit, or rests there because they rest.
@@ -217,44 +222,21 @@ def _contact(phase: gise.PhaseResult, span: gise.Span, switches: list[float]) ->
     switch, middle = min(switches, key=lambda share: abs(share - span.start)), (span.start + span.end) / 2
     between = phase.profiles[span.limit].value[(phase.grid - switch) * (phase.grid - middle) < 0]
     is_near = abs(switch - middle) < (span.end - span.start + span.blur) / 2
-    return switch if is_near or between.min(initial=0) > -_CLEAR else middle
-
-
-def _effective_controls(phase: gise.PhaseResult, span: gise.Span) -> list[int]:
-    """Those that move a limit in the middle of its span. One that is multiplied by another at rest does not."""
-    controls = list(phase.limits[span.limit].controls)
-    if len(controls) < 2:
-        return controls
-    effects = np.abs(phase.limit_slopes(span.limit, (span.start + span.end) / 2)) * phase.sizes[phase.state_count :]
-    return [control for control in controls if not effects[control] < _UNUSED * effects.max()]
-
-
-def _is_held_by(phase: gise.PhaseResult, span: gise.Span, arc: gise.Span) -> bool:
-    """Whether a state rests on its limit only because its rate rests on another, as a height does on a level path."""
-    order, own = phase.limits[arc.limit].order or 0, phase.limits[span.limit].order or 0
-    if not (0 < order < own and arc.start - span.blur < span.start and span.end < arc.end + span.blur):
-        return False
-    return bool(
-        phase.profiles[span.limit].value[(phase.grid > arc.start) & (phase.grid < arc.end)].min(initial=0) > -_MET
-    )
+    return switch if is_near or between.min(initial=0) > -SETTINGS.clear else middle
 
 
 def _to_the_end(phase: gise.PhaseResult, span: gise.Span, side: int) -> float:
     """An end of a span, or that of its phase if the limit is met there and never clearly left in between."""
     share, values = (span.start, span.end)[side], phase.profiles[span.limit].value
     between = values[np.abs(phase.grid - side) <= abs(share - side)]
-    is_near = abs(share - side) < span.blur / 2 or between.min(initial=0) > -_CLEAR
-    return float(side) if is_near and values[-side, -side] > -_MET else share
+    is_near = abs(share - side) < span.blur / 2 or between.min(initial=0) > -SETTINGS.clear
+    return float(side) if is_near and values[-side, -side] > -SETTINGS.met else share
 
 
 def _centre(phase: gise.PhaseResult, span: gise.Span, share: float) -> float:
     cells = phase.profiles[span.limit].cells
-    multipliers_by_cell = cells.mass * (np.abs(cells.share - share) < min(span.blur, (span.end - span.start) / 2))
-    return (
-        float(multipliers_by_cell @ cells.share / multipliers_by_cell.sum())
-        if 0 < share < 1 and multipliers_by_cell.any()
-        else share
-    )
+    weights = cells.mass * (np.abs(cells.share - share) < min(span.blur, (span.end - span.start) / 2))
+    return float(weights @ cells.share / weights.sum()) if 0 < share < 1 and weights.any() else share
 
 
 def _touches(phase: gise.PhaseResult, span: gise.Span) -> list[gise.Span]:
@@ -262,7 +244,7 @@ def _touches(phase: gise.PhaseResult, span: gise.Span) -> list[gise.Span]:
     cells = phase.profiles[span.limit].cells
     inside = np.flatnonzero((cells.share >= span.start) & (cells.share <= span.end))
     inside = inside[cells.mass[inside] > 1e-2 * cells.mass[inside].max(initial=0)]
-    cuts = [0, *(np.flatnonzero(np.diff(inside) > _CLUSTER_CELLS) + 1), len(inside)]
+    cuts = [0, *(np.flatnonzero(np.diff(inside) > SETTINGS.cluster_cells) + 1), len(inside)]
     groups = [inside[a:b] for a, b in pairwise(cuts) if a < b]
     shares = [float(np.average(cells.share[group], weights=cells.mass[group])) for group in groups]
     return [replace(span, start=share, end=share) for share in shares]

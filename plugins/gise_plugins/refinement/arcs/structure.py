@@ -12,8 +12,6 @@ import gise
 
 # Junctions closer than this share of the phase are one.
 SAME = 3e-8
-# A state that sinks less steeply than this below its limit rests on it.
-_RESTING = 1e-6
 # Half the length of a free arc that is known to be there, but too short to be seen.
 _PARTING = 2e-3
 # A scout cannot follow a free arc that is shorter than this share of its blur,
@@ -114,19 +112,6 @@ def current_structure(phase: gise.PhaseResult) -> Structure:
     return Structure((*sorted(spans), *(gise.Span(share, share, -1) for share in collapsed)))
 
 
-def closed_gaps(phase: gise.PhaseResult) -> list[gise.Span]:
-    """The stretches beside the arcs of a state constraint on which the state never gets clear of it."""
-    gaps = []
-    for index, (limit, profile) in enumerate(zip(phase.limits, phase.profiles, strict=True)):
-        arcs = [span for span in phase.spans if span.limit == index and span.start < span.end and not span.blur]
-        ends = [0.0, *(share for span in arcs for share in (span.start, span.end)), 1.0] if arcs and limit.order else []
-        for start, end in zip(ends[::2], ends[1::2], strict=True):
-            values = profile.value[(phase.grid > start) & (phase.grid < end)]
-            if values.size and values.min() > -_RESTING * (end - start):
-                gaps.append(gise.Span(start, end, index))
-    return gaps
-
-
 def _successions(spans: list[gise.Span], phase: gise.PhaseResult) -> Iterator[tuple[int, int]]:
     """The places of two arcs of different limits that hold a control in turn, if the Hamiltonian is convex in it."""
     latest: dict[int, int] = {}
@@ -197,21 +182,6 @@ def regions(shares: gise.Array, signal: gise.Array, threshold: float) -> list[Re
         for first, beyond in changes
         if signal[first:beyond].max() > threshold
     ]
-
-
-def hidden_regions(shares: gise.Array, signal: gise.Array, threshold: float) -> list[Region]:
-    """Like `regions`, for stretches that fall between two samples, as parabolas through them show."""
-    found = []
-    middle = signal[:, 1:-1]
-    for row, k in np.argwhere((middle < 0) & (middle > signal[:, :-2]) & (middle >= signal[:, 2:])).tolist():
-        (a, b, c), (low, mid, high) = shares[row, k : k + 3], signal[row, k : k + 3]
-        bend = ((high - mid) / (c - b) - (mid - low) / (b - a)) / (c - a)
-        slope = (mid - low) / (b - a) + bend * (b - a)
-        top, height = b - slope / (2 * bend), mid - slope**2 / (4 * bend)
-        if height > threshold:
-            half = np.sqrt(-height / bend)
-            found.append((float(top - half), float(top), float(top + half)))
-    return found
 
 
 def kinks(phase: gise.PhaseResult) -> list[gise.Span]:

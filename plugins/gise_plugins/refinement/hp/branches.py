@@ -23,7 +23,7 @@ def with_branches(mesh: gise.Mesh, round: gise.Round) -> gise.Mesh:
     """Each element takes the choice of the round's element in which it lies. A scout is too loose to choose by."""
     if round.scout or not any(limit.kind == "overlap" for phase in round.phases for limit in phase.limits):
         return mesh
-    # On arcs, pins are the attempt's and not choices.
+    # On arcs, pins belong to the structure and are no choices.
     is_own = not any(element.free_start or element.released for element in round.mesh)
     choices = [_choices(phase, is_own, round.errors.worst / 2) for phase in round.phases]
 

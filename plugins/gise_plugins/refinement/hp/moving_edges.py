@@ -1,4 +1,4 @@
-"""Lets the spine's windows move with their junctions.
+"""Moving-mesh (r) refinement: windows move with their junctions.
 
 A junction that should go far may gain less on the way than the coarse elements there would cost. On a fixed mesh it
 then creeps by a window in each round.
@@ -18,16 +18,7 @@ from gise_plugins.refinement.hp import work
 _MOST_EDGES, _MOST_UNKNOWNS = 24, 6000
 
 
-def is_trapped(round: gise.Round) -> bool:
-    """Whether the Hamiltonian is concave where most is to be gained.
-
-    Each bound of the control is then a local minimum, so that on a fixed mesh a switch cannot even creep.
-    """
-    phase = max(round.phases, key=lambda phase: phase.errors.cost.max())
-    return bool((phase.curvature[phase.errors.cost.argmax()] < 0).all(axis=0).any())
-
-
-def sliding(mesh: gise.Mesh, round: gise.Round) -> gise.Mesh | None:
+def with_free_edges(mesh: gise.Mesh, round: gise.Round) -> gise.Mesh | None:
     """With a free edge at each of the round's junctions. None if that cannot pay, or pins must stay in place."""
     if work.unknowns(mesh, round) > _MOST_UNKNOWNS or any(element.pinned for element in mesh):
         return None

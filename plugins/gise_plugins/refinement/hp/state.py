@@ -1,4 +1,4 @@
-"""The spine: hp refinement that keeps every limit, and zooms in on the ends of arcs."""
+"""What `hp` remembers from round to round, and when it stops."""
 
 from __future__ import annotations
 
@@ -7,130 +7,114 @@ from dataclasses import dataclass, replace
 
 import gise
 from gise_plugins.refinement.hp.branches import must_choose, with_branches
-from gise_plugins.refinement.hp.moving_edges import is_trapped, sliding
+from gise_plugins.refinement.hp.moving_edges import with_free_edges
 from gise_plugins.refinement.hp.windows import guarded
-from gise_plugins.refinement.hp.zooming import STRIDE, zoomed
+from gise_plugins.refinement.hp.zooming import zoomed
 
-# Dynamics that are broken by this much show that the optimiser is exploiting the mesh.
-EXPLOITED = 0.01
-# The rounds within which the error must halve.
-_PATIENCE = 6
-# Errors this small may be rounding.
-_ROUNDING = 1e-11
-# The cost seldom has more than this many times its last change still to go.
-_STILL_TO_COME = 100
-# A junction creeps if a round leaves this share of the cost's error, and yet moves the cost by this share of that.
-_SLOW, _MOVING = 0.2, 0.05
-# As a share of the tolerance.
-_LOOSE = 0.01
-# Sliding takes a few dozen iterations where it works.
-_MOST_SLIDING = 80
-# An NLP is solved as loosely as its gain allows. Beyond this many times the cost's error, that would lose digits.
-_LOOSEST_GAIN = 300
+
+@dataclass(frozen=True)
+class HpSettings:
+    # The rounds within which the error must halve.
+    patience: int = 6
+    # Errors this small may be rounding.
+    rounding: float = 1e-11
+    # The cost seldom has more than this many times its last change still to go.
+    still_to_gain: float = 100
+    # An NLP is solved as loosely as its gain allows. Beyond this many times the cost's error, that would lose digits.
+    loosest_gain: float = 300
+    # A scout's barrier hardly shows in the cost, but does in parameters and times. Above this share of `tol` it counts.
+    loose_scout: float = 0.01
+    # Where only the NLP's tolerance is in the way, its next start expects this share of the cost's error as its gain.
+    barrier_gain: float = 1e-6
+    # A junction creeps if a round leaves the first share of the cost's error, and moves the cost by the second of that.
+    slow_share: float = 0.2
+    moving_share: float = 0.05
+    # An NLP with free edges takes a few dozen iterations where it works.
+    free_edge_iterations: int = 80
+
+
+SETTINGS = HpSettings()
 _STALLED = "Refinement no longer lowers the error. The solution may chatter, jump or be unbounded there."
 
 
 @dataclass(frozen=True)
 class HpState:
-    # The round to go on from, and the spine's own round before that.
+    # The round to go on from, the one before that, and the one with the least error.
     round: gise.Round
     earlier: gise.Round | None = None
-    # The round with the least error.
-    record: gise.Round | None = None
+    best: gise.Round | None = None
     # The worst error and that of the cost when one of them last halved, and the rounds since.
     marks: tuple[float, ...] = (math.inf, math.inf)
     stalls: int = 0
     # The NLPs that have failed since `round`.
     failures: int = 0
-    # A bound on the error of the round's cost, if its own estimate is spoilt by the multipliers of pins.
-    doubt: float | None = None
-    may_slide: bool = True
-
-    @property
-    def error(self) -> float:
-        return min(self.round.errors.cost, 1) if self.doubt is None else self.doubt
+    may_free_edges: bool = True
 
     def after(self, round: gise.Round) -> HpState:
         """With one of its own rounds."""
         if not round.solved:
-            has_slid = self.may_slide and _has_slid(round)
-            return replace(self, may_slide=False) if has_slid else replace(self, failures=self.failures + 1)
-        following = HpState(round, None if round is self.round else self.round, may_slide=self.may_slide)
+            was_free = self.may_free_edges and _has_free_edges(round)
+            return replace(self, may_free_edges=False) if was_free else replace(self, failures=self.failures + 1)
+        following = HpState(round, None if round is self.round else self.round, may_free_edges=self.may_free_edges)
         errors = (round.errors.worst, max(round.errors.cost, round.tol))
-        if self.record is not None and _gain(self.record, round) > self.record.errors.worst:
-            # The record's estimate was too low, so it is no mark to beat.
-            return replace(following, record=round, marks=errors)
+        if self.best is not None and round.decrease_from(self.best, proven=True) > self.best.errors.worst:
+            # The best round's estimate was too low, so it is no mark to beat.
+            return replace(following, best=round, marks=errors)
         stalls = 0 if any(new < old / 2 for new, old in zip(errors, self.marks, strict=True)) else self.stalls + 1
         marks = self.marks if stalls else tuple(map(min, errors, self.marks))
-        return replace(following, record=self._record_with(round), marks=marks, stalls=stalls)
+        return replace(following, best=self._best_with(round), marks=marks, stalls=stalls)
 
-    def or_better(self, round: gise.Round) -> HpState:
-        """With a round on arcs, if that is at least as accurate, or feasible and clearly cheaper."""
-        following = replace(self, round=round, earlier=None)
-        if round.errors.worst <= max(self.round.errors.worst, round.tol) and round.errors.constraints < EXPLOITED:
-            return replace(following, record=self._record_with(round), doubt=None)
-        return replace(following, doubt=self.error) if _gain(self.round, round) > STRIDE * self.error else self
+    def adopting(self, round: gise.Round) -> HpState:
+        """Going on from a round that another strategy made."""
+        return replace(self, round=round, earlier=None, best=self._best_with(round))
 
     def step(self, max_nodes: int, memory: object) -> gise.Step | gise.Stop:
         round = self.round
         if round.converged:
-            # A scout's barrier hardly shows in the cost, but it does in parameters and times.
-            is_loose = round.scout and round.errors.cost > _LOOSE * round.tol and not self.failures
+            is_loose = round.scout and round.errors.cost > SETTINGS.loose_scout * round.tol and not self.failures
             return gise.Step(round.mesh, round, memory, note="settle") if is_loose else gise.Stop(keep=round)
-        if self.stalls and self.record is not None and self.record.errors.worst < _ROUNDING:
-            return gise.Stop("Rounding errors leave no more to gain.", self.record)
-        if self.stalls >= _PATIENCE or self.failures > 1:
-            return gise.Stop(_STALLED, self.record)
+        if self.stalls and self.best is not None and self.best.errors.worst < SETTINGS.rounding:
+            return gise.Stop("Rounding errors leave no more to gain.", self.best)
+        if self.stalls >= SETTINGS.patience or self.failures > 1:
+            return gise.Stop(_STALLED, self.best)
         return self._finer(max_nodes, memory)
 
     def _finer(self, max_nodes: int, memory: object) -> gise.Step | gise.Stop:
-        round, (pace, change) = self.round, self._progress()
+        round, earlier = self.round, self.earlier
+        change = abs(round.decrease_from(earlier)) if earlier else math.inf
         # One element whose estimate is far too high must not keep the others coarse, nor the NLP loose.
-        likely = replace(round.errors, cost=min(round.errors.cost, max(_STILL_TO_COME * change, 10 * round.tol)))
-        chooses, gain = must_choose(round), min(likely.worst, 1, _LOOSEST_GAIN * max(likely.cost, round.tol))
-        if self.doubt is not None or may_be_exact(round) or chooses:
-            mesh, gain = with_branches(guarded(round.mesh, round), round), gain if chooses else STRIDE**2 * self.error
+        cost_error = min(round.errors.cost, max(SETTINGS.still_to_gain * change, 10 * round.tol))
+        likely, chooses = replace(round.errors, cost=cost_error), must_choose(round)
+        gain = min(likely.worst, 1, SETTINGS.loosest_gain * max(cost_error, round.tol))
+        if may_be_exact(round) or chooses:
+            mesh = with_branches(guarded(round.mesh, round), round)
+            gain = gain if chooses else SETTINGS.barrier_gain * min(round.errors.cost, 1)
         else:
-            mesh = with_branches(zoomed(replace(round, errors=likely), max_nodes, not self.stalls, pace), round)
-            if self._should_slide(change) and (loose := sliding(mesh, round)):
-                return gise.Step(
-                    loose, round, memory, note="slide", gain=gain, max_iterations=_MOST_SLIDING, tentative=True
-                )
+            contraction = round.errors.worst / max(earlier.errors.worst, round.tol) if earlier else 0.0
+            mesh = with_branches(zoomed(replace(round, errors=likely), max_nodes, contraction), round)
+            if self._is_creeping(change) and (free := with_free_edges(mesh, round)):
+                most = SETTINGS.free_edge_iterations
+                return gise.Step(free, round, memory, note="slide", gain=gain, max_iterations=most, tentative=True)
         if mesh == round.mesh and not round.scout:
             # No element is to blame, so a loose NLP may be.
-            is_settled = self.earlier is not None and self.earlier.mesh == mesh and not self.earlier.scout
-            return gise.Stop(_STALLED, self.record) if is_settled else gise.Step(mesh, round, memory, note="settle")
+            is_settled = earlier is not None and earlier.mesh == mesh and not earlier.scout
+            return gise.Stop(_STALLED, self.best) if is_settled else gise.Step(mesh, round, memory, note="settle")
         # After a failure, a start from deeper inside the bounds is slower, and surer.
         return gise.Step(mesh, round, memory, scout=self.failures > 0, note="zoom", gain=gain)
 
-    def _should_slide(self, change: float) -> bool:
-        """Whether a junction is trapped or creeps, which shows in how far the round moved the cost."""
+    def _is_creeping(self, change: float) -> bool:
         round = self.round
-        if self.earlier is None or self.failures or not self.may_slide or _has_slid(round):
+        if self.earlier is None or self.failures or not self.may_free_edges or _has_free_edges(round):
             return False
-        is_slow = round.errors.cost > max(_SLOW * self.earlier.errors.cost, round.tol)
-        return is_slow and (change > _MOVING * round.errors.cost or is_trapped(round))
+        is_slow = round.errors.cost > max(SETTINGS.slow_share * self.earlier.errors.cost, round.tol)
+        return is_slow and change > SETTINGS.moving_share * round.errors.cost
 
-    def _progress(self) -> tuple[float, float]:
-        """The share of the earlier round's error that the round left, and how far it moved the cost."""
-        round, earlier = self.round, self.earlier
-        if earlier is None:
-            return 0.0, math.inf
-        change = abs(round.objective - earlier.objective) / round.cost_size
-        return round.errors.worst / max(earlier.errors.worst, round.tol), change
-
-    def _record_with(self, round: gise.Round) -> gise.Round:
-        return min(round, self.record or round, key=lambda r: r.errors.worst)
+    def _best_with(self, round: gise.Round) -> gise.Round:
+        return min(round, self.best or round, key=lambda r: r.errors.worst)
 
 
-def _has_slid(round: gise.Round) -> bool:
+def _has_free_edges(round: gise.Round) -> bool:
     return any(element.free_start for element in round.mesh)
-
-
-def _gain(earlier: gise.Round, round: gise.Round) -> float:
-    """How much cheaper a round is, or 0 if it may owe that to its residuals."""
-    gain = (earlier.objective - round.objective) / round.cost_size
-    return gain if gain > replace(round.errors, cost=0.0).worst / STRIDE else 0.0
 
 
 def may_be_exact(round: gise.Round) -> bool:

@@ -21,5 +21,5 @@ class Hp:
         gise.require_count("refinement.max_nodes", self.max_nodes, 4, 40)
 
     def refine(self, round: gise.Round) -> gise.Step | gise.Stop:
-        spine = (round.memory or HpState(round)).after(round)
-        return spine.step(resolution.usable_nodes(round, self.max_nodes), spine)
+        state = (round.memory or HpState(round)).after(round)
+        return state.step(resolution.usable_nodes(round, self.max_nodes), state)

@@ -1,4 +1,4 @@
-"""Turns any round's elements into the spine's, which keep every limit and have no free edges."""
+"""Turns any round's elements into those of `hp`, which keep every limit and have no free edges."""
 
 from __future__ import annotations
 

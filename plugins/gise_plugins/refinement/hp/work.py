@@ -1,4 +1,4 @@
-"""What rounds cost, counted and not timed, so that a solve is repeatable. A unit takes about ten microseconds."""
+"""The work of rounds, counted and not timed, so that a solve is repeatable. A unit takes about ten microseconds."""
 
 import numpy as np
 

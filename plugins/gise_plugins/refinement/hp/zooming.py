@@ -1,10 +1,12 @@
-"""The spine's next mesh: narrow windows around the ends of arcs, and hp refinement elsewhere."""
+"""The next mesh of `hp`: choose an aim, mark the elements that miss it, and refine those.
+
+An element that holds a junction gets narrow windows of low degree around it. Any other is raised or split.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
-from itertools import groupby
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,106 +14,101 @@ import gise
 from gise_plugins.refinement.arcs.detection import is_legible, read_scout
 from gise_plugins.refinement.arcs.structure import opposite
 from gise_plugins.refinement.hp import resolution
-from gise_plugins.refinement.hp.coarsening import Coarsener
 from gise_plugins.refinement.hp.windows import WINDOW, WINDOW_NODES, guarded
 
-# A round aims this far below the last one's error. Zooming gains no more, so a finer mesh would be wasted.
-STRIDE = 1e-3
-# A large NLP that took so many iterations and gained little is still finding its shape, so the next aims less far.
-_CRAWLING, _SHORTEST_STRIDE = 25, 0.05
-# Beside a state's limit, the cost's true error is often only this share of its estimate.
-_OVERRATED = 0.02
-# The elements that are left alone may together use this share of the aim.
-_LEFT_ALONE = 0.15
-# A loose NLP leaves each element a like error. What counts is well above the median, or near the largest.
-_ABOVE_BARRIER, _ALWAYS_COSTLY = 20, 0.01
-# Those that are refined aim this much lower, and those that are coarsened must stay lower still.
-_MARGIN, _SPARE = 0.05, 0.01
-# As shares of an element, from an edge on which a junction lies.
-_FOOTHOLDS = (0.22, 0.45)
-# A junction this share of an element beyond its edge may still lie in it.
-_REACH = 0.02
-# An iteration's time grows with the square of the degree, so what lies beside a window stays modest,
-_SIDE_NODES = 4
-# and a high degree pays only for a high accuracy.
-_NODES_BY_AIM = ((3e-5, 2), (1e-6, 4), (0.0, 6))
-# Coarsening can undo what was gained, a risk that only an NLP with more unknowns than this repays.
-_LARGE = 3000
-# Beside a window, an element shorter than this share of its phase needs no higher degree.
-_SHORT = 3e-3
-# Shorter elements than this share of a phase are lost in rounding.
-_NARROWEST = 1e-9
+
+@dataclass(frozen=True)
+class ZoomSettings:
+    # A round aims at this share of the last one's error. Zooming gains no more, so a finer mesh would be wasted.
+    reduction: float = 1e-3
+    # An NLP this large that took so many iterations is still far from its optimum, so the next may aim less far.
+    large_nlp: int = 3000
+    many_iterations: int = 25
+    least_reduction: float = 0.05
+    # Beside a state's limit, the cost's true error is often only this share of its estimate.
+    overrated: float = 0.02
+    # Bulk marking (Dörfler, 1996): the elements that are left alone may together use this share of the aim.
+    unmarked: float = 0.15
+    # A loose NLP leaves each element a like error. What counts is well above the median, or near the largest.
+    above_median: float = 20
+    near_largest: float = 0.01
+    # Elements that are refined aim at this share of the aim. A window's low degree must meet the second.
+    margin: float = 0.05
+    window_margin: float = 0.01
+    # A junction this share of an element beyond its edge may still lie in it.
+    reach: float = 0.02
+    # A junction sticks on an edge although it may belong far inside, so that element is also cut at these shares.
+    cuts_beside_edge: tuple[float, ...] = (0.22, 0.45)
+    # An iteration's time grows with the square of the degree. So what lies beside a window stays modest, above all if
+    # it is shorter than `short` of its phase, and a high degree pays only for a high accuracy.
+    side_nodes: int = 4
+    short: float = 3e-3
+    nodes_by_aim: tuple[tuple[float, int], ...] = ((3e-5, 2), (1e-6, 4), (0.0, 6))
+    # Shorter elements than this share of a phase are lost in rounding.
+    narrowest: float = 1e-9
 
 
-def zoomed(round: gise.Round, max_nodes: int, may_coarsen: bool, pace: float) -> gise.Mesh:
-    """`pace` is the share of the error that the round left."""
-    is_costly = round.unknowns > _LARGE and round.iterations >= _CRAWLING
-    stride = min(max(pace**2, STRIDE), _SHORTEST_STRIDE) if is_costly else STRIDE
-    aim = max(round.tol, stride * min(round.errors.worst, 1), resolution.NOISE)
-    costs = np.sort(np.concatenate([np.minimum(phase.errors.cost, 1) for phase in round.phases]))
-    bar = np.append(costs, np.inf)[np.searchsorted(np.cumsum(costs), _LEFT_ALONE * aim)]
-    bar = max(bar, min(_ABOVE_BARRIER * np.median(costs), _ALWAYS_COSTLY * costs[-1]))
-    bar = bar if round.errors.cost > aim else np.inf
+SETTINGS = ZoomSettings()
+
+
+def zoomed(round: gise.Round, max_nodes: int, contraction: float) -> gise.Mesh:
+    """`contraction` is the share of the earlier error that the round left."""
+    reduction = SETTINGS.reduction
+    if round.unknowns > SETTINGS.large_nlp and round.iterations >= SETTINGS.many_iterations:
+        reduction = min(max(contraction**2, reduction), SETTINGS.least_reduction)
+
+    def aim_from(error: float) -> float:
+        return max(round.tol, reduction * min(error, 1), resolution.SETTINGS.rounding)
+
+    least_marked = _least_marked_cost(round, aim_from(round.errors.worst))
     # The cost's error may be overrated, and must not hold back the dynamics.
-    worst = replace(round.errors, cost=_OVERRATED * round.errors.cost).worst
-    aim = max(round.tol, stride * min(worst, 1), resolution.NOISE)
-    max_nodes = min(max_nodes, next(nodes for least, nodes in _NODES_BY_AIM if aim >= least))
-    # Where the dynamics hold the worst error they may be stiff, and then a close fit says little of the residual.
-    may_coarsen &= round.errors.cost >= round.errors.worst
-    spare = _SPARE * max(round.tol, _SPARE * aim) if may_coarsen and round.unknowns > _LARGE else 0.0
-    elements = []
-    for phase in round.phases:
-        elements += _phase_elements(phase, round, aim, bar, max_nodes, spare)
-    return guarded(elements, round)
+    aim = aim_from(replace(round.errors, cost=SETTINGS.overrated * round.errors.cost).worst)
+    max_nodes = min(max_nodes, next(nodes for least, nodes in SETTINGS.nodes_by_aim if aim >= least))
+    return guarded([e for phase in round.phases for e in _refined(phase, aim, least_marked, max_nodes)], round)
 
 
-def _phase_elements(
-    phase: gise.PhaseResult, round: gise.Round, aim: float, cost_bar: float, max_nodes: int, spare: float
-) -> list[gise.Element]:
-    residuals = resolution.local_errors(phase)
-    local = np.maximum(residuals, np.minimum(phase.errors.constraints, 1))
-    costs, widths = np.minimum(phase.errors.cost, 1), np.diff(phase.shares)
-    is_costly = costs >= cost_bar
+def _least_marked_cost(round: gise.Round, aim: float) -> float:
+    """The cost's error in an element from which it is refined."""
+    costs = np.sort(np.concatenate([np.minimum(phase.errors.cost, 1) for phase in round.phases]))
+    bulk = np.append(costs, np.inf)[np.searchsorted(np.cumsum(costs), SETTINGS.unmarked * aim)]
+    barrier = min(SETTINGS.above_median * np.median(costs), SETTINGS.near_largest * costs[-1])
+    return float(max(bulk, barrier)) if round.errors.cost > aim else math.inf
+
+
+def _refined(phase: gise.PhaseResult, aim: float, least_marked: float, max_nodes: int) -> list[gise.Element]:
+    residuals, costs = resolution.local_errors(phase), np.minimum(phase.errors.cost, 1)
+    local, is_costly = np.maximum(residuals, np.minimum(phase.errors.constraints, 1)), costs >= least_marked
     blurred = np.array([share for s in phase.spans if s.blur for share in (s.start, s.end) if 0 < share < 1])
     junctions = np.array(read_scout(phase).edges[1:-1]) if is_legible(phase) else blurred
 
-    def refined(index: int) -> list[gise.Element]:
+    def children(index: int) -> list[gise.Element]:
         element = phase.elements[index]
-        # Within an element the control is smooth, so the dynamics alone never call for zooming.
+        # Within an element the control is smooth, so the dynamics alone never call for windows.
         if is_costly[index] or phase.errors.constraints[index] > aim / 2:
-            # What the element's error would be at the windows' degree and width.
-            forecast = min(local[index], 1) ** (5 / (element.nodes + 3)) * WINDOW**5
-            if near := _within(element, junctions) or _switches(phase, index):
+            if near := _within(element, junctions) or missed_switches(phase, index):
                 # A junction may be spurious, and windows alone would then leave the rest of the element coarse.
                 excess = residuals[index] / aim
                 smooth = resolution.improved(phase, index, excess, 0, max_nodes) if excess > 1 else [element]
-                cuts = [cut for share in near for cut in _cuts(share)]
-                return _around(element, cuts, WINDOW_NODES if forecast < _SPARE * aim else _SIDE_NODES, smooth)
+                # What the element's error would be at the windows' degree and width.
+                forecast = min(local[index], 1) ** (5 / (element.nodes + 3)) * WINDOW**5
+                nodes = WINDOW_NODES if forecast < SETTINGS.window_margin * aim else SETTINGS.side_nodes
+                return _with_windows(element, near, nodes, smooth)
             if _within(element, blurred):
                 return resolution.with_nodes(element, WINDOW_NODES).split(0.25, 0.5, 0.75)
-        excess = max(local[index] / aim, math.sqrt(costs[index] / cost_bar) * is_costly[index], 1)
-        return resolution.improved(phase, index, excess / _MARGIN, local[index], max_nodes)
+        excess = max(local[index] / aim, math.sqrt(costs[index] / least_marked) * is_costly[index], 1)
+        return resolution.improved(phase, index, excess / SETTINGS.margin, local[index], max_nodes)
 
-    wants_more = ((local > aim / 3) | is_costly) & (widths > _NARROWEST)
-    has_spare = (np.maximum(local, costs) < spare) & ~wants_more & (round.transcription == "strict")
-    has_spare &= [not _within(element, np.append(junctions, blurred)) for element in phase.elements]
-    coarsener, elements = Coarsener(phase, spare), []
-    for is_spare, group in groupby(range(len(widths)), has_spare.__getitem__):
-        run = list(group)
-        if is_spare:
-            elements += coarsener.joined(run[0], run[-1] + 1)
-        else:
-            elements += [child for k in run for child in (refined(k) if wants_more[k] else [phase.elements[k]])]
-    return elements
+    is_marked = ((local > aim / 3) | is_costly) & (np.diff(phase.shares) > SETTINGS.narrowest)
+    return [child for k, element in enumerate(phase.elements) for child in (children(k) if is_marked[k] else [element])]
 
 
 def _within(element: gise.Element, shares: gise.Array) -> list[float]:
     """Those of the phase's shares that may lie in an element, as shares of it."""
     own = (shares - element.start) / (element.width or 1.0)
-    return list(own[np.abs(own - 0.5) < 0.5 + _REACH])
+    return list(own[np.abs(own - 0.5) < 0.5 + SETTINGS.reach])
 
 
-def _switches(phase: gise.PhaseResult, index: int) -> list[float]:
+def missed_switches(phase: gise.PhaseResult, index: int) -> list[float]:
     """Where the Hamiltonian asks for a switch that the control does not yet make."""
     found = []
     for k, limit in enumerate(phase.limits):
@@ -124,25 +121,26 @@ def _switches(phase: gise.PhaseResult, index: int) -> list[float]:
     return found
 
 
-def _cuts(junction: float) -> list[float]:
-    """The windows' edges. A junction sticks at its element's edge though it may belong far inside, so it gets more."""
+def window_cuts(junction: float) -> list[float]:
     side = round(junction)
-    footholds = [abs(side - cut) for cut in _FOOTHOLDS] if abs(junction - side) < WINDOW / 2 else []
-    return [junction - WINDOW, junction, junction + WINDOW, *footholds]
+    further = [abs(side - cut) for cut in SETTINGS.cuts_beside_edge] if abs(junction - side) < WINDOW / 2 else []
+    return [junction - WINDOW, junction, junction + WINDOW, *further]
 
 
-def _around(element: gise.Element, wanted: list[float], nodes: int, smooth: list[gise.Element]) -> list[gise.Element]:
-    """Children with the wanted cuts, unless those all but coincide. Beside them, they are as fine as `smooth`."""
+def _with_windows(
+    element: gise.Element, junctions: list[float], nodes: int, smooth: list[gise.Element]
+) -> list[gise.Element]:
+    """A window on each side of each junction, unless cuts all but coincide. The rest is as fine as `smooth`."""
     cuts = [0.0]
-    for cut in sorted(wanted):
+    for cut in sorted(cut for junction in junctions for cut in window_cuts(junction)):
         if cuts[-1] + WINDOW / 3 < cut < 1 - WINDOW / 3:
             cuts.append(cut)
     windows, others = np.array([*cuts, 1.0]), _within(element, np.array([child.end for child in smooth]))
     cuts = sorted(cuts + [cut for cut in others if np.abs(windows - cut).min() > 1.1 * WINDOW])
-    wide = max(_SIDE_NODES, smooth[0].nodes)
+    wide = max(SETTINGS.side_nodes, smooth[0].nodes)
     return [
         resolution.with_nodes(child, nodes)
         if child.width < 2.1 * WINDOW * element.width
-        else resolution.with_nodes(child, max(child.nodes, wide if child.width > _SHORT else nodes))
+        else resolution.with_nodes(child, max(child.nodes, wide if child.width > SETTINGS.short else nodes))
         for child in element.split(*cuts[1:])
     ]

@@ -11,9 +11,7 @@ from gise_plugins.refinement.arcs.detection import cleaned
 from gise_plugins.refinement.arcs.structure import (
     Region,
     Structure,
-    closed_gaps,
     current_structure,
-    hidden_regions,
     is_fixed,
     kinks,
     opposite,
@@ -38,7 +36,7 @@ def repaired(phase: gise.PhaseResult, round: gise.Round, steps: dict[float, floa
     held = (np.abs(profile.value[phase.pinned[:, k]]).max(initial=0) for k, profile in enumerate(phase.profiles))
     noise = max(noise, 3 * max(held, default=0.0), max(map(abs, steps.values()), default=0.0))
     floor = max(min(0.3 * round.tol, 1e-9), 1e-12)
-    spans = cleaned(phase, phase.spans, max(10 * noise, _LEAST_FORCE)) + closed_gaps(phase)
+    spans = cleaned(phase, phase.spans, max(10 * noise, _LEAST_FORCE))
     loose = [k for k, limit in enumerate(phase.limits) if limit.is_inequality and not is_fixed(phase, k)]
     moving = {k: _moving(phase, k, steps) for k in loose}
     # Where a guard holds a state, it takes any share of the multiplier of another that is pinned.
@@ -123,8 +121,6 @@ def _freed(
         threshold = max(threshold * 300.0**limit.order, 1e-4)
     if other is not None:
         signal = np.maximum(signal, phase.profiles[other].advantage)
-        for start, _, end in hidden_regions(phase.grid, pinned * phase.profiles[other].advantage, threshold):
-            spans = [*_without(spans, index, start, end), gise.Span(start, end, other)]
     for start, worst, end in _apart(regions(phase.grid, np.where(pinned, signal, 0), threshold), moving):
         if limit.order:
             own = {share for span in spans if span.limit == index for share in (span.start, span.end)}

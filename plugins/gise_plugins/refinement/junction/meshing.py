@@ -5,36 +5,23 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise, product
-from typing import Literal
 
 import numpy as np
 
 import gise
 from gise_plugins.refinement.arcs.structure import Structure, on_same_side, opposite
-from gise_plugins.refinement.hp.resolution import is_singular
+from gise_plugins.refinement.junction.arc_elements import is_singular
 
 # On a singular arc, a control of higher degree than it needs starts to ring.
 _SINGULAR_DEGREE = 5
 
-# A usual mesh fixes its smooth junctions, and a free one leaves them to the NLP. A cautious one
-# fixes them, and also guards each limit except next to where it is pinned or touched.
-Daring = Literal["cautious", "usual", "free"]
-
 
 def arc_mesh(
-    round: gise.Round, structures: Sequence[Structure], bases: Sequence[list[gise.Element]], daring: Daring
+    round: gise.Round, structures: Sequence[Structure], bases: Sequence[list[gise.Element]], frees_all: bool
 ) -> gise.Mesh:
-    phases = [_phase_elements(*parts, daring == "free") for parts in zip(round.phases, structures, bases, strict=True)]
-    if daring == "cautious":
-        phases = list(map(_guarded, phases, structures))
-    return gise.Mesh(element for elements in phases for element in elements)
-
-
-def _guarded(elements: list[gise.Element], structure: Structure) -> list[gise.Element]:
-    def nearby(element: gise.Element) -> set[int]:
-        return {span.limit for span in structure.spans if span.start <= element.end and element.start <= span.end}
-
-    return [replace(element, released=element.released & nearby(element)) for element in elements]
+    """Junctions at which the control is continuous stay fixed, unless `frees_all` leaves them to the NLP too."""
+    phases = zip(round.phases, structures, bases, strict=True)
+    return gise.Mesh(element for parts in phases for element in _phase_elements(*parts, frees_all))
 
 
 def _phase_elements(

@@ -15,7 +15,7 @@ import numpy as np
 
 import gise
 from gise_plugins.refinement.arcs.structure import Structure, parted
-from gise_plugins.refinement.hp.resolution import accuracy
+from gise_plugins.refinement.junction.arc_elements import accuracy
 from gise_plugins.refinement.junction.meshing import smooth_junction
 
 # How far each fixed junction of a phase should move, by its share. Zero if it is in place.

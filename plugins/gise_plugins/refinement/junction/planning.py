@@ -1,8 +1,9 @@
-"""The arcs and elements for an attempt's next round."""
+"""The arcs and elements for the next round of a trial."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from enum import Enum
 from itertools import repeat
 
 import numpy as np
@@ -10,23 +11,38 @@ import numpy as np
 import gise
 from gise_plugins.refinement.arcs.detection import count_smooth, is_legible, read_scout
 from gise_plugins.refinement.arcs.structure import Structure, current_structure, sharpened
-from gise_plugins.refinement.hp import resolution
+from gise_plugins.refinement.junction import arc_elements
 from gise_plugins.refinement.junction.active_set import repaired, without_collapsed
-from gise_plugins.refinement.junction.meshing import Daring, arc_mesh
+from gise_plugins.refinement.junction.meshing import arc_mesh
 from gise_plugins.refinement.junction.newton_steps import Steps, is_close, is_enough, longest, newton_steps, relocated
 
-# A scout's barrier leaves this many times the tolerance in each error.
-_BARRIER = 100
-# Errors up to this many times those of the dynamics, or the tolerance, are no evidence against the arcs.
-_EXPLAINED = 3
-# With a larger residual of the dynamics, a finer mesh still moves the junctions too far for the NLP to follow.
-_SETTLED = 1e-5
-# From the first error of the cost, smooth junctions take several rounds to place. So the mesh aims only at the second.
-_ROUGH, _MEANWHILE = 1e-3, 1e-5
-# An NLP that was given the junctions has lost them if its error grows by this factor.
-_SETBACK = 3
-# So it has if it needs this many iterations, however small its errors are by then.
-SLIDING = 10
+
+@dataclass(frozen=True)
+class PlanningSettings:
+    # A scout's barrier leaves this many times the tolerance in each error.
+    barrier_error: float = 100
+    # Errors up to this many times those of the dynamics, or the tolerance, are no evidence against the arcs.
+    explained: float = 3
+    # With a larger residual of the dynamics, a finer mesh still moves the junctions too far for the NLP to follow.
+    settled_residual: float = 1e-5
+    # From this error of the cost, smooth junctions take several rounds to place. So the first mesh aims less far.
+    rough_error: float = 1e-3
+    first_aim: float = 1e-5
+    # An NLP that was given all junctions has lost them if its error grows by this factor, or it needs these iterations.
+    setback: float = 3
+    free_iterations: int = 10
+
+
+SETTINGS = PlanningSettings()
+
+
+class Purpose(Enum):
+    """The values are the notes in the history."""
+
+    FIRST = "arcs"
+    REPAIR = "repair"
+    PLACE = "place"
+    REFINE = "refine"
 
 
 @dataclass(frozen=True)
@@ -36,78 +52,78 @@ class ArcPlan:
     source: gise.Round
     structures: list[Structure] | None
     bases: list[list[gise.Element]]
-    note: str
-    daring: Daring = "usual"
+    purpose: Purpose
+    # Whether the NLP also places the junctions at which the control is continuous.
+    frees_all: bool = False
 
-    def mesh(self, cautious: bool) -> gise.Mesh:
+    def mesh(self) -> gise.Mesh:
         if self.structures is None:
             return gise.Mesh(element for elements in self.bases for element in elements)
-        return arc_mesh(self.source, self.structures, self.bases, "cautious" if cautious else self.daring)
+        return arc_mesh(self.source, self.structures, self.bases, self.frees_all)
 
     def changes(self, round: gise.Round) -> bool:
         """Whether these are other arcs than a round's."""
         pairs = zip(self.structures or [], round.phases, strict=False)
         return any(structure.differs_from(current_structure(phase)) for structure, phase in pairs)
 
-    def slid(self, round: gise.Round) -> bool:
+    def has_lost_junctions(self, round: gise.Round) -> bool:
         """Whether the NLP, given the smooth junctions, ended far from where the Newton steps put them."""
-        if self.daring != "free":
+        if not self.frees_all:
             return False
-        is_worse = round.errors.worst > max(_SETBACK * self.source.errors.worst, round.tol)
-        if is_worse or not round.solved or round.iterations >= SLIDING:
+        is_worse = round.errors.worst > max(SETTINGS.setback * self.source.errors.worst, round.tol)
+        if is_worse or not round.solved or round.iterations >= SETTINGS.free_iterations:
             return True
         for source, phase in zip(self.source.phases, round.phases, strict=True):
             steps = newton_steps(source, round.tol)
-            reach = longest([steps]) / 2 + resolution.accuracy(round.tol)
+            reach = longest([steps]) / 2 + arc_elements.accuracy(round.tol)
             if any(np.abs(phase.shares - share - step).min() > reach for share, step in steps.items()):
                 return True
         return False
 
 
-def first(spine: gise.Round, max_nodes: int) -> ArcPlan | None:
-    """From the arcs that a round of the spine shows, unless they cannot be pinned or need not be."""
-    if not all(map(is_legible, spine.phases)):
+def first(base: gise.Round, max_nodes: int) -> ArcPlan | None:
+    """From the arcs that a round of `hp` shows, unless they cannot be pinned or need not be."""
+    if not all(map(is_legible, base.phases)):
         return None
-    structures = [sharpened(read_scout(phase), phase) for phase in spine.phases]
-    pairs = list(zip(spine.phases, structures, strict=True))
+    structures = [sharpened(read_scout(phase), phase) for phase in base.phases]
+    pairs = list(zip(base.phases, structures, strict=True))
     if not all(structure.is_possible(phase) for phase, structure in pairs):
         return None
-    # No control can hold a limit without an order, so only the spine can follow an arc of one.
-    orders = [phase.limits[s.limit].order for phase in spine.phases for s in phase.spans if s.start < s.end]
-    if spine.converged and None in orders:
+    # No control can hold a limit without an order, so only `hp` can follow an arc of one.
+    orders = [phase.limits[s.limit].order for phase in base.phases for s in phase.spans if s.start < s.end]
+    if base.converged and None in orders:
         return None
-    if _is_resolved(spine) and all(_lies_on_breaks(phase, structure, spine.tol) for phase, structure in pairs):
+    if _is_resolved(base) and all(_lies_on_breaks(phase, structure, base.tol) for phase, structure in pairs):
         return None
-    is_far = spine.errors.cost > _ROUGH and any(count_smooth(phase) for phase in spine.phases)
-    tol = max(spine.tol, _MEANWHILE * is_far)
-    bases = [resolution.from_scout(phase, structure, tol, max_nodes) for phase, structure in pairs]
-    return ArcPlan(spine, structures, bases, "arcs")
+    is_far = base.errors.cost > SETTINGS.rough_error and any(count_smooth(phase) for phase in base.phases)
+    tol = max(base.tol, SETTINGS.first_aim * is_far)
+    bases = [arc_elements.from_scout(phase, structure, tol, max_nodes) for phase, structure in pairs]
+    return ArcPlan(base, structures, bases, Purpose.FIRST)
+
+
+def resumed(round: gise.Round) -> ArcPlan:
+    """For a round whose mesh came with arcs from an earlier solution."""
+    return ArcPlan(round, None, [list(phase.elements) for phase in round.phases], Purpose.REFINE)
 
 
 def corrected(round: gise.Round, steps: list[Steps], max_nodes: int, may_free: bool) -> ArcPlan:
     """Repairs the arcs, moves their junctions and refines their elements, all at once."""
     step = longest(steps)
-    is_last = round.errors.dynamics < _SETTLED and all(map(is_close, round.phases, steps))
-    bases = [resolution.refined(phase, round, max_nodes, step, is_last) for phase in round.phases]
-    plan = ArcPlan(round, _repaired(round, steps), bases, "repair")
+    is_last = round.errors.dynamics < SETTINGS.settled_residual and all(map(is_close, round.phases, steps))
+    bases = [arc_elements.refined(phase, round, max_nodes, step, is_last) for phase in round.phases]
+    plan = ArcPlan(round, _repaired(round, steps), bases, Purpose.REPAIR)
     if not (plan.changes(round) or step):
-        return ArcPlan(round, None, bases, "refine")
+        return ArcPlan(round, None, bases, Purpose.REFINE)
     moved = list(map(relocated, round.phases, plan.structures or [], steps))
     if plan.changes(round):
         return replace(plan, structures=moved)
     frees = may_free and is_last and not all(map(is_enough, round.phases, steps, repeat(round.tol)))
-    return ArcPlan(round, moved, bases, "place", "free" if frees else "usual")
-
-
-def tidied(round: gise.Round, source: gise.Round, note: str) -> ArcPlan:
-    """The round's own arcs and elements. An arc that the NLP squeezed to nothing was probably never there."""
-    structures = [without_collapsed(phase, current_structure(phase)) for phase in round.phases]
-    return ArcPlan(source, structures, [list(phase.elements) for phase in round.phases], note)
+    return ArcPlan(round, moved, bases, Purpose.PLACE, frees)
 
 
 def _repaired(round: gise.Round, steps: list[Steps]) -> list[Structure]:
     noise = max(round.errors.dynamics, round.errors.simulation, round.tol)
-    if not (longest(steps) or round.converged) and round.errors.worst <= _EXPLAINED * noise:
+    if not (longest(steps) or round.converged) and round.errors.worst <= SETTINGS.explained * noise:
         return [current_structure(phase) for phase in round.phases]
     structures = [repaired(phase, round, own) for phase, own in zip(round.phases, steps, strict=True)]
     if round.converged and not longest(steps):
@@ -119,7 +135,7 @@ def _repaired(round: gise.Round, steps: list[Steps]) -> list[Structure]:
 def _is_resolved(round: gise.Round) -> bool:
     """Whether the mesh leaves nothing to gain, though the NLP may have been solved loosely."""
     rest = replace(round.errors, cost=sum(float(phase.errors.cost.sum()) for phase in round.phases))
-    return rest.worst <= round.tol or (rest.worst <= _BARRIER * round.tol and rest.dynamics <= round.tol)
+    return rest.worst <= round.tol or (rest.worst <= SETTINGS.barrier_error * round.tol and rest.dynamics <= round.tol)
 
 
 def _lies_on_breaks(phase: gise.PhaseResult, structure: Structure, tol: float) -> bool:

@@ -1,4 +1,4 @@
-"""The driver: a spine that keeps every limit, and attempts at exact arcs from its latest round."""
+"""`junction` wraps `hp`: it decides when to try exact arcs from that strategy's latest round, and what to keep."""
 
 from __future__ import annotations
 
@@ -6,40 +6,38 @@ import math
 from dataclasses import dataclass, replace
 
 import gise
-from gise_plugins.refinement.arcs.detection import count_smooth
 from gise_plugins.refinement.hp import resolution, work
 from gise_plugins.refinement.hp.state import HpState, may_be_exact
-from gise_plugins.refinement.junction import arc_trial
-from gise_plugins.refinement.junction.acceptance import is_believed, is_promising
-from gise_plugins.refinement.junction.arc_trial import ArcTrial
+from gise_plugins.refinement.junction import arc_trial, planning
+from gise_plugins.refinement.junction.arc_trial import ArcTrial, is_credible
 
-# After an attempt has failed, the spine must lower the cost's error by this factor before the next.
-_CLEARER = 4
-# And no attempt begins within this factor of the tolerance, once for each that has ended.
-_WIDER = 10
-# NLPs on wrong arcs may waste about a second's work, and this share of what the spine has done.
-_FIRST_ALLOWANCE, _SHARE = 120_000, 0.2
-# With an answer in hand, the start is so close that right arcs need only a few steps.
-_FOR_POLISH = 50_000
-# A round with a larger residual of the dynamics, or ten times that of the constraints, says little of the arcs.
-_READABLE = 3e-3
-# With such an error of the cost among so many limits, a scout's junctions lie too far off for Newton steps.
-_COARSE, _CROWD = 0.08, 4
-# And among so many arcs it has missed some.
-_THRONG = 10
+
+@dataclass(frozen=True)
+class JunctionSettings:
+    # After a trial has failed, `hp` must lower the cost's error by this factor before the next.
+    retry_reduction: float = 4
+    # Near the tolerance `hp` is about to finish by itself. Each trial that ends widens what is near by this factor.
+    near_tolerance: float = 10
+    # NLPs on wrong arcs may waste about a second's work, and a share of what `hp` has done.
+    first_allowance: float = 120_000
+    share_of_work: float = 0.2
+    # With an answer in hand, the start is so close that right arcs need only a few steps.
+    allowance_when_converged: float = 50_000
+    # A round with a larger residual of the dynamics, or ten times that of the constraints, says little of the arcs.
+    readable_residual: float = 3e-3
+
+
+SETTINGS = JunctionSettings()
 
 
 @dataclass(frozen=True)
 class _Memory:
-    spine: HpState
-    attempt: ArcTrial | None = None
-    allowance: float = _FIRST_ALLOWANCE
-    # The attempts that have ended, and the spine's error after the last.
-    ended: tuple[ArcTrial, ...] = ()
+    hp: HpState
+    trial: ArcTrial | None = None
+    allowance: float = SETTINGS.first_allowance
+    # How many trials have ended, and the cost's error after the last.
+    ended: int = 0
     ended_at: float = math.inf
-
-    def without_attempt(self, last: ArcTrial) -> _Memory:
-        return replace(self, attempt=None, ended=(*self.ended, last), ended_at=self.spine.error)
 
 
 @dataclass(frozen=True)
@@ -61,44 +59,44 @@ class Junction:
 
     def refine(self, round: gise.Round) -> gise.Step | gise.Stop:
         max_nodes = resolution.usable_nodes(round, self.max_nodes)
-        memory = round.memory or _Memory(HpState(round), None if round.scout else arc_trial.resumed(round))
-        if (current := memory.attempt) is None:
-            memory = replace(memory, spine=memory.spine.after(round))
-            memory = replace(memory, allowance=memory.allowance + _SHARE * work.of(round))
-            cautious = any(earlier.cautious for earlier in memory.ended)
-            following = arc_trial.begun(round, max_nodes, cautious) if self._may_attempt(round, memory) else None
+        memory = round.memory or _Memory(HpState(round), None if round.scout else ArcTrial.of(planning.resumed(round)))
+        if (current := memory.trial) is None:
+            allowance = memory.allowance + SETTINGS.share_of_work * work.of(round)
+            memory = replace(memory, hp=memory.hp.after(round), allowance=allowance)
+            plan = planning.first(round, max_nodes) if self._may_try_arcs(round, memory) else None
+            following = plan and ArcTrial.of(plan)
         else:
-            following = current.after(round, memory.spine.round, max_nodes)
-            if is_believed(round, memory.spine.round):
-                memory = replace(memory, spine=memory.spine.or_better(round))
-            elif not is_promising(round, memory.spine.round):
+            following = current.after(round, memory.hp.round, max_nodes)
+            if not is_credible(round, memory.hp.round):
                 memory = replace(memory, allowance=memory.allowance - work.of(round))
+            elif _is_as_accurate(round, memory.hp.round):
+                memory = replace(memory, hp=memory.hp.adopting(round))
 
-        spine = memory.spine.round
+        base = memory.hp.round
+        allowance = min(memory.allowance, SETTINGS.allowance_when_converged if base.converged else math.inf)
         # Arcs that have brought the error down, or a solution without any, are the quickest way at any price.
-        is_safe = (current is not None and spine is round) or not _has_arcs(spine)
-        allowance = math.inf if is_safe else min(memory.allowance, _FOR_POLISH if spine.converged else math.inf)
-        if following is not None and (step := following.step(spine, allowance, replace(memory, attempt=following))):
+        if (current is not None and base is round) or not _has_arcs(base):
+            allowance = math.inf
+        if following is not None and (step := following.step(base, allowance, replace(memory, trial=following))):
             return step
-        return memory.spine.step(max_nodes, memory if current is None else memory.without_attempt(current))
+        if current is not None:
+            memory = replace(memory, trial=None, ended=memory.ended + 1, ended_at=min(base.errors.cost, 1))
+        return memory.hp.step(max_nodes, memory)
 
-    def _may_attempt(self, round: gise.Round, memory: _Memory) -> bool:
+    def _may_try_arcs(self, round: gise.Round, memory: _Memory) -> bool:
         if not round.solved or round.transcription != "strict" or not round.has_cost or may_be_exact(round):
             return False
-        is_readable = max(round.errors.dynamics, round.errors.constraints / 10) <= _READABLE or not _has_arcs(round)
-        if round.number == 1 and _is_crowded(round):
-            return False
-        # Near the tolerance, the spine is about to finish by itself. Each failure widens what is near.
-        is_far = round.errors.worst > round.tol * _WIDER ** len(memory.ended)
-        is_clearer = (is_far and round.errors.cost < memory.ended_at / _CLEARER) or round.number == 1 or round.converged
-        return is_readable and is_clearer and len(memory.ended) <= self.retries
+        residual = max(round.errors.dynamics, round.errors.constraints / 10)
+        is_readable = residual <= SETTINGS.readable_residual or not _has_arcs(round)
+        is_far = round.errors.worst > round.tol * SETTINGS.near_tolerance**memory.ended
+        is_clearer = is_far and round.errors.cost < memory.ended_at / SETTINGS.retry_reduction
+        return is_readable and (is_clearer or round.number == 1 or round.converged) and memory.ended <= self.retries
+
+
+def _is_as_accurate(round: gise.Round, base: gise.Round) -> bool:
+    is_feasible = round.errors.constraints < arc_trial.SETTINGS.broken_dynamics
+    return is_feasible and round.errors.worst <= max(base.errors.worst, round.tol)
 
 
 def _has_arcs(round: gise.Round) -> bool:
     return any(phase.spans for phase in round.phases)
-
-
-def _is_crowded(scout: gise.Round) -> bool:
-    """Whether it is too coarse for its junctions. Jumps are the NLP's to place, from much further off."""
-    is_busy = sum(len(phase.spans) for phase in scout.phases) >= _THRONG
-    return scout.errors.cost > _COARSE and (is_busy or sum(map(count_smooth, scout.phases)) >= _CROWD)

@@ -2,13 +2,9 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from gise.solver.starts.reachability import explored
 from scipy.integrate import solve_ivp
 
 import gise
-from gise.model.black_boxes.watch import watching
-from gise.model.compiled.model import Model
-from gise.solver.starts.guessing import Hints, guessed_start
 from helpers import attempt
 
 GRAVITY, FRICTION = 9.81, 0.02
@@ -60,9 +56,14 @@ def test_a_model_with_a_black_box_is_not_explored():
     x = problem.state("x", initial=0, final=1)
     drag = gise.blackbox(lambda x: calls.append(x) or 0.1 * x)
     problem.dynamics(x=problem.control("u", lower=-2, upper=2) - drag(x))
-    with watching():
-        model = Model(problem)
-        start = guessed_start(model, Hints({}, {}))
-        before = len(calls)
-        assert explored(model, start, lambda: False) is None
-    assert len(calls) == before
+    seen = []
+
+    class Watching:
+        def propose(self, outline):
+            outline.guess(np.zeros(1))
+            before = len(calls)
+            seen.extend(gise.get_plugin("start", "reachability").propose(outline))
+            assert len(calls) == before
+            yield gise.Proposal()
+
+    assert gise.solve(problem, start=Watching()).success and not seen
