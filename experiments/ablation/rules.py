@@ -22,6 +22,7 @@ RULES = [
     Rule("second start after a long search", _STARTS + "multistart.better_of", _argument(0)),
     Rule("start from a coarse mesh", _STARTS + "multistart._from_coarse", _always(None)),
     Rule("restart from constant controls", _STARTS + "recovery.without_aliasing", _argument(2)),
+    Rule("restart from a lower Hamiltonian", _STARTS + "recovery.from_lower_hamiltonian", _argument(2)),
     Rule("a stopped NLP may count as solved", _ROUNDS + "runner.outcome_of", _always("stopped")),
     Rule("bracket of the cost", _ROUNDS + "bracket.Bracket.bracket_cost", _argument(1)),
     Rule("abnormal extremals", _ROUNDS + "runner.abnormal_extremal", _always(None)),

@@ -93,7 +93,7 @@ class PhaseAssessment:
         self.overrated &= (self.jumps.unfollowed == 0) & (junctions.persistent < _NO_GAIN)
 
         residuals = np.abs(self.residuals).max(axis=1) if cells is None else cells.residuals()
-        dynamics = (residuals / reading.sizes[reading.phase.state_slice]).max(axis=1, initial=0)
+        dynamics = (residuals / (reading.scales.sizes * reading.scales.stiffness)).max(axis=1, initial=0)
         constraints = np.maximum(samples.violations.max(axis=1, initial=0), self._control_jumps())
         feasibility = np.maximum(dynamics, self.jumps.drifts), constraints, simulation_gaps(reading)
         self.errors = Errors(*map(_defined, (*feasibility, np.sum(list(self.indicators.values()), axis=0))))

@@ -19,6 +19,7 @@ class CellReading(Reading):
 
     def __init__(self, whole: Reading, knots: Array) -> None:
         vars(self).update(vars(whole))
+        vars(self).pop("scales", None)
         self.edges = np.sort(np.append(whole.edges, knots))
         self._firsts = np.arange(len(whole.lengths)) + knots.searchsorted(whole.edges[:-1])
         self.parents = parents = np.repeat(np.arange(len(whole.lengths)), np.diff([*self._firsts, len(self.edges) - 1]))

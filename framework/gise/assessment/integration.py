@@ -129,7 +129,7 @@ def simulation_gaps(reading: Reading) -> Array:
             break
         jacobian = phase.flow.sparse_jacobian(points, states, states).scaled(halves, sizes)
         points[..., states] += sizes * solve_stages(tableau, jacobian, residual, 1e-2)
-        gaps = (np.abs(points[..., states] - returned) / sizes).max(axis=(1, 2))
+        gaps = (np.abs(points[..., states] - returned) / reading.scales.sizes[:, None]).max(axis=(1, 2))
         if gaps.max() < _LINEAR and not any(limit.kind == "kink" for limit in phase.limits):
             break
     return gaps

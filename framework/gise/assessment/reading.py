@@ -12,6 +12,7 @@ import numpy as np
 from gise.arrays import Array, over_points, widths, zero_samples
 from gise.mesh import polynomials
 from gise.mesh.piecewise import Piecewise, on_elements
+from gise.model.compiled.local_scales import LocalScales
 from gise.transcription.delay_links import Link
 from gise.transcription.layout import Layout
 from gise.transcription.path_limits import InequalityRows, PathLimits
@@ -105,6 +106,10 @@ class Reading:
         self.at_grid = self.points(self.grid)
         largest = np.abs(self.at_grid[..., : len(phase.variables)]).max(axis=(0, 1))
         self.sizes, self.first_sizes = np.fmax(largest, SIZE_FLOOR * first_sizes), first_sizes
+
+    @cached_property
+    def scales(self) -> LocalScales:
+        return LocalScales(self.phase, self.at_nodes, self.sizes, self.lengths)
 
     @cached_property
     def grid_shares(self) -> Array:

@@ -89,6 +89,8 @@ class LimitSamples:
             # Where a limit does not apply it is far from active, unless a function of time alone breaks it after all.
             self.values[(reading.exempt & ~equalities)[:, None] & (values <= 0)] = -1
         self.checked = np.array([limit.kind != "kink" for limit in phase.limits], bool)
+        # The length of a polar control's direction has no effect.
+        self.checked &= ~(equalities & np.array([limit.is_helper for limit in phase.limits], bool))
         self._find_peaks(reading, equalities)
         # Shaped (elements, limits), like whether a state lies on a limit all through an element.
         self.violations = np.where(self.checked, np.maximum(self.peaks, 0), 0)

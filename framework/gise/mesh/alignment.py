@@ -13,6 +13,8 @@ from gise.mesh.mesh import Element
 
 # An edge this near a break, as a share of the phase, was meant to be it.
 _SAME = 1e-9
+# Two edges that lie a delay apart to within this share of the phase are copies of each other.
+COPIED = 1e-7
 # An edge that marks nothing gives way to a break within this share of the element in which the break lies.
 _GIVES_WAY = 0.25
 
@@ -76,3 +78,22 @@ def nearest_indices(ordered: Array, values: Array) -> Array:
 def _is_plain(elements: Sequence[Element], edge: int) -> bool:
     before, after = elements[edge - 1], elements[edge]
     return not (after.free_start or before.conditions or after.conditions) and before.pinned == after.pinned
+
+
+def with_copies(elements: Sequence[Element], period: float, breaks: Array) -> list[Element]:
+    """With a free edge at every multiple of a period from each one that is free, as a delay needs. Breaks stay."""
+    found, free = list(elements), np.array([element.start for element in elements if element.free_start])
+    origins = np.sort(free % period)
+    origins = origins[np.diff(origins, prepend=-1) > COPIED]
+    for share in (origins[:, None] + period * np.arange(np.ceil(1 / period))).ravel().tolist():
+        if share > 1 - COPIED or np.abs(np.append(breaks, 0) - share).min() < COPIED:
+            continue
+        edges = np.array([*(element.start for element in found), 1.0])
+        edge, inside = int(nearest_indices(edges, np.array([share]))[0]), int(edges.searchsorted(share)) - 1
+        is_plain = 0 < edge < len(found) and edges[edge] not in breaks and _is_plain(found, edge)
+        if abs(edges[edge] - share) > max(COPIED, _GIVES_WAY * found[inside].width * is_plain):
+            edge = inside + 1
+            found[inside : inside + 1] = found[inside].split((share - edges[inside]) / found[inside].width)
+        found[edge - 1] = replace(found[edge - 1], end=share)
+        found[edge] = replace(found[edge], start=share, free_start=True)
+    return found

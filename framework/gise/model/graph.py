@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 
 import casadi as ca
 import numpy as np
@@ -22,6 +22,14 @@ def numbers(expressions: ca.SX) -> Array:
     function = _compiled(expressions)
     indices = (k for k in range(function.n_instructions()) if function.instruction_id(k) == ca.OP_CONST)
     return np.array([function.instruction_constant(k) for k in indices])
+
+
+def nodes_with(expressions: ca.SX, wanted: Container[int]) -> list[ca.SX]:
+    """Those with one of the wanted operations. This too is far quicker than a walk."""
+    function = _compiled(expressions)
+    indices = [k for k in range(function.n_instructions()) if function.instruction_id(k) in wanted]
+    nodes = function.instructions_sx() if indices else []
+    return [nodes[index] for index in indices]
 
 
 def _compiled(expressions: ca.SX) -> ca.Function:

@@ -45,13 +45,15 @@ class Options:
             require_number("max_seconds", max_seconds, above=0)
         self.tol, self.on_round, self.on_iteration = float(tol), on_round, on_iteration
         self.max_seconds, self.max_rounds, self.max_unknowns = max_seconds, max_rounds, max_unknowns
-        self.method = Discretisation(resolve("basis", basis), resolve("quadrature", quadrature), transcription)
         self.backend: Backend = resolve("backend", backend)
         self.strategy: Refinement = resolve("refinement", refinement)
         self.scouts = bool(getattr(self.strategy, "scouts", False))
         self.initialiser: Initialiser = resolve("start", start)
         self.mesh = mesh if isinstance(mesh, Mesh) else StartingMesh.parse(mesh)
         self.may_choose_mesh = self.mesh == StartingMesh() and getattr(self.strategy, "any_first_mesh", self.scouts)
+        self.method = Discretisation(
+            resolve("basis", basis), resolve("quadrature", quadrature), transcription, self.may_choose_mesh
+        )
         self.guess: Solution | None = load(guess) if isinstance(guess, str | os.PathLike) else guess
         if self.guess is not None and not isinstance(self.guess, Solution):
             raise SettingsError(f"guess must be an earlier solution or the path of one, not {guess!r}.")

@@ -1,6 +1,7 @@
 """Ties a delayed variable to the earlier values of its source: on each element it is their projection.
 
-That is linear in the source. It is not in the times, so where those move it is linearised about the start.
+That is linear in the source. Where each segment of the mesh is delayed onto another, as in the method of steps, it does
+not depend on the times. Otherwise it is linearised in those that move.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.mesh import polynomials
+from gise.mesh.alignment import COPIED
 from gise.mesh.piecewise import Piecewise
 from gise.transcription.layout import Layout
 from gise.transcription.terms import NO_ROW
@@ -38,7 +40,7 @@ class _Polynomials:
             first += len(layout.elements)
 
     def edges(self, z: Array) -> Array:
-        each = [layout.timing.edges_by_stops(z) for layout, _ in self.parts]
+        each = [layout.timing.edges_by_cuts(z[layout.timing.cut_times]) for layout, _ in self.parts]
         return np.concatenate([*(edges[:-1] for edges in each), each[-1][-1:]])
 
     def path(self, z: Array) -> Piecewise:
@@ -55,9 +57,9 @@ class Link:
         self._start = z = np.clip(builder.unknowns.start, builder.unknowns.lower, builder.unknowns.upper)
         self._size, self._duration = sources[-1][0].sizes[sources[-1][1]], float(np.ptp(self._twin.edges(z)))
 
-        times = np.concatenate([*(each.timing.stop_times for each, _ in sources), self._delay.places]).astype(int)
+        times = np.concatenate([*(each.timing.cut_times for each, _ in sources), self._delay.places]).astype(int)
         moves = (builder.unknowns.lower[times] < builder.unknowns.upper[times]) | layout.phase.follow_inputs(times)
-        self._moving = np.unique(times[moves])
+        self._moving = np.unique(times[moves]) if moves.any() and not self._maps_segments(z) else times[:0]
         self._scales = np.where(
             np.isin(self._moving, self._delay.places), builder.unknowns.size[self._moving], self._duration
         )
@@ -96,6 +98,27 @@ class Link:
         change = np.abs(self.source(z).series - self.source(self._start).series).max() / self._size
         return float((np.abs(z - self._start[: len(z)])[self._moving] / self._scales).max()), float(change)
 
+    def _maps_segments(self, z: Array) -> bool:
+        """Whether the delay carries each cut between segments onto another, however the times move."""
+        timing, breaks, count = (
+            self.layout.timing,
+            self.layout.phase.breaks,
+            len(moving := self.layout.phase.moving_constants),
+        )
+        if len(self.sources) > 1 or self._delay.places:
+            return False
+        times, delay = z[timing.cut_times], self.delay(z)
+        # How each cut moves: with the constants, and in a last column whether it is a free edge or an anchor.
+        motions = np.zeros((len(times), count + 1))
+        motions[:, -1] = [1 if timing.is_free(cut) else np.nan for cut in timing.cuts]
+        for stop, cut in enumerate(timing.cuts.searchsorted(timing.stops)):
+            motions[cut] = np.append(breaks.stop_gradient(timing.schedule, stop, z[:count]) * moving, 0)
+        margin = max(4 * timing.schedule.margin, COPIED * self._duration * any(map(timing.is_free, timing.cuts)))
+        sources, targets = times < times[-1] - delay + margin, times > times[0] + delay - margin
+        if sources.sum() != targets.sum() or (np.abs(times[targets] - times[sources] - delay) > margin).any():
+            return False
+        return bool(np.allclose(motions[sources], motions[targets], atol=1e-9))
+
     def _projection(self, z: Array) -> Array:
         targets, origins, overlaps = self._overlaps(z)
         series = np.zeros(self._twin.unknowns.shape)
@@ -133,6 +156,8 @@ def _tidy(matrices: Array) -> Array:
 
 def links_of(layout: Layout, layouts: Sequence[Layout], trust: float) -> list[Link]:
     lags = layout.phase.lags.items()
+    for _, lag in list(lags)[:1]:
+        layout.timing.tie_copies(float(lag.by(layout.builder.unknowns.start)[0]))
     return [
         Link(layout, index, [(layouts[phase], source) for phase, source in lag.sources], trust) for index, lag in lags
     ]

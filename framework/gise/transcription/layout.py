@@ -16,6 +16,7 @@ from gise.mesh import polynomials
 from gise.mesh.alignment import nearest_indices
 from gise.mesh.mesh import Element
 from gise.model.compiled.limits import Limit
+from gise.model.compiled.local_scales import LocalScales
 from gise.model.compiled.model import PhaseModel
 from gise.model.evaluation.kernel import Kernel
 from gise.transcription.nlp_builder import COST, NlpBuilder
@@ -23,9 +24,6 @@ from gise.transcription.operators import Discretisation, Shape
 from gise.transcription.start import Start
 from gise.transcription.terms import NO_ROW, Stencil, Term, point_stencil
 from gise.transcription.timing import Timing
-
-# A state's size on an element is at most this many times the largest value that it has had by then.
-_AHEAD = 100
 
 
 @dataclass(frozen=True)
@@ -68,12 +66,17 @@ def _is_fixed_control(phase: PhaseModel, limit: Limit) -> bool:
 
 
 def element_shapes(
-    phase: PhaseModel, elements: Sequence[Element], guarded: Array, method: Discretisation
+    phase: PhaseModel,
+    elements: Sequence[Element],
+    guarded: Array,
+    method: Discretisation,
+    are_stiff: Array | None = None,
 ) -> dict[Shape, list[int]]:
     """The numbers of the elements that have each shape."""
     bounds = [(limit.kind == "bound" and not limit.is_control_bound, limit.is_control_bound) for limit in phase.limits]
     alike, shapes = defaultdict(list), defaultdict[Shape, list[int]](list)
-    flags = (guarded @ np.array(bounds, bool).reshape(-1, 2)).tolist()
+    are_stiff = np.zeros(len(elements), bool) if are_stiff is None else are_stiff
+    flags = np.column_stack([guarded @ np.array(bounds, bool).reshape(-1, 2), are_stiff]).tolist()
     for k, (element, guards) in enumerate(zip(elements, flags, strict=True)):
         alike[element.nodes, element.state_degree, element.control_degree, element.order, *guards].append(k)
     for members in alike.values():
@@ -94,7 +97,7 @@ def _fit(shape: Shape) -> tuple[Array, Array, Array]:
 
 
 class Layout:
-    """Writes a phase's times, polynomials and integral equations into a draft."""
+    """Writes a phase's times, polynomials and integral equations into an NLP."""
 
     def __init__(
         self, builder: NlpBuilder, phase: PhaseModel, elements: Sequence[Element], method: Discretisation, start: Start
@@ -108,11 +111,14 @@ class Layout:
         pinned, guarded = limit_modes(phase, elements)
         self.pinned, self.guarded = pinned & ~self.exempt, guarded & ~self.exempt
 
-        self._state_sizes = self._sizes_so_far()
+        scales = self._local_scales()
+        self._state_sizes, self._stiffness = scales.sizes, scales.stiffness
+        self.control_sizes = scales.control_sizes
+        self._size_end_values()
         inner = builder.unknowns.add((len(elements) - 1, len(phase.states)), self._state_sizes[:-1])
         # The states at each edge. Sharing these unknowns is what makes the states continuous.
         self.edge_states = np.concatenate([phase.end_indices[:1], inner, phase.end_indices[1:]])
-        shapes = element_shapes(phase, elements, guarded, method)
+        shapes = element_shapes(phase, elements, guarded, method, (self._stiffness > 1).any(axis=1))
         self.blocks = [self._add_block(shape, np.array(chosen)) for shape, chosen in shapes.items()]
         self._start_blocks()
         # The states and controls just inside each element, shaped (elements, 2 ends, variables).
@@ -200,19 +206,25 @@ class Layout:
             rows, np.column_stack([values[edges, indices], phase.sample_indices[tied]]), [1.0, -1.0]
         )
 
-    def _sizes_so_far(self) -> Array:
-        """Each element's sizes of the states. One that grows by many decades must be resolved while it is small."""
-        sizes = self.sizes[self.phase.state_slice]
-        is_seeded = [state.ends[0].fixed and state.ends[0].lower != 0 for state in self.phase.states]
-        if not any(is_seeded):
-            return sizes[None].repeat(len(self.elements), axis=0)
-        values = np.abs(self._start.paths[self.phase.index](self.shares)[:, self.phase.state_slice])
-        so_far = _AHEAD * np.maximum.accumulate(values)[1:]
-        return np.asarray(np.where((so_far > 0) & is_seeded, np.minimum(so_far, sizes), sizes))
+    @property
+    def has_local_controls(self) -> bool:
+        return bool((self.control_sizes < self.sizes[self.phase.control_slice]).any())
+
+    def _size_end_values(self) -> None:
+        if self.has_local_controls:
+            sizes, indices = self.builder.unknowns.size, self.phase.all_end_indices
+            sizes[indices] = np.hstack([self._state_sizes, self.control_sizes])[[0, -1]][:, self.phase.ended]
+
+    def _local_scales(self) -> LocalScales:
+        phase, start, (first, last) = self.phase, self._start, self._start.constants[self.phase.time_indices]
+        shares = self.shares[:-1, None] + widths(self.shares)[:, None] * np.array([1e-9, 0.5, 1 - 1e-9])
+        times, levels = first + (last - first) * shares, self.timing.levels[:, None]
+        points = phase.points(start.paths[phase.index](shares), start.constants, times, levels)
+        return LocalScales(phase, points, self.sizes, (last - first) * widths(self.shares))
 
     def _add_block(self, shape: Shape, chosen: Array) -> Block:
         phase, unknowns = self.phase, self.builder.unknowns
-        state_sizes, control_sizes = self._state_sizes[chosen], self.sizes[phase.control_slice]
+        state_sizes, control_sizes = self._state_sizes[chosen], self.control_sizes[chosen, :, None]
         left, right = self.edge_states[chosen], self.edge_states[chosen + 1]
         if not self.method.strict:
             left[chosen > 0] = unknowns.add(left[chosen > 0].shape, state_sizes[chosen > 0])
@@ -220,11 +232,11 @@ class Layout:
         states = np.concatenate([left[..., None], inner, right[..., None]], axis=2)
         count = shape.control_degree + 1
         if not self.held:
-            controls = unknowns.add((len(chosen), len(control_sizes), count), control_sizes[:, None])
+            controls = unknowns.add((len(chosen), len(phase.controls), count), control_sizes)
             return Block(shape, chosen, states, controls)
-        loose = [number for number in range(len(control_sizes)) if number not in self.held]
-        controls = np.zeros((len(chosen), len(control_sizes), count), int)
-        controls[:, loose] = unknowns.add((len(chosen), len(loose), count), control_sizes[loose, None])
+        loose = [number for number in range(len(phase.controls)) if number not in self.held]
+        controls = np.zeros((len(chosen), len(phase.controls), count), int)
+        controls[:, loose] = unknowns.add((len(chosen), len(loose), count), control_sizes[:, loose])
         # The coefficients of a constant are its value or zero.
         carries = polynomials.from_legendre(shape.control_form, shape.control_degree)[:, 0].round() == 1
         zero = unknowns.add((1,), 1.0, 0, 0)
@@ -252,7 +264,7 @@ class Layout:
 
     def _add_dynamics(self, block: Block) -> Term:
         operator, builder, count = self.method.dynamics(block.shape), self.builder, len(self.phase.states)
-        sizes = self._state_sizes[block.elements, :, None]
+        sizes = (self._state_sizes * self._stiffness)[block.elements, :, None]
         equations = builder.rows.add((len(block.elements), count, len(operator.left)), sizes, 0, 0)
         unknowns = np.concatenate([block.states, self.edge_states[block.elements][..., None]], axis=2)
         own_rows, own_columns, coefficients = operator.linear_part

@@ -65,21 +65,26 @@ class Dynamics:
 
 
 class Discretisation:
-    """A basis, a quadrature and a transcription, with the operators that they have made so far."""
+    """A basis, a quadrature and a transcription, with the operators that they have made so far.
 
-    def __init__(self, basis: Basis, quadrature: Quadrature, transcription: str) -> None:
+    With `damps`, stiff elements are collocated at Radau points. That scheme is L-stable, so a fast mode dies out in it,
+    where the integral equations would carry it from element to element (Hairer and Wanner, 1996).
+    """
+
+    def __init__(self, basis: Basis, quadrature: Quadrature, transcription: str, damps: bool = False) -> None:
         if transcription not in ("strict", "paper"):
             raise SettingsError(unknown_name("transcription", transcription, ("strict", "paper")))
         self.basis, self.quadrature, self.transcription = basis, quadrature, transcription
         self.strict = transcription == "strict"
         self.order: int | None = getattr(quadrature, "order", None)
         self.nodal = bool(getattr(quadrature, "nodal", False))
+        self._damps = damps and self.strict and self.order is None
         self._nodes: dict[int, tuple[float, ...]] = {}
         self._rules: dict[tuple[int, int], tuple[Array, Rule]] = {}
         self._dynamics: dict[Shape, Dynamics] = {}
         self._stencils: dict[tuple[Shape, Hashable], Stencil] = {}
 
-    def shape(self, element: Element, guards_states: bool, guards_controls: bool) -> Shape:
+    def shape(self, element: Element, guards_states: bool, guards_controls: bool, is_stiff: bool = False) -> Shape:
         nodes, states, controls = element.nodes, element.state_degree, element.control_degree
         order = element.order or self.order or max(nodes + 4, controls + 2)
 
@@ -92,6 +97,8 @@ class Discretisation:
             # Degrees that `check` will refuse get no rule.
             if self.strict and states == nodes + 2 and 0 <= nodes <= MAX_DEGREE:
                 state_form = self._nodal_form(nodes)
+        elif is_stiff and self._damps and element.order is None and states == nodes + 2:
+            order, state_form = nodes + 1, (-1.0, *polynomials.radau(states).tolist())
         return Shape(nodes, order, states, controls, state_form, form(guards_controls, controls))
 
     def check(self, shape: Shape) -> None:
@@ -174,6 +181,9 @@ class Discretisation:
         return self._nodes[nodes]
 
     def _build_dynamics(self, shape: Shape) -> Dynamics:
+        if isinstance(shape.state_form, tuple) and not self.nodal:
+            points = np.array(shape.state_form[1:])
+            return _collocated(shape, Rule(points, 2 * polynomials.interpolation(points)[:1]))
         limits, rule = self._rule(shape.nodes, shape.order)
         degree = shape.state_degree
         if isinstance(shape.state_form, tuple):

@@ -222,7 +222,7 @@ class PathLimits:
 
     def _add_density(self, index: int, order: int, block: Block, stencil: Stencil, rows: Array) -> None:
         term = self._layout.term(self._phase.derivative(index, order), stencil, block, rows[:, None])
-        self._builder.families.append(rows)
+        self._builder.families += list(rows) if self._layout.has_local_controls else [rows]
         self.densities.append(Density(index, order, block, term))
 
     def _sparing(self, index: int, conditions: list[tuple[int, Condition]]) -> _Sparing:

@@ -49,3 +49,5 @@ class Start:
     reach: float = float("inf")
     # For a mesh that keeps the same limits.
     duals: Duals | None = None
+    # For each phase, the shares of a mesh that resolves the path, if a uniform one would not.
+    edges: Sequence[Array | None] = ()

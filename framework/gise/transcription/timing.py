@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from gise.arrays import Array, widths
-from gise.mesh.alignment import nearest_indices
+from gise.mesh.alignment import COPIED, nearest_indices
 from gise.mesh.mesh import Element
 from gise.model.breaks.schedule import UNTIED
 from gise.model.compiled.model import PhaseModel
@@ -29,12 +29,15 @@ class Timing:
         self.levels = schedule.levels.repeat(widths(self.stops), axis=0)
 
         is_cut = np.array([*(element.free_start for element in elements), True])
+        self._free = set(np.flatnonzero(is_cut).tolist()) - set(self.stops.tolist())
         is_cut[self.stops] = True
         anchors = _anchors(elements, is_cut, self.stops)
         is_cut[anchors] = True
         cuts = is_cut.nonzero()[0]
         stops, duration = cuts.searchsorted(self.stops), float(schedule.stops.max() - schedule.stops.min())
         times, self.lengths = self._add_segments(shares[cuts], stops, cuts.searchsorted(anchors), duration, constants)
+        # The edges between segments, and the unknowns of their times.
+        self.cuts, self.cut_times = cuts, times
         self.stop_times, segments = times[stops], is_cut[:-1].cumsum() - 1
         firsts, beyonds = cuts[segments], cuts[segments + 1]
         counts, spans = beyonds - firsts, shares[beyonds] - shares[firsts]
@@ -66,9 +69,23 @@ class Timing:
         first, last = z[self._phase.time_indices].tolist()
         return np.maximum.accumulate(np.concatenate([times.clip(first, max(first, last)), [last]]))
 
-    def edges_by_stops(self, z: Array) -> Array:
-        """The edges of a mesh in which none is free, from the times of its stops alone."""
-        return np.asarray(np.interp(self.shares, self.shares[self.stops], z[self.stop_times]))
+    def edges_by_cuts(self, times: Array) -> Array:
+        """The edges, from the times of the cuts alone."""
+        segments = self.cuts.searchsorted(np.arange(len(self.offsets)), side="right") - 1
+        return np.append(times[segments] + np.diff(times)[segments] * self.offsets, times[-1])
+
+    def is_free(self, edge: int) -> bool:
+        return edge in self._free
+
+    def tie_copies(self, delay: float) -> None:
+        """Free edges that lie a delay apart move together."""
+        free = np.array([time for cut, time in zip(self.cuts, self.cut_times, strict=True) if cut in self._free], int)
+        times, duration = self._builder.unknowns.start[free], float(np.ptp(self.schedule.stops))
+        pairs = free[np.argwhere(np.abs(times - times[:, None] - delay) < 2 * COPIED * duration)]
+        if len(pairs):
+            self._builder.add_linear(
+                self._builder.rows.add((len(pairs), 1), duration, delay, delay), pairs, [-1.0, 1.0]
+            )
 
     def tie_breaks(self, ends: Array) -> None:
         """A break that constants move stays where its switch passes the threshold. `ends` is as in the layout."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.errors import SettingsError
-from gise.mesh.alignment import aligned, fastened
-from gise.mesh.mesh import Mesh
-from gise.model.compiled.model import Model
+from gise.mesh.alignment import aligned, fastened, with_copies
+from gise.mesh.mesh import Element, Mesh
+from gise.model.compiled.model import Model, PhaseModel
 from gise.transcription.delay_links import links_of
 from gise.transcription.duals import spread
 from gise.transcription.layout import Layout, element_shapes, limit_modes
@@ -23,6 +23,8 @@ MAX_UNKNOWNS = 1_000_000
 # About 4 GB while the NLP is assembled.
 MAX_ENTRIES = 40_000_000
 _MODEST_DEGREE = 8
+# A free edge in a phase with a delay is repeated once for each delay that fits in, up to this many times.
+_MOST_COPIES = 24
 # What rounding alone can break a constraint by.
 _ROUNDING = 1e-12
 
@@ -35,9 +37,24 @@ def with_breaks(model: Model, mesh: Mesh, constants: Array) -> Mesh:
     delays = [phase.breaks.delays for phase in model.phases]
     if not any([*map(len, breaks), *delays]) or mesh.elements[-1].phase != len(breaks) - 1:
         return mesh
-    # A free edge would move a delay's source against its target.
-    parts = [fastened(mesh.of_phase(k)) if delay else mesh.of_phase(k) for k, delay in enumerate(delays)]
-    return Mesh(element for part, shares in zip(parts, breaks, strict=True) for element in aligned(part, shares))
+    elements = list[Element]()
+    for phase, shares in zip(model.phases, breaks, strict=True):
+        own = mesh.of_phase(phase.index)
+        if phase.breaks.delays is None or not any(element.free_start for element in own):
+            elements += aligned(own, shares)
+        elif period := _period(model, phase, constants):
+            elements += with_copies(aligned(own, shares), period, shares)
+        else:
+            elements += aligned(fastened(own), shares)
+    return Mesh(elements)
+
+
+def _period(model: Model, phase: PhaseModel, constants: Array) -> float | None:
+    """The share of a phase by which its free edges must be repeated. None if they cannot be, and so cannot move."""
+    assert phase.breaks.delays is not None
+    delays, (first, last) = phase.breaks.delays(constants), constants[phase.time_indices]
+    is_single = len(model.phases) == 1 and np.ptp(delays) == 0 and not phase.breaks.delays.places
+    return float(delays[0] / (last - first)) if is_single and _MOST_COPIES * delays[0] >= last - first else None
 
 
 def count_unknowns(model: Model, mesh: Mesh) -> int:

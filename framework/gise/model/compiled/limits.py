@@ -38,6 +38,8 @@ class Limit:
     bound: float = 0.0
     # False for what the user did not write as a bound or a constraint.
     stated: bool = True
+    # True for a bound or a constraint that gise has added, as for a slack. No solution shows it.
+    is_helper: bool = False
 
     @property
     def is_inequality(self) -> bool:

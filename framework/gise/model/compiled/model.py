@@ -45,13 +45,15 @@ _KEPT_SEQUENCES = 16
 class Model:
     """`constants` holds the times between phases, the parameters, the inputs, the end values and the integrals."""
 
-    def __init__(self, problem: Problem, split: bool = True, sequences: Sequences | None = None) -> None:
+    def __init__(
+        self, problem: Problem, split: bool = True, sequences: Sequences | None = None, lift: bool = True
+    ) -> None:
         if not isinstance(problem, Problem):
             raise ProblemError(f"Expected a gise.Problem, got {problem!r}.")
         # A twin, so that a model that is kept for a problem does not keep that problem alive.
         self.problem, self.may_split, self._sequences = Problem(problem.name), split, sequences
-        self.problem._statement = problem._statement
-        statement, self.inverses = reduced(problem._statement, sequences, split)
+        self.problem._statement, self._may_lift = problem._statement, lift
+        statement, self.inverses = reduced(problem._statement, sequences, split, lift)
         self.is_relaxed = any(phase.modes for phase in statement.phases)
         self._fixed: dict[Sequences, Model] = {}
         if not statement.phases:
@@ -93,14 +95,23 @@ class Model:
         tables = {name: excursion for name, kind, excursion in hidden_limits(symbols, once) if kind == "table"}
         self.end_tables, self.end_excursions = list(tables), Kernel(symbols, column(list(tables.values())))
         self.end_sides = Kernel(symbols, self.in_own_time(column(rights)))
+        # For each end value that equals an expression of parameters and inputs: the constraint's index, and its own.
+        given = {c.symbol.element_hash() for g in (*self.parameters.values(), *statement.inputs.values()) for c in g}
+        self.tied_ends = [
+            (k, self.places[c.left.element_hash()])
+            for k, c in enumerate(self.end_constraints)
+            if c.equality and c.left.is_symbolic() and given.issuperset(map(ca.SX.element_hash, ca.symvar(c.right)))
+        ]
         held: list[list[Any]] = [self.constants, *self.parameters.values()]
         for compiled in self.phases:
             held += [compiled.variables, compiled.limits, compiled.durations]
         self.inputs = Inputs(statement, held)
 
     def with_inputs(self, values: Mapping[str, Any]) -> Model:
-        """This model, changed. Where a bound has crossed the kink at which a control was split, its twin."""
+        """This model, changed. Where a reduction no longer holds for those inputs, a twin without it."""
         self.inputs.set(values)
+        if any(self.inputs.present(factor) * factor <= 0 for factor in self.statement.signed_factors):
+            return self._unlifted.with_inputs(self.inputs.values)
         straddled = (
             p.variables[s.below].lower < s.level < p.variables[s.above].upper for p in self.phases for s in p.splits
         )
@@ -112,11 +123,15 @@ class Model:
 
     @cached_property
     def _unsplit(self) -> Model:
-        return Model(self.problem, False, self._sequences)
+        return Model(self.problem, False, self._sequences, self._may_lift)
+
+    @cached_property
+    def _unlifted(self) -> Model:
+        return Model(self.problem, self.may_split, self._sequences, lift=False)
 
     def with_sequences(self, sequences: Sequences) -> Model:
         """The model in which the integer controls take those values, for the present inputs."""
-        model = self._fixed.pop(sequences, None) or Model(self.problem, self.may_split, sequences)
+        model = self._fixed.pop(sequences, None) or Model(self.problem, self.may_split, sequences, self._may_lift)
         self._fixed = dict([*self._fixed.items(), (sequences, model)][-_KEPT_SEQUENCES:])
         return model.with_inputs(self.inputs.values)
 
@@ -219,7 +234,8 @@ class PhaseModel:
         self.lags = model.lags.own[index]
         self._time = stated.time, add(add(start, multiply(self._length, self._position)), model.origin)
         stacked = ca.substitute(stacked, *self._time)
-        self.splits, self.control_slice = stated.splits, slice(len(states), len(self.variables))
+        self.splits, self.polars = stated.splits, stated.polars
+        self.control_slice = slice(len(states), len(self.variables))
         bounds = [b.expression for v in self.variables for b in (v.lower, v.upper) if isinstance(b, InputValue)]
         hidden = [*(switch.smooth for switch in switches), *(read.excursion for read in freezer.tables)]
         used = [model.places.get(symbol.element_hash()) for symbol in ca.symvar(column([stacked, *bounds, *hidden]))]
@@ -252,7 +268,12 @@ class PhaseModel:
                     level = as_sx(bound)
                     self._add_limit(name, kind, multiply(sign, subtract(variable.symbol, level)), level)
                     self.limits[-1] = replace(
-                        self.limits[-1], variable=place, sign=sign, bound=bound, stated=stated_bound
+                        self.limits[-1],
+                        variable=place,
+                        sign=sign,
+                        bound=bound,
+                        stated=stated_bound,
+                        is_helper=variable.hides_bounds and not variable.bound_names[sign > 0],
                     )
         written = [function for function, *_ in self._derivatives]
         for k, constraint in enumerate(path):
@@ -262,6 +283,7 @@ class PhaseModel:
                 function, right = unless_huge(function, function, -1), unless_huge(function, right, 0)
             kind = "equality" if constraint.equality else "step" if self._is_held(function) else "inequality"
             self._add_limit(constraint.name, kind, function, right)
+            self.limits[-1] = replace(self.limits[-1], is_helper=constraint.is_helper)
         for name, kind, function in hidden_limits(self._inputs, stacked):
             self._add_limit(name, kind, function, 0)
         for table in freezer.tables:
@@ -294,12 +316,25 @@ class PhaseModel:
         return [self._model.constants[index].moves for index in self.time_indices]
 
     @property
+    def moving_constants(self) -> Array:
+        return np.array([constant.moves for constant in self._model.constants])
+
+    @property
     def ends_are_free(self) -> list[bool]:
         return [not self._model.constants[index].fixed for index in self.time_indices]
 
     @property
     def duration(self) -> Constant:
         return self.durations[0]
+
+    @cached_property
+    def algebraic_equations(self) -> tuple[list[int], list[int]]:
+        """The indices of the algebraic variables, and of the limits that determine them."""
+        numbers = {k for k, control in enumerate(self.controls) if control.role == "algebraic"}
+        equations = [
+            k for k, limit in enumerate(self.limits) if limit.kind == "equality" and numbers & {*limit.controls}
+        ]
+        return [len(self.states) + k for k in sorted(numbers)], equations
 
     @cached_property
     def integrands(self) -> Kernel:

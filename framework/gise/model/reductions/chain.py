@@ -5,8 +5,11 @@ from __future__ import annotations
 from functools import partial
 
 from gise.errors import ProblemError
+from gise.model.reductions.bounds import join_opposites
 from gise.model.reductions.delays import resolve_delays
 from gise.model.reductions.end_values import resolve_end_values
+from gise.model.reductions.epigraphs import remove_convex_kinks
+from gise.model.reductions.norms import regularise_roots, use_polar_controls
 from gise.model.reductions.outer_convexification import mix_choices
 from gise.model.reductions.rates import resolve_rates
 from gise.model.reductions.reduction import Inverse, Reduction
@@ -16,10 +19,12 @@ from gise.model.reductions.switching_times import Sequences, fix_choices
 from gise.model.statement.statement import Statement
 
 
-def reduced(stated: Statement, sequences: Sequences | None, may_split: bool) -> tuple[Statement, list[Inverse]]:
+def reduced(
+    stated: Statement, sequences: Sequences | None, may_split: bool, may_lift: bool
+) -> tuple[Statement, list[Inverse]]:
     """A copy with only states, controls, constants and constraints, and the inverses, the last reduction's first.
 
-    Integer controls take the given sequences, or else are relaxed.
+    Integer controls take the given sequences, or else are relaxed. Lifting removes kinks and norms by helpers.
     """
     for phase in stated.phases:
         for name in phase.states:
@@ -27,9 +32,10 @@ def reduced(stated: Statement, sequences: Sequences | None, may_split: bool) -> 
                 raise ProblemError(f"The state '{name}'{phase.where} has no rate. Add dynamics({name}=...).")
         if not phase.variables:
             raise ProblemError(f"There is no state and no control{phase.where}. Add one with state(...).")
-    reductions: list[Reduction] = [resolve_rates, resolve_delays, resolve_end_values, resolve_samples]
+    reductions: list[Reduction] = [join_opposites, resolve_rates, resolve_delays, resolve_end_values, resolve_samples]
     reductions.append(mix_choices if sequences is None else partial(fix_choices, sequences=sequences))
-    reductions += [split_controls] * may_split
+    reductions += [split_controls] * may_split + [use_polar_controls, remove_convex_kinks] * may_lift
+    reductions.append(regularise_roots)
     statement = stated.copy()
     inverses = [reduction(statement) for reduction in reductions]
     return statement, [inverse for inverse in reversed(inverses) if inverse]

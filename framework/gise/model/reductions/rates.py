@@ -7,7 +7,8 @@ from dataclasses import replace
 import casadi as ca
 
 from gise.errors import ProblemError
-from gise.model.statement.statement import Constraint, PhaseStatement, Statement, column
+from gise.model.reductions.bounds import make_bounds, without_abs
+from gise.model.statement.statement import PhaseStatement, Statement, column
 from gise.model.statement.variables import Variable
 
 
@@ -19,11 +20,11 @@ def resolve_rates(statement: Statement) -> None:
         symbols = column([symbol for symbol, _ in phase.derivatives])
         on_rates = [c for c in statement.constraints if c.phase is phase and ca.depends_on(c.left - c.right, symbols)]
         statement.constraints = [
-            part for c in statement.constraints for part in (_without_abs(c) if c in on_rates else [c])
+            part for c in statement.constraints for part in (without_abs(c) if c in on_rates else [c])
         ]
         statement.substitute(symbols, column([chain.resolved(symbol) for symbol, _ in phase.derivatives]))
         _promote(statement, phase, chain.slopes)
-        statement.constraints = [c for c in statement.constraints if c.phase is not phase or not _made_bound(c, phase)]
+        make_bounds(statement, phase)
 
 
 class _ChainRule:
@@ -103,26 +104,3 @@ def _promote(statement: Statement, phase: PhaseStatement, slopes: dict[int, tupl
             ]
             pending.append(str(slope))
     phase.output_rates = list(slopes.values())
-
-
-def _without_abs(constraint: Constraint) -> list[Constraint]:
-    """|a| <= b is a <= b and -a <= b, which are smooth."""
-    if constraint.equality or not constraint.left.is_op(ca.OP_FABS):
-        return [constraint]
-    inner = constraint.left.dep(0)
-    return [replace(constraint, left=inner), replace(constraint, left=-constraint.right, right=inner)]
-
-
-def _made_bound(constraint: Constraint, phase: PhaseStatement) -> bool:
-    """Turn a plain limit on a rate into a bound, which the solver keeps exactly, under the limit's name."""
-    for side, (symbol, level) in enumerate([(constraint.right, constraint.left), (constraint.left, constraint.right)]):
-        if constraint.equality or not symbol.is_symbolic() or not level.is_constant():
-            continue
-        group = phase.controls.get(str(symbol)) or phase.states.get(str(symbol))
-        if group and group[0].role == "helper" and not group[0].bound_names[side]:
-            bounds, names = [group[0].lower, group[0].upper], list(group[0].bound_names)
-            bounds[side], names[side] = float(level), constraint.name
-            if bounds[0] < bounds[1]:
-                group[0] = replace(group[0], lower=bounds[0], upper=bounds[1], bound_names=(names[0], names[1]))
-                return True
-    return False

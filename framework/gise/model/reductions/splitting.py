@@ -34,8 +34,7 @@ def split_controls(statement: Statement) -> Inverse | None:
         phase.controls = {name: [above if v is control else v for v in group] for name, group in phase.controls.items()}
         phase.controls[f"{control.label} below its kink"] = [below]
         statement.adopt(below.symbol, phase)
-    changed = iter(ca.vertsplit(expressions))
-    statement.rewrite(lambda _: next(changed))
+    statement.replace_expressions(expressions)
     return partial(_join, [phase.splits for phase in statement.phases])
 
 

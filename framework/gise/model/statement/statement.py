@@ -41,6 +41,14 @@ class Split:
     level: float
 
 
+@dataclass(frozen=True)
+class Polar:
+    """Controls are `radius · direction / |direction|`. These too are indices among the phase's variables."""
+
+    direction: tuple[int, ...]
+    radius: int
+
+
 @dataclass(frozen=True, eq=False)
 class Request:
     """`symbols` stand for an expression at those times."""
@@ -104,8 +112,9 @@ class PhaseStatement:
         self.output_rates: list[tuple[ca.SX, ca.SX]] = []
         # Once integer controls are relaxed.
         self.modes: Modes | None = None
-        # Once controls are split at their kinks.
+        # Once controls are split at their kinks, and those in a norm are polar.
         self.splits: list[Split] = []
+        self.polars: list[Polar] = []
 
     @property
     def variables(self) -> list[Variable]:
@@ -127,6 +136,8 @@ class Statement:
         self.constraints: list[Constraint] = []
         self.cost: ca.SX | None = None
         self.maximize = False
+        # Expressions of inputs on whose signs a reduction relies.
+        self.signed_factors: list[InputValue] = []
         # By each symbol's hash: the phase along which it varies, or None for a constant.
         self._owners: dict[int, PhaseStatement | None] = {}
         self._symbols: list[ca.SX] = []
@@ -199,10 +210,14 @@ class Statement:
             phase.requests = [replace(request, expression=change(request.expression)) for request in phase.requests]
             phase.delays = [replace(delay, expression=change(delay.expression)) for delay in phase.delays]
 
+    def replace_expressions(self, expressions: ca.SX) -> None:
+        """By others in the same order."""
+        changed = iter(ca.vertsplit(expressions))
+        self.rewrite(lambda _: next(changed))
+
     def substitute(self, symbols: ca.SX, values: ca.SX) -> None:
         """Everywhere, outputs too."""
-        changed = iter(ca.vertsplit(ca.substitute(column(self.expressions()), symbols, values)))
-        self.rewrite(lambda _: next(changed))
+        self.replace_expressions(ca.substitute(column(self.expressions()), symbols, values))
         for phase in self.phases:
             for entries in phase.outputs.values():
                 entries[:] = ca.vertsplit(ca.substitute(column(entries), symbols, values))

@@ -83,6 +83,8 @@ class Variable:
     lag: Lag | None = None
     # For a rate: the label of the control from which it stems.
     rate_of: str = ""
+    # Whether its bounds are a reduction's own, apart from those that have names.
+    hides_bounds: bool = False
 
     @property
     def is_pointwise(self) -> bool:
@@ -170,7 +172,9 @@ def guesses(value: Any, count: int, name: str) -> list[Guess | None]:
         columns = components(None if value.size in (None, 1) else range(value.size or 1), count, what)
         return [_tabulated(value, column or 0) for column in columns]
     if callable(value):
-        return [_sampled(value, index, count, what) for index in range(count)]
+        # All components ask for the same times, and a user's function can be slow.
+        known: dict[float, list[float]] = {}
+        return [_sampled(value, index, count, what, known) for index in range(count)]
     if value is None:
         return [None] * count
     return [
@@ -194,12 +198,19 @@ def _tabulated(table: Table, column: int) -> Guess:
     return lambda times, shares: table.extended(times)[column] if table.size else table.extended(times)
 
 
-def _sampled(function: Callable[[float], Any], index: int, count: int, what: str) -> Guess:
+def _sampled(
+    function: Callable[[float], Any], index: int, count: int, what: str, known: dict[float, list[float]]
+) -> Guess:
     def at(time: float) -> float:
+        if time in known:
+            return known[time][index]
+        if len(known) > 20_000:
+            known.clear()
         try:
             value = function(time)
         except Exception as error:
             raise ProblemError(f"{what} failed at t = {time:g}: {error!r}") from error
-        return number(components(value, count, what)[index], f"{what} at t = {time:g}")
+        values = known[time] = [number(each, f"{what} at t = {time:g}") for each in components(value, count, what)]
+        return values[index]
 
     return lambda times, shares: np.reshape([at(time) for time in times.ravel().tolist()], times.shape)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from functools import lru_cache, partial
 
 import numpy as np
@@ -39,7 +40,11 @@ def solution_of(runner: Runner, trial: Trial, reason: str) -> Solution:
     )
     for invert in model.inverses:
         invert(answer)
-    ends = zip(model.end_constraints, assessment.end_multipliers.tolist(), strict=True)
+    # A limit on an absolute value is two limits with one name, whose multipliers add up.
+    end_multipliers = defaultdict[str, float](float)
+    for constraint, multiplier in zip(model.end_constraints, assessment.end_multipliers.tolist(), strict=True):
+        if not constraint.is_helper:
+            end_multipliers[constraint.name] += multiplier
     parameters = {
         name: value if name in model.vectors else float(value[0]) for name, value in answer.parameters.items()
     }
@@ -58,7 +63,7 @@ def solution_of(runner: Runner, trial: Trial, reason: str) -> Solution:
         _origin=model.origin,
         _phases=tuple(map(partial(_phase_data, round_.basis), assessment.phases, answer.variables, answer.series)),
         _vectors=model.vectors,
-        _end_multipliers={constraint.name: value for constraint, value in ends if not constraint.is_helper},
+        _end_multipliers=dict(end_multipliers),
         inputs=model.inputs.by_name(),
         _sensitivities=model.inputs.by_name(assessment.sensitivities * (1 if has_sensitivities else np.nan) + 0.0),
         seconds=runner.budget.elapsed,
@@ -70,7 +75,6 @@ def _phase_data(basis: Basis, assessed: PhaseAssessment, variables: list[Variabl
     states = phase.state_slice
     hamiltonian = (assessed.costate * reading.flow[..., states]).sum(axis=2)
     hamiltonian += reading.flow[..., states.stop :] @ reading.integrand_weights
-    # A limit on an absolute value is two limits with one name, whose multipliers add up.
     names = limit_names(phase)
     named = np.array([[limit.stated and limit.name == name for name in names] for limit in phase.limits], float)
     named = named.reshape(len(phase.limits), len(names))
@@ -126,7 +130,7 @@ def _measurements(phase: PhaseModel, groups: list[str]) -> Array:
 
 
 def limit_names(phase: PhaseModel) -> list[str]:
-    return list(dict.fromkeys(limit.name for limit in phase.limits if limit.stated))
+    return list(dict.fromkeys(limit.name for limit in phase.limits if limit.stated and not limit.is_helper))
 
 
 def _outputs(reading: Reading, series: Array) -> Piecewise:

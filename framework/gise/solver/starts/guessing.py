@@ -19,6 +19,7 @@ from gise.mesh import polynomials
 from gise.model.compiled.model import Model, PhaseModel
 from gise.model.statement.variables import Constant, Guess, Variable, components, number
 from gise.model.statement.variables import guesses as parsed_guesses
+from gise.solver.starts.helpers import with_polar_guesses, with_slacks
 from gise.solver.starts.scaling import inferred_sizes, negligible_values, time_shortfall
 from gise.solver.starts.simulating import is_worth_simulating, simulated
 from gise.solver.starts.time_guesses import guessed_times
@@ -48,11 +49,12 @@ def guessed_start(model: Model, hints: Hints, proposal: Proposal) -> Start:
 
     def follows(phase: PhaseModel, state: Variable) -> bool:
         is_guessed = state.guess or (phase.index, state.label) in hints.paths
-        is_open = state.ends[0].fixed and not (is_guessed or state.ends[1].fixed)
+        is_known = state.ends[0].guess is not None or model.index_of(state.ends[0]) in dict(model.tied_ends).values()
+        is_open = is_known and not (is_guessed or state.ends[1].fixed)
         return proposal.simulate == "all" or (proposal.simulate == "open" and is_open and phase.index in worthwhile)
 
     chosen = [np.array([follows(phase, state) for state in phase.states], bool) for phase in model.phases]
-    return simulated(model, start, chosen) if any(map(np.any, chosen)) else start
+    return with_slacks(model, simulated(model, start, chosen) if any(map(np.any, chosen)) else start)
 
 
 def _with_proposed(model: Model, hints: Hints, proposed: Mapping[str, Any]) -> Hints:
@@ -107,6 +109,7 @@ class _Guesser:
     def start(self) -> Start:
         for parameter in (p for group in self._model.parameters.values() for p in group):
             self._guess_parameter(parameter)
+        self._guess_tied_values()
         paths = []
         sizes: list[Array] = []
         for phase in self._model.phases:
@@ -114,6 +117,13 @@ class _Guesser:
             paths.append(path)
             sizes.append(size)
         return Start(paths, self._constants, sizes, np.where(self._sizes > 0, self._sizes, 1.0))
+
+    def _guess_tied_values(self) -> None:
+        """An end value that equals an expression of parameters takes its guess from theirs."""
+        if tied := [(k, index) for k, index in self._model.tied_ends if self._known[index] is None]:
+            sides = self._model.end_sides.values(self._constants)
+            for k, index in tied:
+                self._known[index] = float(sides[k]) if np.isfinite(sides[k]) else None
 
     def _guess_parameter(self, parameter: Constant) -> None:
         index, span = self._model.index_of(parameter), _bound_size(parameter.lower, parameter.upper)
@@ -133,6 +143,7 @@ class _Guesser:
         variables = list(map(phase.original, phase.variables))
         is_ignored = self._proposal.ignores_user
         guesses = [self._hints.paths.get((phase.index, v.label), None if is_ignored else v.guess) for v in variables]
+        guesses = with_polar_guesses(phase, guesses)
         ends = [self._end_values(phase, variable) for variable in variables]
         stated = np.array([max(abs(value or 0.0) for value in pair) for pair in ends])
         for k, guess in enumerate(guesses):
@@ -143,6 +154,7 @@ class _Guesser:
                 zip((v.label for v in self._model.phases[phase.follows].variables), earlier_sizes, strict=True)
             )
             stated = np.array([size or before.get(v.label, 0.0) for v, size in zip(variables, stated, strict=True)])
+        stated[[index for polar in phase.polars for index in polar.direction]] = 1
         spans = np.array([_bound_size(variable.lower, variable.upper) for variable in variables])
 
         def path_for(sizes: Array) -> Callable[[Array], Array]:

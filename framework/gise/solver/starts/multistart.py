@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
+from gise.arrays import Array
 from gise.errors import PluginError, ProblemError, SettingsError
 from gise.extension.refinement import Step
 from gise.extension.start import Proposal
-from gise.mesh.mesh import Mesh
+from gise.mesh.mesh import Element, Mesh
 from gise.mesh.starting_mesh import StartingMesh, thinned
 from gise.model.compiled.model import Model
 from gise.solution.solution import Solution
@@ -34,6 +35,9 @@ class MultistartSettings:
     # lower the cost by more than two coarse solutions of one optimum differ.
     long_search: int = 70
     least_decrease: float = 0.01
+    # A solved NLP with a larger residual of the dynamics may owe its cost to the mesh. So many more starts are tried.
+    usable_residual: float = 0.3
+    further_starts: int = 3
     # Split controls get few starts, since the model as written is still there to fall back on.
     split_starts: int = 2
     # Their parts keep apart if they overlap by less than this share of their size, on average over a phase.
@@ -96,16 +100,24 @@ def _first_trial(runner: Runner, guess: Solution | Hints | None, tries: int | No
             return better_of(trial, search)
         is_refused = has_fixed_times and sum(t.round.outcome == "infeasible" for t in trials) >= SETTINGS.refusals
         is_unbounded = trial.round.outcome == "unbounded" and not trial.assessment.has_vanished
+        solved = [k for k, t in enumerate(trials) if t.round.solved and not t.assessment.has_vanished]
+        if solved and len(trials) > solved[0] + SETTINGS.further_starts:
+            break
         if _is_usable(trial) or is_unbounded or is_refused or runner.budget.is_spent():
             break
-    return min(
-        trials,
-        key=lambda t: (_RANKS.index(t.round.outcome), t.assessment.has_vanished, t.assessment.point.infeasibility),
-    )
+    return min(trials, key=_rank)
+
+
+def _rank(trial: Trial) -> tuple[int, bool, float]:
+    round_, assessment = trial.round, trial.assessment
+    error = round_.errors.residual * (not _is_usable(trial)) if round_.solved else assessment.point.infeasibility
+    return _RANKS.index(round_.outcome), assessment.has_vanished, error
 
 
 def _is_usable(trial: Trial) -> bool:
-    return trial.round.solved and not trial.assessment.has_vanished
+    errors = trial.round.errors
+    is_resolved = min(errors.dynamics, errors.simulation) < SETTINGS.usable_residual
+    return trial.round.solved and is_resolved and not trial.assessment.has_vanished
 
 
 def better_of(trial: Trial, others: Iterator[Trial]) -> Trial:
@@ -119,7 +131,8 @@ def _trials(runner: Runner, hints: Hints, from_coarse: bool) -> Iterator[Trial]:
     unfinished, options, most = [], runner.options, SETTINGS.split_starts if _has_splits(runner.model) else None
     for count, (mesh, start) in enumerate(islice(_starts(runner, hints), most)):
         step = Step(mesh, scout=options.scouts, note="scout" if options.scouts else "start", tentative=True)
-        if from_coarse and not count and (trial := _from_coarse(runner, step, start)):
+        is_uniform = not options.may_choose_mesh or all(edges is None for edges in start.edges)
+        if from_coarse and is_uniform and not count and (trial := _from_coarse(runner, step, start)):
             yield trial
         yield (trial := recovered(runner, step, start))
         if trial.round.outcome == "stopped":
@@ -166,11 +179,20 @@ def _mesh(runner: Runner, start: Start, subdivisions: int) -> Mesh:
         breaks = sum(len(phase.breaks.schedule(start.constants).ties) for phase in model.phases)
         defaults = thinned(getattr(options.strategy, "starting_mesh", StartingMesh()), breaks)
         mesh = mesh.build(defaults, model.phase_times(start.constants) + model.origin, runner.method.transcription)
+        mesh = _with_edges(mesh, start.edges) if options.may_choose_mesh and start.edges else mesh
     if objection := size_objection(model, with_breaks(model, mesh, start.constants), runner.method):
         raise SettingsError(f"The mesh is too large: {objection}. Lower mesh.elements or mesh.nodes.")
     if subdivisions == 1 or not options.may_choose_mesh:
         return mesh
     return Mesh(child for element in mesh for child in element.split(*np.arange(1, subdivisions) / subdivisions))
+
+
+def _with_edges(mesh: Mesh, edges: Sequence[Array | None]) -> Mesh:
+    elements = list[Element]()
+    for phase, own in enumerate(edges):
+        usual = mesh.of_phase(phase)
+        elements += usual if own is None else [usual[0].moved(*ends) for ends in pairwise(own.tolist())]
+    return Mesh(elements)
 
 
 def _resumed(runner: Runner, guess: Solution, hints: Hints) -> Trial | None:

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from gise.arrays import Array
 from gise.assessment.assessment import PhaseAssessment
 from gise.extension.refinement import Step
+from gise.extension.round import PhaseResult
 from gise.mesh.mesh import Mesh
+from gise.model.compiled.model import PhaseModel
 from gise.solver.result import diagnosis
 from gise.solver.rounds.runner import Runner
 from gise.solver.rounds.trial import Trial
@@ -20,6 +25,10 @@ class RecoverySettings:
     # An element is aliased if it has such a residual, and a control swings in it by so many times its expected size.
     aliased_residual: float = 3e-3
     aliased_swing: float = 3
+    # A bound of a control is tried where it would lower the Hamiltonian's integral by this share of the cost's size.
+    bound_advantage: float = 0.05
+    # With this gain, the NLP of either restart is solved about as loosely as a scout.
+    restart_gain: float = 3e-3
     # A horizon that keeps this share of its length, once it is scaled to that length, is not vanishing.
     kept_horizon: float = 0.03
     # An NLP whose solution is this many times its sizes was too badly scaled to be believed.
@@ -35,7 +44,7 @@ SETTINGS = RecoverySettings()
 def recovered(runner: Runner, step: Step, start: Start) -> Trial:
     trial = runner.run(step, start)
     if trial.round.solved and not runner.budget.is_spent():
-        trial = without_aliasing(runner, step, trial)
+        trial = from_lower_hamiltonian(runner, step, without_aliasing(runner, step, trial))
     if trial.round.outcome == "unbounded" or diagnosis.growing(trial.assessment, SETTINGS.outgrown):
         return trial if runner.budget.is_spent() else _check_unbounded(runner, step, start)
     return _rescaled_in_time(runner, step, trial) if trial.round.solved and trial.assessment.has_vanished else trial
@@ -54,10 +63,16 @@ def without_aliasing(runner: Runner, step: Step, trial: Trial) -> Trial:
     held = runner.run(constant, trial.assessment.first, replace(trial.assessment.as_start(), cost=None))
     if not held.round.solved:
         return trial
-    warm = replace(step, scout=False, gain=SETTINGS.aliased_residual * step.scout, tentative=False)
-    again = runner.run(warm, held, held.assessment.as_start())
+    again = _warm(runner, step, held, held.assessment.as_start())
     is_better = again.round.solved and again.round.errors.dynamics < trial.round.errors.dynamics / 2
-    return replace(again, round=replace(again.round, scout=step.scout)) if is_better else trial
+    return again if is_better else trial
+
+
+def _warm(runner: Runner, step: Step, source: Trial, start: Start) -> Trial:
+    """A cold start's barrier would lead back to where the first NLP ended. The strategy still sees its own step."""
+    warm = replace(step, scout=False, gain=SETTINGS.restart_gain * step.scout, tentative=False)
+    trial = runner.run(warm, source, start)
+    return replace(trial, round=replace(trial.round, scout=step.scout))
 
 
 def _is_aliased(phase: PhaseAssessment) -> bool:
@@ -66,6 +81,45 @@ def _is_aliased(phase: PhaseAssessment) -> bool:
     swings = np.ptp(reading.at_grid[phase.errors.dynamics > SETTINGS.aliased_residual][..., controls], axis=1)
     is_wild = (swings > SETTINGS.aliased_swing * reading.first_sizes[controls]).any()
     return bool(is_wild) and not reading.phase.flow.is_quadratic_in(controls)
+
+
+def from_lower_hamiltonian(runner: Runner, step: Step, trial: Trial) -> Trial:
+    """An NLP stops at any local minimum of the Hamiltonian, such as u = 0 for u² - 3 u³, where a bound may be lower."""
+    start, choices = (
+        replace(trial.assessment.as_start(), cost=None),
+        list(map(_better_bounds, trial.round.phases, runner.model.phases)),
+    )
+    if not any(choices):
+        return trial
+    paths = [partial(_on_bounds, *parts) for parts in zip(start.paths, trial.round.phases, choices, strict=True)]
+    first = trial.assessment.first
+    sizes = [np.maximum(*pair) for pair in zip(start.sizes, first.sizes, strict=True)]
+    start = replace(
+        start, paths=paths, sizes=sizes, constant_sizes=np.maximum(start.constant_sizes, first.constant_sizes)
+    )
+    again = _warm(runner, replace(step, note="from bounds"), trial, start)
+    return again if again.round.solved and again.round.decrease_from(trial.round, proven=True) else trial
+
+
+def _better_bounds(phase: PhaseResult, model: PhaseModel) -> list[int]:
+    curved = [
+        k for k, limit in enumerate(phase.limits) if limit.is_control_bound and not phase.is_linear(limit.controls[0])
+    ]
+    if phase.control_gap.sum() < SETTINGS.bound_advantage or model.flow.is_quadratic_in(model.control_slice):
+        return []
+    gains = {k: np.diff(phase.shares) @ np.maximum(phase.profiles[k].advantage, 0).mean(axis=1) for k in curved}
+    return [k for k in curved if gains[k] > SETTINGS.bound_advantage]
+
+
+def _on_bounds(path: Callable[[Array], Array], phase: PhaseResult, bounds: list[int], shares: Array) -> Array:
+    values = path(shares)
+    for index in bounds:
+        limit, advantage = (
+            phase.limits[index],
+            np.interp(shares, phase.grid.ravel(), phase.profiles[index].advantage.ravel()),
+        )
+        values[..., limit.variable] = np.where(advantage > 0, limit.bound, values[..., limit.variable])
+    return values
 
 
 def _rescaled_in_time(runner: Runner, step: Step, trial: Trial) -> Trial:
@@ -93,6 +147,11 @@ def _check_unbounded(runner: Runner, step: Step, first: Start) -> Trial:
         if earlier and not trial.round.decrease_from(earlier[-1].round) > 0:
             return trial
         earlier.append(trial)
-        start = replace(trial.assessment.as_start(), cost=None)
+        # Sizes only grow, or that of a value near zero would collapse from box to box.
+        found = trial.assessment.as_start()
+        sizes = [np.maximum(new, old) for new, old in zip(found.sizes, start.sizes, strict=True)]
+        start = replace(
+            found, cost=None, sizes=sizes, constant_sizes=np.maximum(found.constant_sizes, start.constant_sizes)
+        )
     earlier[-1].assessment.first = first
     return earlier[-1].with_outcome("unbounded")

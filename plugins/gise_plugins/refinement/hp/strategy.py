@@ -14,6 +14,7 @@ class Hp:
     max_nodes: int = 12
 
     starting_mesh = gise.StartingMesh(elements=16, nodes=2)
+    any_first_mesh = True
     # Another package may have taken this name before it was bundled.
     gives_way = True
 

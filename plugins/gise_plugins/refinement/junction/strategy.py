@@ -64,7 +64,7 @@ class Junction:
             allowance = memory.allowance + SETTINGS.share_of_work * work.of(round)
             memory = replace(memory, hp=memory.hp.after(round), allowance=allowance)
             plan = planning.first(round, max_nodes) if self._may_try_arcs(round, memory) else None
-            following = plan and ArcTrial.of(plan)
+            following = ArcTrial.of(plan) if plan else None
         else:
             following = current.after(round, memory.hp.round, max_nodes)
             if not is_credible(round, memory.hp.round):

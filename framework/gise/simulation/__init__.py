@@ -1,0 +1,1 @@
+"""Integrates a model forwards in time."""
