@@ -37,6 +37,9 @@ from gise.transcription.transcribe import Transcription
 
 # As a share of the horizon from which the sizes were taken.
 _VANISHED = 1e-6
+# As shares of how much the cost changes when every unknown moves by its size: the least size of a cost, and the scale
+# that an NLP gives to one that vanishes.
+_LEAST_COST, _SCALE_OF_ZERO = 1e-9, 1e-4
 # A relative gain below this is the noise of the multipliers.
 _NO_GAIN = 1e-9
 
@@ -177,7 +180,7 @@ class Assessment:
 
         # A cost that vanishes is measured against how strongly it depends on the variables.
         pull = max((np.abs(r.rough_costate[..., 0]) * r.sizes[r.phase.state_slice]).max(initial=0) for r in readings)
-        floors = (1e-4 * min(pull + point.cost_slope, point.cost_range), 1e-7 * point.cost_range)
+        floors = (1e-4 * min(pull + point.cost_slope, point.cost_range), _LEAST_COST * point.cost_range)
         # That floor never rises between rounds, or a control that grows without bound would hide every error.
         self.cost_floor = min(float(np.fmax(*floors)), transcription.start.cost_floor)
         self.cost_size = float(np.fmax(min(abs(self.cost), point.cost_range), self.cost_floor))
@@ -210,9 +213,9 @@ class Assessment:
     def as_start(self) -> Start:
         readings = [phase.reading for phase in self.phases]
         paths = [Piecewise(reading.shares, reading.series) for reading in readings]
-        return Start(
-            paths, self.constants, [reading.sizes for reading in readings], self.constant_sizes, self.cost_size
-        )
+        is_zero = abs(self.cost) < self.cost_size / 100
+        cost = max(self.cost_size, _SCALE_OF_ZERO * self.point.cost_range * is_zero)
+        return Start(paths, self.constants, [reading.sizes for reading in readings], self.constant_sizes, cost)
 
     def start_for(self, mesh: Mesh, is_warm: bool) -> Start:
         """For a later round of this solve. A warm one gets the multipliers, if it keeps the same limits."""

@@ -91,12 +91,25 @@ class LimitSamples:
         self.checked = np.array([limit.kind != "kink" for limit in phase.limits], bool)
         # The length of a polar control's direction has no effect.
         self.checked &= ~(equalities & np.array([limit.is_helper for limit in phase.limits], bool))
+        self._shares = self._local_shares(reading)
+        self.values /= self._shares[:, None]
         self._find_peaks(reading, equalities)
         # Shaped (elements, limits), like whether a state lies on a limit all through an element.
         self.violations = np.where(self.checked, np.maximum(self.peaks, 0), 0)
         self.resting = np.zeros(self.peaks.shape, bool)
         if held := [k for k in of_states if phase.limits[k].order]:
             self.resting[:, held] = self._rests(held)
+
+    def _local_shares(self, reading: Reading) -> Array:
+        """Of each limit's size, by element. An algebraic equation is measured by its variables' sizes there."""
+        phase, shares = reading.phase, np.ones((len(reading.lengths), len(self.sizes)))
+        equations = phase.algebraic_equations[1]
+        if equations and (reading.scales.control_sizes < reading.sizes[phase.control_slice]).any():
+            sizes = np.hstack([reading.scales.sizes, reading.scales.control_sizes])
+            jacobian = phase.limit_values.gradients(reading.at_nodes)[..., equations, : sizes.shape[1]]
+            spreads = (finite(np.abs(jacobian)) @ sizes[:, None, :, None])[..., 0].max(axis=1)
+            shares[:, equations] = np.where(spreads > 0, np.minimum(spreads / self.sizes[equations], 1), 1)
+        return shares
 
     def _rests(self, limits: list[int]) -> Array:
         margin, deepest = (3 * self.peaks[:, limits].max(axis=0)).clip(*_RESTING), self.values[..., limits].min(axis=1)
@@ -132,7 +145,8 @@ class LimitSamples:
             return
         elements, middles, limits = (index[kept] for index in peaks.middles)
         centres, steps = peaks.vertex[kept], (grid[middles + 1] - grid[middles - 1]) / 8
-        numbers, sizes, is_equality = np.arange(len(limits)), self.sizes[limits, None], equalities[limits, None]
+        numbers, is_equality = np.arange(len(limits)), equalities[limits, None]
+        sizes = (self.sizes[limits] * self._shares[elements, limits])[:, None]
         for is_last in (False, False, True):
             centres = centres.clip(grid[0] + steps, grid[-1] - steps)
             points = reading.scattered_points(elements, centres[:, None] + steps[:, None] * _THREE)

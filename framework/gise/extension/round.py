@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
@@ -173,6 +174,8 @@ class Round:
     unknowns: int = 0
     # The named parts of `errors.cost`, which is their sum. Corrections from other NLPs can be negative.
     indicators: Mapping[str, float] = field(default_factory=dict)
+    # How many times larger the next mesh may be, within `max_unknowns`.
+    room: float = math.inf
 
     @property
     def solved(self) -> bool:

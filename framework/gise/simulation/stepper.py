@@ -19,7 +19,7 @@ from gise.model.compiled.model import PhaseModel
 # Newton's method for algebraic variables halves a step up to so many times, and takes up to so many steps.
 _HALVINGS, _NEWTON_STEPS = 30, 100
 # An integrator that needs more steps for one piece has met a singularity, or the piece should be cut.
-_MOST_STEPS = 3000
+_MOST_STEPS = 1500
 
 
 @lru_cache(maxsize=8)
@@ -40,6 +40,8 @@ class Stepper:
         self, phase: PhaseModel, states: Array, degree: int, tol: float, algebraics: bool, clips: bool, integrals: bool
     ) -> None:
         self._phase, self._states, self._tol = phase, states, tol
+        # How many the integrator has taken so far.
+        self.steps = 0
         self.shares, self._to_series = piece_points(degree)
         self._unknowns, self._equations = phase.algebraic_equations if algebraics else ([], [])
         self._given = np.setdiff1d(np.arange(len(phase.variables)), [*states, *self._unknowns])
@@ -102,7 +104,9 @@ class Stepper:
             with redirect_stderr(StringIO()) if unknowns else nullcontext():
                 found = self._integrator(x0=first[columns], z0=first[unknowns], p=np.concatenate(parameters))
         except RuntimeError:
+            self.steps += _MOST_STEPS
             return None
+        self.steps += self._integrator.stats()["nsteps"]
         result[1:, columns] = found["xf"].full().T * scales[columns]
         if unknowns:
             result[1:, unknowns] = found["zf"].full().T * scales[unknowns]

@@ -17,6 +17,8 @@ from gise.transcription.terms import NO_ROW, Term
 
 # The paper's feasibility tolerance. It is the slack of equations that outnumber the unknowns.
 SLACK = 1e-10
+# The cost's scale is at least this share of how much it changes when every unknown moves by its size.
+_LEAST_COST = 1e-10
 
 
 class SparseNlp(Nlp):
@@ -111,6 +113,9 @@ class SparseNlp(Nlp):
         self.start = self.scaled(z).clip(self.lower, self.upper)
         return bool((self._wanted_rows() == self._wanted).all())
 
+    def rescale_cost(self, factor: float) -> None:
+        self._cost_size = max(factor * self._cost_size, _LEAST_COST * self._cost_range)
+
     def scaled(self, z: Array) -> Array:
         return np.asarray(z[self._free] / self._sizes)
 
@@ -165,7 +170,7 @@ class SparseNlp(Nlp):
         cost_alone[COST] = 1
         hessian = finite(np.abs(self._hessian_values(self.start, cost_alone)))
         self._cost_range = float(jacobian[self._in_gradient].sum() + hessian.sum()) or 1.0
-        sizes[COST] = self._cost_range * (1 if cost is None else min(max(abs(cost) / self._cost_range, 1e-4), 1))
+        sizes[COST] = self._cost_range * (1 if cost is None else min(max(abs(cost) / self._cost_range, _LEAST_COST), 1))
         return sizes
 
     def _move_to(self, w: Array) -> None:
@@ -206,7 +211,8 @@ class Unscaled:
     """A backend's point in the user's units, numbered as in the builder."""
 
     def __init__(self, nlp: SparseNlp, w: Array, multipliers: Array) -> None:
-        self.scaled, self.undefined_at, self.cost_range = w, nlp._undefined_at, nlp._cost_range
+        self.scaled, self.undefined_at = w, nlp._undefined_at
+        self.cost_range, self.cost_scale = nlp._cost_range, nlp._cost_size
         self.rows = np.concatenate([nlp._rows(w), [0.0]])
         self.unknowns, self._term_values = nlp._z.copy(), nlp._assembly.term_values()
         self.multipliers = nlp._row_weights(1.0, multipliers) * nlp._cost_size

@@ -11,6 +11,8 @@ from gise.model.compiled.model import PhaseModel
 
 # A state's size on an element is this many times its magnitude there, if it is to grow by more than that.
 _AHEAD = 100
+# An algebraic variable that is zero, and that nothing moves to first order, keeps this share of its size.
+_LEAST = 1e-8
 # An element is stiff for a state that decays by more than this many e-folds in it, which no degree in use follows.
 _STIFF = 20
 # Beyond this many states, eigenvalues take longer than a round's other measures, and the diagonal stands in.
@@ -56,14 +58,14 @@ class LocalScales:
         phase, found = self._phase, np.tile(self._sizes, (len(self._points), 1))
         unknowns, equations = phase.algebraic_equations
         values, sizes = self._points[..., unknowns], self._sizes[unknowns]
-        is_small = (_AHEAD * np.abs(values).max(axis=1) < sizes) & (values.min(axis=1) * values.max(axis=1) > 0)
+        is_small = _AHEAD * np.abs(values).max(axis=1) < sizes
         if len(unknowns) == len(equations) and (chosen := is_small.any(axis=1)).any():
             middles = self._points[chosen, values.shape[1] // 2]
             jacobian = finite(phase.limit_values.gradients(middles)[:, equations, : len(self._sizes)])
             driven = np.abs(np.linalg.pinv(jacobian[..., unknowns]) @ jacobian)
             driven[..., unknowns] = 0
             local = _AHEAD * np.maximum(np.abs(values[chosen]).max(axis=1), driven @ self._sizes)
-            found[np.ix_(chosen, unknowns)] = np.where(is_small[chosen], np.minimum(local, sizes), sizes)
+            found[np.ix_(chosen, unknowns)] = np.where(is_small[chosen], local.clip(_LEAST * sizes, sizes), sizes)
         return found[:, phase.control_slice]
 
     def _driven(self, magnitudes: Array) -> Array:

@@ -149,6 +149,10 @@ class Kernel:
     def _called(self) -> list[object]:
         return [calls.source_by_name(function.name()) for function in self.value.find_functions(0)]
 
+    @property
+    def has_calls(self) -> bool:
+        return bool(self._called)
+
     def _in_numpy(self, count: int, many: int) -> bool:
         """Only CasADi can call anything but a table."""
         enough = count >= (_MANY_WITH_TABLES if self._called else many)

@@ -11,12 +11,14 @@ from gise.assessment.reading import readings_of
 from gise.extension.backend import Nlp
 from gise.mesh.piecewise import Piecewise
 from gise.solver.nlp.levenberg_marquardt import nearest_feasible, violations
-from gise.transcription.sparse_nlp import Unscaled
+from gise.transcription.sparse_nlp import SparseNlp, Unscaled
 from gise.transcription.start import Start
 from gise.transcription.transcribe import Transcription
 
 # From this close, the backend does well by itself.
 _NEARLY = 0.03
+# A scaled cost below this is lost beside the barrier and the tolerance.
+_DWARFED = 1e-4
 # States should rather follow the guessed controls and parameters than those change to suit a guessed state.
 # A parameter acts at all times, so it counts for more.
 _CONTROL_WEIGHT, _PARAMETER_WEIGHT = 30.0, 300.0
@@ -41,6 +43,12 @@ def projected(transcription: Transcription, tol: float, goes_on: Callable[[], bo
     if np.abs(point).max() < _OUTGROWN:
         return transcription
     return Transcription(model, transcription.mesh, transcription.method, _resized(transcription), tol)
+
+
+def scale_cost_to_start(nlp: SparseNlp) -> None:
+    """A feasible start bounds the optimal cost. If its own is far below the scale, the barrier would outweigh it."""
+    if 0 < (cost := abs(nlp.objective(nlp.start))) < _DWARFED and nlp.violation(nlp.start) < _NEARLY:
+        nlp.rescale_cost(cost)
 
 
 def _needs_projection(nlp: Nlp) -> bool:

@@ -33,7 +33,7 @@ class RequestSettings:
     unresolved: float = 0.1
     # A guess yields to the next one soon, but once it was made feasible it may stray for longer.
     guess_stall: Stall = Stall(30, 1e-4)
-    feasible_stall: Stall = Stall(50, 0.1)
+    feasible_stall: Stall = Stall(200, 0.1)
     # A tentative step starts nearly feasible, so it has failed once it stays far from that.
     tentative_stall: Stall = Stall(10, 0.02)
 

@@ -28,6 +28,8 @@ class BracketSettings:
     unchecked: float = 0.1
     # The NLP starts as if it could gain this many times `tol`.
     gain: float = 100
+    # A larger NLP that is also twice the round's waits for one more round, which costs less and may settle the matter.
+    small_nlp: int = 6000
     # An NLP that needs more iterations has found something to gain.
     max_iterations: int = 80
 
@@ -39,7 +41,7 @@ class Bracket:
     """It costs as much as a round, so after each try that settles nothing the next waits twice as many rounds."""
 
     def __init__(self, history: History) -> None:
-        self._history, self._next_round, self._wait = history, 0, 2
+        self._history, self._next_round, self._wait, self._has_waited = history, 0, 2, False
 
     def bracket_cost(self, trial: Trial, solve_relaxed: Callable[[Trial, Step], Trial]) -> Trial:
         round_, phases = trial.round, trial.assessment.phases
@@ -48,6 +50,10 @@ class Bracket:
         if not self._can_settle(trial, certain, float(overrated.sum())):
             return trial
         mesh, gain = _finer(round_.mesh, overrated, round_.tol), SETTINGS.gain * round_.tol
+        is_large = len(mesh) * round_.unknowns > len(round_.mesh) * max(2 * round_.unknowns, SETTINGS.small_nlp)
+        if is_large and not self._has_waited:
+            self._has_waited = True
+            return trial
         step = Step(mesh, note="bracket", gain=gain, max_iterations=SETTINGS.max_iterations)
         if (relaxed := solve_relaxed(trial, step)).assessment.result.outcome == "solved":
             change = SETTINGS.safety * abs(relaxed.round.decrease_from(round_))

@@ -17,7 +17,7 @@ from gise.model.compiled.model import Model
 from gise.solution.solution import RoundRecord
 from gise.solver.budget import Budget
 from gise.solver.nlp.monitor import Monitor, outcome_of
-from gise.solver.nlp.projection import projected
+from gise.solver.nlp.projection import projected, scale_cost_to_start
 from gise.solver.nlp.request import NlpRequest, request_for
 from gise.solver.options import Options
 from gise.solver.rounds.abnormal import abnormal_extremal
@@ -27,7 +27,7 @@ from gise.solver.rounds.delay_iteration import with_settled_delays
 from gise.solver.rounds.history import History
 from gise.solver.rounds.trial import Trial
 from gise.transcription.start import Start
-from gise.transcription.transcribe import Transcription
+from gise.transcription.transcribe import Transcription, count_unknowns
 
 
 class Runner:
@@ -80,6 +80,8 @@ class Runner:
         if not transcription.nlp.start.size:
             raise ProblemError("Every variable of the problem is fixed, so there is nothing to solve for.")
         request = replace(request, tolerance=max(request.tolerance, self.boxes.calibrate()))
+        if transcription.start.cost is None:
+            scale_cost_to_start(transcription.nlp)
         result = Monitor(transcription.nlp, request, self._is_cancelled).solve(self.options.backend)
         self.boxes.raise_fatal()
         assessment, outcome = Assessment(transcription, result, first), result.outcome
@@ -107,9 +109,10 @@ class Runner:
 
     def _round(self, assessment: Assessment, outcome: Outcome, step: Step) -> Round:
         phases = tuple(phase.result(self.method.basis, self.model.origin) for phase in assessment.phases)
+        mesh = Mesh(element for phase in phases for element in phase.elements)
         return Round(
             number=len(self.history.trials) + 1,
-            mesh=Mesh(element for phase in phases for element in phase.elements),
+            mesh=mesh,
             outcome=outcome,
             cost=self.model.sign * assessment.cost,
             errors=assessment.errors,
@@ -126,6 +129,7 @@ class Runner:
             iterations=assessment.result.iterations,
             unknowns=len(assessment.result.point),
             indicators=assessment.indicators,
+            room=self.options.max_unknowns / count_unknowns(self.model, mesh),
         )
 
     def _is_cancelled(self) -> bool:

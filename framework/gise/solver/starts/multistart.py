@@ -35,7 +35,8 @@ class MultistartSettings:
     # lower the cost by more than two coarse solutions of one optimum differ.
     long_search: int = 70
     least_decrease: float = 0.01
-    # A solved NLP with a larger residual of the dynamics may owe its cost to the mesh. So many more starts are tried.
+    # A solved NLP with a larger residual of the dynamics may owe its cost to the mesh. So one more start is tried,
+    # or so many while no residual is below 1.
     usable_residual: float = 0.3
     further_starts: int = 3
     # Split controls get few starts, since the model as written is still there to fall back on.
@@ -72,6 +73,9 @@ def _has_splits(model: Model) -> bool:
 
 def _parts_keep_apart(trial: Trial) -> bool:
     """Around a switch the parts of a split control overlap in a part of an element. Where that pays, in all of it."""
+    if trial.round.solved and trial.round.errors.simulation > SETTINGS.usable_residual:
+        # So rough a round tells nothing of it.
+        return True
     for phase in trial.assessment.phases:
         samples, reading = phase.samples, phase.reading
         for k, split in enumerate(reading.phase.splits, start=-len(reading.phase.splits)):
@@ -101,7 +105,8 @@ def _first_trial(runner: Runner, guess: Solution | Hints | None, tries: int | No
         is_refused = has_fixed_times and sum(t.round.outcome == "infeasible" for t in trials) >= SETTINGS.refusals
         is_unbounded = trial.round.outcome == "unbounded" and not trial.assessment.has_vanished
         solved = [k for k, t in enumerate(trials) if t.round.solved and not t.assessment.has_vanished]
-        if solved and len(trials) > solved[0] + SETTINGS.further_starts:
+        is_void = all(trials[k].round.errors.residual > 1 for k in solved)
+        if solved and len(trials) > solved[0] + (SETTINGS.further_starts if is_void else 1):
             break
         if _is_usable(trial) or is_unbounded or is_refused or runner.budget.is_spent():
             break

@@ -26,11 +26,18 @@ class SimulationSettings:
     absolute: float = 1e-5
     # A piece is halved while those coefficients exceed this share of the local size. The NLP makes the path exact.
     accuracy: float = 3e-3
+    # Or this share of its distance from a bound.
+    clearance: float = 0.01
     # Where the integrator fails, a piece is halved so many times.
     retries: int = 4
     # Beyond so many halvings, or below this share of a phase, the path is too wild to tell anything of the optimum.
     max_halvings: int = 400
     shortest: float = 1e-9
+    # So it is beyond so many steps of the integrator, which starts anew on each piece.
+    max_steps: int = 15_000
+    steps_per_piece: int = 50
+    # Tables and black boxes are called in Python, which takes far longer.
+    max_steps_with_calls: int = 1000
     # A state that the simulation hardly moves keeps this share of its guessed size.
     least_size: float = 1e-2
 
@@ -109,7 +116,7 @@ class _Simulation:
         self._given = Piecewise(
             self._edges, self._stepper.series(guess(self._shares(self._edges[:-1], self._edges[1:])))
         )
-        self._pieces, self._failures = list[_Piece](), 0
+        self._pieces: list[_Piece] = []
 
     def run(self, first: Array) -> tuple[Callable[[Array], Array], Array | None]:
         """The path, and the edges that it needs if those are more than usual."""
@@ -139,7 +146,9 @@ class _Simulation:
             values[..., self._found] = found(shares) + misses * shares[..., None]
             return np.asarray(values.clip(*self._bounds))
 
-        return path, edges if len(coarse) < len(self._pieces) < len(coarse) + SETTINGS.max_halvings else None
+        return path, edges if not self._is_spent and len(coarse) < len(self._pieces) < len(
+            coarse
+        ) + SETTINGS.max_halvings else None
 
     def sizes(self) -> Array:
         sizes, found = self._sizes.copy(), self._found
@@ -147,6 +156,11 @@ class _Simulation:
         largest = np.abs(self._values[..., found]).max(axis=(0, 1))
         sizes[found] = np.maximum(np.maximum(largest, np.abs(self._values[-1, -1, found] + self._misses)), least)
         return sizes
+
+    @property
+    def _is_spent(self) -> bool:
+        most = SETTINGS.max_steps_with_calls if self._phase.flow.has_calls else SETTINGS.max_steps
+        return self._stepper.steps > most + SETTINGS.steps_per_piece * len(self._edges)
 
     @property
     def _values(self) -> Array:
@@ -161,6 +175,8 @@ class _Simulation:
         return np.asarray(self._schedule.levels[self._schedule.shares.searchsorted(shares)])
 
     def _piece(self, start: float, end: float, first: Array) -> _Piece | None:
+        if self._is_spent:
+            return None
         values = self._given(self._shares(start, end))
         values[0, self._found] = first[self._found]
         time, length = self._first + start * self._duration, (end - start) * self._duration
@@ -171,8 +187,7 @@ class _Simulation:
     def _through(self, start: float, end: float, first: Array, retries: int) -> list[_Piece]:
         if piece := self._piece(start, end, first):
             return [piece]
-        self._failures += 1
-        if not retries or self._failures > SETTINGS.pieces:
+        if not retries or self._is_spent:
             return [_Piece(start, end, self._given(self._shares(start, end)))]
         left = self._through(start, (start + end) / 2, first, retries - 1)
         return left + self._through((start + end) / 2, end, left[-1].values[-1], retries - 1)
@@ -189,10 +204,14 @@ class _Simulation:
         times, levels = self._first + self._duration * self._shares(starts, ends), self._levels((starts + ends) / 2)
         points = self._phase.points(values, self._constants, times, levels[:, None])
         scales = LocalScales(self._phase, points, sizes, self._duration * (ends - starts))
-        tails = np.abs(self._stepper.series(values)[..., -2:]).sum(axis=2) / np.hstack(
-            [scales.sizes, scales.control_sizes]
+        # A polynomial that is off by more than its distance from a bound would make the first NLP infeasible.
+        clearances = np.minimum(values - self._bounds[0], self._bounds[1] - values)[:, 1:].min(axis=1)
+        clearances[:, self._phase.state_slice] += SETTINGS.absolute * sizes[self._phase.state_slice]
+        allowed = np.minimum(
+            SETTINGS.accuracy * np.hstack([scales.sizes, scales.control_sizes]), SETTINGS.clearance * clearances
         )
+        tails = np.abs(self._stepper.series(values)[..., -2:]).sum(axis=2)
         # A state that was clipped has a kink which the optimum need not have.
         is_inside = ((values > self._bounds[0]) & (values < self._bounds[1]))[:, 1:].all(axis=1)
-        is_rough = (tails * is_inside)[:, self._found].max(axis=1) > SETTINGS.accuracy
+        is_rough = ((tails > allowed) & is_inside)[:, self._found].any(axis=1)
         return np.asarray(is_rough & (ends - starts > SETTINGS.shortest))

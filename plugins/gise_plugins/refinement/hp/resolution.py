@@ -25,6 +25,9 @@ class ResolutionSettings:
     # It holds a layer if they decay more slowly than this, and one end is this many times as steep as the middle.
     layer_decay: float = 0.45
     layer_steepness: float = 8
+    # Beyond this many unknowns in an element, a higher degree costs more time than the elements that it saves.
+    largest_block: int = 110
+    always_affordable: int = 6
     # Towards a layer, each element is this share of the last.
     grading: float = 0.25
 
@@ -38,14 +41,17 @@ def with_nodes(element: gise.Element, nodes: int) -> gise.Element:
 
 
 def usable_nodes(round: gise.Round, max_nodes: int) -> int:
-    """A fixed quadrature.order caps the degrees."""
+    """An element's block of the NLP is dense, so many variables cap the degrees. So does a fixed quadrature.order."""
+    affordable = 2 * (SETTINGS.largest_block // (2 * max(len(phase.labels) for phase in round.phases))) - 2
+    max_nodes = min(max_nodes, max(affordable, SETTINGS.always_affordable))
     return max_nodes if round.order is None else min(max_nodes, max(round.order - 2, 4))
 
 
 def _scaled_series(phase: gise.PhaseResult, index: int) -> gise.Array:
-    """The series that limit an element's accuracy: the states', or the controls' if there are none."""
+    """The series that limit an element's accuracy: the states', or the controls' if a path equality does."""
     element, scaled = phase.elements[index], phase.series[index] / phase.sizes[:, None]
-    if not phase.state_count:
+    is_tied = any(limit.kind == "equality" for limit in phase.limits) and bool(phase.continuous)
+    if not phase.state_count or (is_tied and phase.errors.constraints[index] > 10 * phase.errors.dynamics[index]):
         return np.asarray(scaled[phase.state_count :, : max(element.control_degree, 1) + 1])
     return np.asarray(scaled[: phase.state_count, : element.state_degree + 1])
 

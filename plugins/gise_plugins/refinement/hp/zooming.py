@@ -13,7 +13,7 @@ import numpy as np
 import gise
 from gise_plugins.refinement.arcs.detection import is_legible, read_scout
 from gise_plugins.refinement.arcs.structure import opposite
-from gise_plugins.refinement.hp import resolution
+from gise_plugins.refinement.hp import resolution, work
 from gise_plugins.refinement.hp.windows import WINDOW, WINDOW_NODES, guarded
 
 
@@ -21,10 +21,11 @@ from gise_plugins.refinement.hp.windows import WINDOW, WINDOW_NODES, guarded
 class ZoomSettings:
     # A round aims at this share of the last one's error. Zooming gains no more, so a finer mesh would be wasted.
     reduction: float = 1e-3
-    # An NLP this large that took so many iterations is still far from its optimum, so the next may aim less far.
-    large_nlp: int = 3000
+    # A large NLP that took so many iterations is still far from its optimum, so the next may aim less far.
     many_iterations: int = 25
     least_reduction: float = 0.05
+    # It also aims less far until its mesh is affordable, up to this share.
+    last_reduction: float = 0.2
     # Beside a state's limit, the cost's true error is often only this share of its estimate.
     overrated: float = 0.02
     # Bulk marking (Dörfler, 1996): the elements that are left alone may together use this share of the aim.
@@ -54,9 +55,17 @@ SETTINGS = ZoomSettings()
 def zoomed(round: gise.Round, max_nodes: int, contraction: float) -> gise.Mesh:
     """`contraction` is the share of the earlier error that the round left."""
     reduction = SETTINGS.reduction
-    if round.unknowns > SETTINGS.large_nlp and round.iterations >= SETTINGS.many_iterations:
+    if round.unknowns > work.LARGE and round.iterations >= SETTINGS.many_iterations:
         reduction = min(max(contraction**2, reduction), SETTINGS.least_reduction)
+    while (
+        not work.is_affordable(mesh := _aimed(round, reduction, max_nodes), round)
+        and reduction < SETTINGS.last_reduction
+    ):
+        reduction *= 4
+    return mesh
 
+
+def _aimed(round: gise.Round, reduction: float, max_nodes: int) -> gise.Mesh:
     def aim_from(error: float) -> float:
         return max(round.tol, reduction * min(error, 1), resolution.SETTINGS.rounding)
 

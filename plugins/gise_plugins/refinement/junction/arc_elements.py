@@ -9,15 +9,18 @@ from itertools import pairwise
 import numpy as np
 
 import gise
-from gise_plugins.refinement.arcs.structure import Structure
+from gise_plugins.refinement.arcs.structure import SAME, Structure
 from gise_plugins.refinement.hp import resolution
 from gise_plugins.refinement.hp.resolution import graded, improved, local_errors, with_nodes
 
 
 @dataclass(frozen=True)
 class ArcElementSettings:
-    # The nodes of a first mesh on arcs. A loose tolerance gets two less.
+    # The nodes of a first mesh on arcs. A loose tolerance gets two less, and among many breaks it may be fewer still.
     usual_nodes: int = 8
+    many_breaks: int = 8
+    # Shorter elements in a first mesh come from a simulation, which saw a layer that the errors no longer show.
+    graded_width: float = 5e-3
     # An element of the scout with a larger residual may hold a boundary layer.
     unresolved: float = 3e-3
     # Aim at this share of the tolerance, because one more round costs more than a few more unknowns.
@@ -95,7 +98,9 @@ def _singular(
     return [replace(with_nodes(child, max(child.nodes, degree + 3)), control_degree=degree) for child in children]
 
 
-def from_scout(phase: gise.PhaseResult, structure: Structure, tol: float, max_nodes: int) -> list[gise.Element]:
+def from_scout(
+    phase: gise.PhaseResult, structure: Structure, tol: float, max_nodes: int, keeps_grading: bool
+) -> list[gise.Element]:
     """Elements of high degree that share out the difficulty which the scout met."""
     errors, widths = local_errors(phase), np.diff(phase.shares)
     nodes = min(SETTINGS.usual_nodes if tol < 1e-6 else SETTINGS.usual_nodes - 2, max_nodes)
@@ -126,7 +131,7 @@ def from_scout(phase: gise.PhaseResult, structure: Structure, tol: float, max_no
     load = np.append(0, np.cumsum(density * widths)) / (
         1.5 * max(SETTINGS.margin * tol, resolution.SETTINGS.rounding) ** (1 / (nodes + 3))
     )
-    for start, end in pairwise(structure.edges):
+    for start, end in pairwise(sorted({*structure.edges, *_clear_of(phase.breaks, structure.edges)})):
         ends = np.interp([start, end], phase.shares, load)
         count = max(math.ceil(ends[1] - ends[0]), math.ceil(2 * (end - start)))
         edges += [*np.interp(np.linspace(ends[0], ends[1], count + 1)[1:-1], load, phase.shares).tolist(), end]
@@ -134,5 +139,20 @@ def from_scout(phase: gise.PhaseResult, structure: Structure, tol: float, max_no
         element = phase.elements[k]
         edges = [edge for edge in edges if not element.start < edge < element.end]
         edges += [child.end for child in element.split(*shares)[:-1]]
-    number = phase.elements[0].phase
-    return [gise.Element(a, b, nodes, nodes + 2, nodes, number) for a, b in pairwise(sorted(set(edges)))]
+    if keeps_grading:
+        edges += [
+            e.start for e in phase.elements[::2] if e.width < SETTINGS.graded_width and e.start not in phase.breaks
+        ]
+    edges = sorted(set(edges))
+    # Between many breaks, elements are shorter than their degree would allow, and a lower one will do.
+    ratios = np.diff(np.interp(edges, phase.shares, np.append(0, np.cumsum(density * widths)))).clip(1e-9, 0.5)
+    needed = 2 * np.ceil((math.log(SETTINGS.margin**2 * tol) / np.log(ratios) - 3) / 2)
+    counts = (
+        needed.clip(scouted.min(), nodes) if len(phase.breaks) > SETTINGS.many_breaks else np.full(len(ratios), nodes)
+    )
+    parts = zip(pairwise(edges), counts.astype(int).tolist(), strict=True)
+    return [gise.Element(a, b, n, n + 2, n, phase.elements[0].phase) for (a, b), n in parts]
+
+
+def _clear_of(shares: gise.Array, others: list[float]) -> list[float]:
+    return list(shares[np.abs(shares[:, None] - others).min(axis=1) > SAME].tolist())

@@ -71,10 +71,12 @@ class ArcTrial:
     def step(self, base: gise.Round, allowance: float, memory: object) -> gise.Step | None:
         """None if the allowance of work will not pay for it. `base` is the round from which `hp` would go on."""
         mesh, limit = self.plan.mesh(), SETTINGS.max_iterations
+        if not work.is_affordable(mesh, self.plan.source):
+            return None
         price = work.per_iteration(mesh, base)
         # No NLP may cost much more than that of the base did.
         most = np.clip((SETTINGS.small_work + 2 * work.of(base, limit)) / price, work.OVERHEAD, limit)
-        most = min(max(most, SETTINGS.negligible_work / price), allowance / price)
+        most = min(max(most, SETTINGS.negligible_work / price), allowance / price - work.OVERHEAD / 2)
         most = min(most, planning.SETTINGS.free_iterations) if self.plan.frees_all else most
         # Where the arcs are only read off the base, each edge that the NLP must place is a chance to go astray.
         edges = sum(element.free_start for element in mesh) if self.plan.purpose is Purpose.FIRST else 0

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum
-from itertools import repeat
+from itertools import chain, repeat
 
 import numpy as np
 
 import gise
 from gise_plugins.refinement.arcs.detection import count_smooth, is_legible, read_scout
 from gise_plugins.refinement.arcs.structure import Structure, current_structure, sharpened
+from gise_plugins.refinement.hp import work
 from gise_plugins.refinement.junction import arc_elements
 from gise_plugins.refinement.junction.active_set import repaired, without_collapsed
 from gise_plugins.refinement.junction.meshing import arc_mesh
@@ -28,6 +30,8 @@ class PlanningSettings:
     # From this error of the cost, smooth junctions take several rounds to place. So the first mesh aims less far.
     rough_error: float = 1e-3
     first_aim: float = 1e-5
+    # An aim whose mesh is not affordable is raised by this factor.
+    retreat: float = 10
     # An NLP that was given all junctions has lost them if its error grows by this factor, or it needs these iterations.
     setback: float = 3
     free_iterations: int = 10
@@ -97,7 +101,9 @@ def first(base: gise.Round, max_nodes: int) -> ArcPlan | None:
         return None
     is_far = base.errors.cost > SETTINGS.rough_error and any(count_smooth(phase) for phase in base.phases)
     tol = max(base.tol, SETTINGS.first_aim * is_far)
-    bases = [arc_elements.from_scout(phase, structure, tol, max_nodes) for phase, structure in pairs]
+    bases = _affordable(
+        base, tol, lambda aim: [arc_elements.from_scout(*pair, aim, max_nodes, base.number == 1) for pair in pairs]
+    )
     return ArcPlan(base, structures, bases, Purpose.FIRST)
 
 
@@ -110,7 +116,11 @@ def corrected(round: gise.Round, steps: list[Steps], max_nodes: int, may_free: b
     """Repairs the arcs, moves their junctions and refines their elements, all at once."""
     step = longest(steps)
     is_last = round.errors.dynamics < SETTINGS.settled_residual and all(map(is_close, round.phases, steps))
-    bases = [arc_elements.refined(phase, round, max_nodes, step, is_last) for phase in round.phases]
+    bases = _affordable(
+        round,
+        round.tol,
+        lambda aim: [arc_elements.refined(p, replace(round, tol=aim), max_nodes, step, is_last) for p in round.phases],
+    )
     plan = ArcPlan(round, _repaired(round, steps), bases, Purpose.REPAIR)
     if not (plan.changes(round) or step):
         return ArcPlan(round, None, bases, Purpose.REFINE)
@@ -119,6 +129,16 @@ def corrected(round: gise.Round, steps: list[Steps], max_nodes: int, may_free: b
         return replace(plan, structures=moved)
     frees = may_free and is_last and not all(map(is_enough, round.phases, steps, repeat(round.tol)))
     return ArcPlan(round, moved, bases, Purpose.PLACE, frees)
+
+
+def _affordable(
+    round: gise.Round, aim: float, elements_for: Callable[[float], list[list[gise.Element]]]
+) -> list[list[gise.Element]]:
+    """The elements for an aim, or for a nearer one if those would be too many."""
+    while True:
+        bases, aim = elements_for(aim), aim * SETTINGS.retreat
+        if aim > round.errors.worst / SETTINGS.retreat or work.is_affordable(gise.Mesh(chain(*bases)), round):
+            return bases
 
 
 def _repaired(round: gise.Round, steps: list[Steps]) -> list[Structure]:

@@ -18,13 +18,15 @@ class JunctionSettings:
     retry_reduction: float = 4
     # Near the tolerance `hp` is about to finish by itself. Each trial that ends widens what is near by this factor.
     near_tolerance: float = 10
-    # NLPs on wrong arcs may waste about a second's work, and a share of what `hp` has done.
-    first_allowance: float = 120_000
-    share_of_work: float = 0.2
+    # Rounds on wrong arcs may take half a second's work, and a share of that of `hp`.
+    first_allowance: float = 80_000
+    share_of_work: float = 0.3
     # With an answer in hand, the start is so close that right arcs need only a few steps.
     allowance_when_converged: float = 50_000
     # A round with a larger residual of the dynamics, or ten times that of the constraints, says little of the arcs.
     readable_residual: float = 3e-3
+    # So does one with a larger error of the cost.
+    readable_error: float = 0.1
 
 
 SETTINGS = JunctionSettings()
@@ -60,6 +62,7 @@ class Junction:
     def refine(self, round: gise.Round) -> gise.Step | gise.Stop:
         max_nodes = resolution.usable_nodes(round, self.max_nodes)
         memory = round.memory or _Memory(HpState(round), None if round.scout else ArcTrial.of(planning.resumed(round)))
+        has_paid = False
         if (current := memory.trial) is None:
             allowance = memory.allowance + SETTINGS.share_of_work * work.of(round)
             memory = replace(memory, hp=memory.hp.after(round), allowance=allowance)
@@ -67,15 +70,20 @@ class Junction:
             following = ArcTrial.of(plan) if plan else None
         else:
             following = current.after(round, memory.hp.round, max_nodes)
-            if not is_credible(round, memory.hp.round):
+            earlier = memory.hp.round
+            if is_credible(round, earlier) and _is_as_accurate(round, earlier):
+                memory, has_paid = (
+                    replace(memory, hp=memory.hp.adopting(round)),
+                    round.errors.cost <= max(earlier.errors.cost, round.tol),
+                )
+            is_broken = round.unknowns > work.LARGE and round.errors.constraints > arc_trial.SETTINGS.broken_dynamics
+            if is_broken or not is_credible(round, earlier):
                 memory = replace(memory, allowance=memory.allowance - work.of(round))
-            elif _is_as_accurate(round, memory.hp.round):
-                memory = replace(memory, hp=memory.hp.adopting(round))
 
         base = memory.hp.round
         allowance = min(memory.allowance, SETTINGS.allowance_when_converged if base.converged else math.inf)
         # Arcs that have brought the error down, or a solution without any, are the quickest way at any price.
-        if (current is not None and base is round) or not _has_arcs(base):
+        if has_paid or not _has_arcs(base):
             allowance = math.inf
         if following is not None and (step := following.step(base, allowance, replace(memory, trial=following))):
             return step
@@ -87,7 +95,8 @@ class Junction:
         if not round.solved or round.transcription != "strict" or not round.has_cost or may_be_exact(round):
             return False
         residual = max(round.errors.dynamics, round.errors.constraints / 10)
-        is_readable = residual <= SETTINGS.readable_residual or not _has_arcs(round)
+        is_readable = residual <= SETTINGS.readable_residual and round.errors.cost <= SETTINGS.readable_error
+        is_readable |= not _has_arcs(round)
         is_far = round.errors.worst > round.tol * SETTINGS.near_tolerance**memory.ended
         is_clearer = is_far and round.errors.cost < memory.ended_at / SETTINGS.retry_reduction
         return is_readable and (is_clearer or round.number == 1 or round.converged) and memory.ended <= self.retries
