@@ -194,3 +194,25 @@ def test_misuse_is_refused(misuse, complaint):
     with pytest.raises(gise.ProblemError, match=complaint):
         problem.minimize(problem.integral(misuse(problem, x, u) ** 2 + u**2))
         gise.solve(problem)
+
+
+@pytest.mark.parametrize(("delay", "distance"), [(0.3, 1), (0.45, 2)])
+def test_a_switch_behind_a_dead_time_is_exact(delay, distance):
+    problem = gise.Problem("cart", t0=0, tf=gise.Free())
+    problem.state("x", initial=0, final=distance)
+    v, u = problem.state("v", initial=0, final=0), problem.control("u", lower=-1, upper=1)
+    problem.dynamics(x=v, v=problem.delayed(u, by=delay, before=0))
+    problem.minimize(problem.tf)
+    solution = gise.solve(problem, max_rounds=12)
+    assert solution.cost == pytest.approx(delay + 2 * distance**0.5, rel=1e-8)
+    assert np.abs(solution.junctions - distance**0.5).min() < 1e-6
+
+
+@pytest.mark.parametrize("delay", [0.5, 0.25])
+def test_the_best_horizon_is_a_multiple_of_the_delay(delay):
+    problem = gise.Problem("dead time", t0=0, tf=gise.Free(guess=2))
+    problem.state("x", initial=0, final=1)
+    u = problem.control("u")
+    problem.dynamics(x=problem.delayed(u, by=delay, before=0))
+    problem.minimize(problem.tf + problem.integral(u**2))
+    assert gise.solve(problem, max_rounds=4).cost == pytest.approx(delay + 2, rel=1e-8)

@@ -48,3 +48,23 @@ def test_the_backend_is_handed_a_feasible_start_within_the_bounds():
     problem.minimize(problem.integral(torque**2))
     assert attempt(problem, backend=Watching(), max_rounds=1).history[0].outcome == "solved"
     assert violations[0] < 1e-2
+
+
+@pytest.mark.parametrize(("power", "sign"), [(3, 1), (3, -1), (5, 1)])
+def test_a_stationary_guess_is_left(power, sign):
+    problem = gise.Problem("power", t0=0, tf=1)
+    x, u = problem.state("x", initial=0), problem.control("u", lower=-1, upper=1)
+    problem.dynamics(x=u**power)
+    problem.minimize(problem.integral(u**2) - 3 * sign * problem.final(x))
+    assert gise.solve(problem).cost == pytest.approx(-2, rel=1e-8)
+
+
+@pytest.mark.parametrize(("length", "zone"), [(3, 1), (2, 0.8)])
+def test_a_first_round_that_owes_its_cost_to_the_mesh_is_no_solution(length, zone):
+    problem = gise.Problem("steered", t0=0, tf=gise.Free())
+    problem.state("x", initial=0, final=length)
+    y, heading = problem.state("y", initial=0, final=0), problem.control("heading")
+    speed = np.where(y > zone, 1 + (y - zone) ** 2, 1)
+    problem.dynamics(x=speed * np.cos(heading), y=speed * np.sin(heading))
+    problem.minimize(problem.tf)
+    assert gise.solve(problem).cost == pytest.approx(length, rel=1e-8)

@@ -10,6 +10,7 @@ import numpy as np
 from gise.model import graph
 from gise.model.statement.input_values import InputValue
 from gise.model.statement.statement import PhaseStatement, Statement, column
+from gise.model.statement.variables import Constant, Variable
 
 _NEVER_NEGATIVE = {ca.OP_SQ, ca.OP_EXP, ca.OP_SQRT, ca.OP_FABS, ca.OP_COSH, ca.OP_HYPOT}
 # A factor of time alone, such as a price, is judged by so many samples.
@@ -22,10 +23,12 @@ class Signs:
     def __init__(self, statement: Statement) -> None:
         self._statement = statement
         self._inputs = [constant for group in statement.inputs.values() for constant in group]
-        records = [v for phase in statement.phases for v in (*phase.variables, phase.start, phase.end)]
+        records: list[Variable | Constant] = [p for group in statement.parameters.values() for p in group]
+        for phase in statement.phases:
+            records += [*phase.variables, phase.start, phase.end]
         self._of_symbols = {
             record.symbol.element_hash(): int(_for_good(record.lower) >= 0) or -int(_for_good(record.upper) <= 0)
-            for record in [*records, *(p for group in statement.parameters.values() for p in group)]
+            for record in records
         }
 
     def directions(self, expression: ca.SX, wanted: set[int], phase: PhaseStatement | None) -> list[tuple[ca.SX, int]]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 from contextlib import nullcontext, redirect_stderr
 from functools import lru_cache
 from io import StringIO
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -63,7 +64,12 @@ class Stepper:
         problem = {"t": share, "x": x, "p": parameters, "ode": ca.SX(0, 1)}
         if self._outputs:
             problem["ode"] = length * phase.flow.value(point)[self._outputs] / x_scales
-        options = {"reltol": tol, "abstol": tol, "max_num_steps": _MOST_STEPS, "show_eval_warnings": False}
+        options: dict[str, object] = {
+            "reltol": tol,
+            "abstol": tol,
+            "max_num_steps": _MOST_STEPS,
+            "show_eval_warnings": False,
+        }
         # An algebraic equation may be in any units, so no pivot is too small.
         options |= {"disable_internal_warnings": True, "linear_solver_options": {"eps": 0.0}}
         if self._unknowns:
@@ -88,9 +94,14 @@ class Stepper:
             return None
         if self._integrator is None:
             return self._without_states(start, length, result, constants, levels)
+        # An algebraic variable can fall by many decades in a piece, and must keep its sign.
+        scales = scales.copy()
+        scales[unknowns] = (self._tol * np.abs(result[0, unknowns])).clip(
+            self._tol**2 * scales[unknowns], scales[unknowns]
+        )
         columns = [*self._states.tolist(), *range(values.shape[1], len(scales))]
         series = (self._to_series @ values[:, self._given]).ravel()
-        parameters = [
+        parameters: list[Any] = [
             [start, length],
             scales[columns],
             scales[unknowns],

@@ -74,7 +74,7 @@ class Timing:
         segments = self.cuts.searchsorted(np.arange(len(self.offsets)), side="right") - 1
         return np.append(times[segments] + np.diff(times)[segments] * self.offsets, times[-1])
 
-    def is_free(self, edge: int) -> bool:
+    def is_free(self, edge: int | np.integer) -> bool:
         return edge in self._free
 
     def tie_copies(self, delay: float) -> None:

@@ -14,6 +14,7 @@ from gise.arrays import Array, zero_samples
 from gise.assessment.reading import Reading
 from gise.assessment.violations import LimitSamples, peaks_between
 from gise.mesh.piecewise import on_elements
+from gise.model.statement.statement import Polar
 
 # A limit closer than this share of its size counts as touched.
 _TOUCHING = 1e-7
@@ -76,6 +77,8 @@ class ControlGap:
         gaps = np.maximum(self._local_gaps(slope, curvature), self._jump_to_bounds(slope)) + self._unused
         if curvature is not None and (curvature.any((0, 1)) & ~np.eye(len(scales), dtype=bool)).any():
             gaps = np.maximum(gaps, self._borrowed((scales > 0) & ~self._coupled))
+        for polar in phase.polars:
+            gaps = np.maximum(gaps, self._in_best_direction(polar))
         self.by_element = (gaps @ reading.grid_weights + self._hidden_dips()) * reading.lengths / 2
 
     def _add_path_limits(self, slope: Array, curvature: Array | None) -> tuple[Array, Array | None]:
@@ -175,6 +178,28 @@ class ControlGap:
             points[..., self._controls] = np.where(are_free, own.reshape(shares.size, -1)[indices], own)
             gains = np.fmax(gains, self._fall_to(points))
         return gains
+
+    def _in_best_direction(self, polar: Polar) -> Array | float:
+        """Where the radius of a polar control is zero its direction has no slope, so the best one is tried."""
+        reading, phase, indices = self._reading, self._reading.phase, list(polar.direction)
+        size = min(
+            max(reading.sizes[polar.radius], reading.first_sizes[polar.radius]), phase.variables[polar.radius].upper
+        )
+        if not (is_off := reading.at_grid[..., polar.radius] < _NEAR * size).any():
+            return 0.0
+        points, direction = reading.at_grid.copy("K"), reading.at_grid[..., indices]
+        points[..., polar.radius] = size
+        across = phase.flow.expansion(points, self._weights, slice(len(reading.sizes)))[0][..., indices]
+        ahead, points[..., indices] = self._fall_to(points), -direction
+        along = (self._fall_to(points) - ahead)[..., None] / 2
+        points[..., indices] = -(across + along * direction / (direction * direction).sum(axis=2, keepdims=True))
+        stated, gaps = [limit.is_inequality and limit.order == 0 for limit in phase.limits], 0.0 * ahead
+        # Where the Hamiltonian is convex in the radius, only a small one may gain.
+        for radius in (size, 10 * _NEAR * size):
+            points[..., polar.radius] = radius
+            is_allowed = (phase.limit_values.values(points)[..., stated] <= 0).all(axis=2)
+            gaps = np.fmax(gaps, np.where(is_off & is_allowed, self._fall_to(points), 0))
+        return np.asarray(gaps)
 
     def _fall_to(self, points: Array) -> Array:
         """How much lower the Hamiltonian is at other points than on the grid."""

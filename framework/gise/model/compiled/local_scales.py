@@ -12,7 +12,7 @@ from gise.model.compiled.model import PhaseModel
 # A state's size on an element is this many times its magnitude there, if it is to grow by more than that.
 _AHEAD = 100
 # An algebraic variable that is zero, and that nothing moves to first order, keeps this share of its size.
-_LEAST = 1e-8
+_LEAST = 1e-11
 # An element is stiff for a state that decays by more than this many e-folds in it, which no degree in use follows.
 _STIFF = 20
 # Beyond this many states, eigenvalues take longer than a round's other measures, and the diagonal stands in.

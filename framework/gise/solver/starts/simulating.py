@@ -213,5 +213,7 @@ class _Simulation:
         tails = np.abs(self._stepper.series(values)[..., -2:]).sum(axis=2)
         # A state that was clipped has a kink which the optimum need not have.
         is_inside = ((values > self._bounds[0]) & (values < self._bounds[1]))[:, 1:].all(axis=1)
-        is_rough = ((tails > allowed) & is_inside)[:, self._found].any(axis=1)
+        # An algebraic variable has more likely passed over to another root.
+        is_algebraic = np.arange(len(sizes)) >= len(self._phase.states)
+        is_rough = np.where(is_inside, tails > allowed, is_algebraic & (tails > 0))[:, self._found].any(axis=1)
         return np.asarray(is_rough & (ends - starts > SETTINGS.shortest))

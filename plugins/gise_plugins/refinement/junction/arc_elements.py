@@ -19,8 +19,6 @@ class ArcElementSettings:
     # The nodes of a first mesh on arcs. A loose tolerance gets two less, and among many breaks it may be fewer still.
     usual_nodes: int = 8
     many_breaks: int = 8
-    # Shorter elements in a first mesh come from a simulation, which saw a layer that the errors no longer show.
-    graded_width: float = 5e-3
     # An element of the scout with a larger residual may hold a boundary layer.
     unresolved: float = 3e-3
     # Aim at this share of the tolerance, because one more round costs more than a few more unknowns.
@@ -98,9 +96,7 @@ def _singular(
     return [replace(with_nodes(child, max(child.nodes, degree + 3)), control_degree=degree) for child in children]
 
 
-def from_scout(
-    phase: gise.PhaseResult, structure: Structure, tol: float, max_nodes: int, keeps_grading: bool
-) -> list[gise.Element]:
+def from_scout(phase: gise.PhaseResult, structure: Structure, tol: float, max_nodes: int) -> list[gise.Element]:
     """Elements of high degree that share out the difficulty which the scout met."""
     errors, widths = local_errors(phase), np.diff(phase.shares)
     nodes = min(SETTINGS.usual_nodes if tol < 1e-6 else SETTINGS.usual_nodes - 2, max_nodes)
@@ -139,10 +135,6 @@ def from_scout(
         element = phase.elements[k]
         edges = [edge for edge in edges if not element.start < edge < element.end]
         edges += [child.end for child in element.split(*shares)[:-1]]
-    if keeps_grading:
-        edges += [
-            e.start for e in phase.elements[::2] if e.width < SETTINGS.graded_width and e.start not in phase.breaks
-        ]
     edges = sorted(set(edges))
     # Between many breaks, elements are shorter than their degree would allow, and a lower one will do.
     ratios = np.diff(np.interp(edges, phase.shares, np.append(0, np.cumsum(density * widths)))).clip(1e-9, 0.5)

@@ -101,9 +101,7 @@ def first(base: gise.Round, max_nodes: int) -> ArcPlan | None:
         return None
     is_far = base.errors.cost > SETTINGS.rough_error and any(count_smooth(phase) for phase in base.phases)
     tol = max(base.tol, SETTINGS.first_aim * is_far)
-    bases = _affordable(
-        base, tol, lambda aim: [arc_elements.from_scout(*pair, aim, max_nodes, base.number == 1) for pair in pairs]
-    )
+    bases = _affordable(base, tol, lambda aim: [arc_elements.from_scout(*pair, aim, max_nodes) for pair in pairs])
     return ArcPlan(base, structures, bases, Purpose.FIRST)
 
 
