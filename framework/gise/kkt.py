@@ -31,6 +31,9 @@ class _SparseKkt:
         keys, self._slots = np.unique(columns * self._order + rows, return_inverse=True)
         self._rows, self._starts = keys % self._order, keys.searchsorted(self._order * np.arange(self._order + 1))
 
+    def _sparsity(self) -> ca.Sparsity:
+        return ca.Sparsity.compressed(np.concatenate([[self._order] * 2, self._starts, self._rows]).tolist())
+
     def _nonzeros(self, hessian: Array, jacobian: Array, primal: Array | float, dual: Array | float) -> Array:
         diagonal = np.empty(self._order)
         diagonal[: self._size] = np.maximum(primal, _LEAST_DIAGONAL)
@@ -44,8 +47,7 @@ class QuasiDefiniteKkt(_SparseKkt):
 
     def __init__(self, shape: tuple[int, int], hessian: Pattern, jacobian: Pattern) -> None:
         super().__init__(shape, hessian, jacobian)
-        pattern = ca.Sparsity.compressed(np.concatenate([[self._order] * 2, self._starts, self._rows]).tolist())
-        matrix, right = ca.MX.sym("matrix", pattern), ca.MX.sym("right", self._order)
+        matrix, right = ca.MX.sym("matrix", self._sparsity()), ca.MX.sym("right", self._order)
         self._function = ca.Function("kkt", [matrix, right], [ca.solve(matrix, right, "ldl")])
         self._buffer, self._evaluate = self._function.buffer()
         self._entries, self._right, self._result = np.zeros(len(self._rows)), *np.zeros((2, self._order))
@@ -60,6 +62,27 @@ class QuasiDefiniteKkt(_SparseKkt):
         self._right[: self._size], self._right[self._size :] = top, bottom
         self._evaluate()
         return self._result[: self._size].copy(), self._result[self._size :].copy()
+
+
+class InertiaKkt(_SparseKkt):
+    """LDLᵀ without pivoting, whose signs tell whether H + W curves upwards along the rows (Gould, 1985)."""
+
+    def __init__(self, shape: tuple[int, int], hessian: Pattern, jacobian: Pattern) -> None:
+        super().__init__(shape, hessian, jacobian)
+        self._pattern = self._sparsity()
+        self._solver = ca.Linsol("kkt", "ldl", self._pattern)
+
+    def factor(self, hessian: Array, jacobian: Array, primal: Array | float, dual: Array | float) -> bool:
+        """Whether it has no more negative eigenvalues than J has rows, as at a minimum."""
+        self._matrix = ca.DM(self._pattern, self._nonzeros(hessian, jacobian, primal, dual).tolist())
+        self._solver.nfact(self._matrix)
+        return bool(self._solver.neig(self._matrix) <= self._order - self._size)
+
+    def solve(self, top: Array | float, bottom: Array | float) -> tuple[Array, Array]:
+        right = np.empty(self._order)
+        right[: self._size], right[self._size :] = top, bottom
+        found = np.array(self._solver.solve(self._matrix, ca.DM(right.tolist())).nonzeros())
+        return found[: self._size], found[self._size :]
 
 
 class IndefiniteKkt(_SparseKkt):

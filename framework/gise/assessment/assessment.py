@@ -24,6 +24,7 @@ from gise.assessment.indicators.multiplier_signs import StateMultipliers
 from gise.assessment.integration import integral_residuals, simulation_gaps
 from gise.assessment.phase_view import PhaseView
 from gise.assessment.reading import SIZE_FLOOR, Reading, readings_of
+from gise.assessment.root_hops import root_hops
 from gise.assessment.sensitivity import sensitivities
 from gise.assessment.violations import LimitSamples
 from gise.extension.backend import NlpResult
@@ -98,7 +99,9 @@ class PhaseAssessment:
         residuals = np.abs(self.residuals).max(axis=1) if cells is None else cells.residuals()
         dynamics = (residuals / (reading.scales.sizes * reading.scales.stiffness)).max(axis=1, initial=0)
         constraints = np.maximum(samples.violations.max(axis=1, initial=0), self._control_jumps())
-        feasibility = np.maximum(dynamics, self.jumps.drifts), constraints, simulation_gaps(reading)
+        self.hops = root_hops(reading)
+        simulation, self.edge_gaps = simulation_gaps(reading)
+        feasibility = np.maximum(dynamics, self.jumps.drifts), np.maximum(constraints, self.hops), simulation
         self.errors = Errors(*map(_defined, (*feasibility, np.sum(list(self.indicators.values()), axis=0))))
 
     def add_indicator(self, name: str, values: Array) -> None:
@@ -163,6 +166,8 @@ class Assessment:
     def __init__(self, transcription: Transcription, result: NlpResult, first: Start, abnormal_at: float = 0.0) -> None:
         self.model, self.result, self.method = transcription.model, result, transcription.method
         self.first, self.is_abnormal = first, abnormal_at > 0
+        # It takes much memory, so the history drops it from rounds that will not be the answer.
+        self.transcription: Transcription | None = transcription
         # Where the backend last met a value that is not finite, if it failed.
         self.undefined_path: Start | None = None
         self.point = point = Unscaled(transcription.nlp, result.point, result.multipliers)
@@ -175,7 +180,7 @@ class Assessment:
         self.strayed: list[float] = np.max([(0.0, 0.0), *strays], axis=0).tolist() if strays else [0.0, 0.0]
         self.cost = float(point.rows[0])
         if result.outcome != "solved" and point.undefined_at is not None:
-            self.undefined_path = _path_at(transcription, point.undefined_at, result)
+            self.undefined_path = start_at(transcription, transcription.nlp.scaled(point.undefined_at))
         self.constant_sizes = self._constant_sizes(readings)
 
         # A cost that vanishes is measured against how strongly it depends on the variables.
@@ -267,8 +272,16 @@ class Assessment:
         return broken
 
 
-def _path_at(transcription: Transcription, unknowns: Array, result: NlpResult) -> Start:
-    nlp, sizes = transcription.nlp, transcription.start.sizes
-    point = Unscaled(nlp, nlp.scaled(unknowns), 0 * result.multipliers)
-    paths = [Piecewise(reading.shares, reading.series) for reading in readings_of(transcription, point, sizes)]
-    return replace(transcription.start, paths=paths, constants=point.unknowns[: len(transcription.model.constants)])
+def start_at(transcription: Transcription, scaled: Array) -> Start:
+    """A point of the NLP as a start, with each size at least as large as its values."""
+    nlp, model, start = transcription.nlp, transcription.model, transcription.start
+    point = Unscaled(nlp, scaled, np.zeros(len(nlp.constraint_lower)))
+    readings = readings_of(transcription, point, start.sizes)
+    sizes = [np.fmax(reading.sizes, old) for reading, old in zip(readings, start.sizes, strict=True)]
+    constants, times = point.unknowns[: len(model.constants)], model.time_indices
+    constant_sizes = np.fmax(start.constant_sizes, np.abs(constants))
+    constant_sizes[times] = np.fmax(np.ptp(constants[times]), start.constant_sizes[times])
+    for phase, own in zip(model.phases, sizes, strict=True):
+        constant_sizes[phase.all_end_indices] = own[phase.ended]
+    paths = [Piecewise(reading.shares, reading.series) for reading in readings]
+    return replace(start, paths=paths, constants=constants, sizes=sizes, constant_sizes=constant_sizes, duals=None)

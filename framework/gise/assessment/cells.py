@@ -1,4 +1,4 @@
-"""Reads a phase again between the knots of its cubic tables of time, so that nothing in them goes unseen."""
+"""Reads a phase again between the knots of its tables, so that nothing in them goes unseen."""
 
 from __future__ import annotations
 
@@ -8,10 +8,13 @@ from gise.arrays import Array
 from gise.assessment.integration import integral_residuals
 from gise.assessment.reading import Reading
 from gise.mesh import polynomials
+from gise.model.evaluation.kernel import Kernel
 
 # Beyond this many cells each is so short that a few samples do.
 _MANY_CELLS = 2000
 _FEW_SAMPLES = 6
+# They find a cell as narrow as a millionth of the samples' spacing.
+_HALVINGS = 22
 
 
 class CellReading(Reading):
@@ -71,6 +74,27 @@ class CellReading(Reading):
 def by_cells(reading: Reading) -> CellReading | None:
     """None if the elements' own samples see all there is."""
     knots = reading.phase.breaks.knots(reading.constants)
+    for argument, marks in reading.phase.table_axes:
+        knots = np.union1d(knots, _skipped_cells(reading, argument, marks))
     if knots.size:
         knots = knots[(knots > reading.edges[0]) & (knots < reading.edges[-1]) & ~np.isin(knots, reading.edges)]
     return CellReading(reading, knots) if knots.size else None
+
+
+def _skipped_cells(reading: Reading, argument: Kernel, marks: Array) -> Array:
+    """The times at which a table's argument passes its marks, where a whole cell lies between two samples."""
+    cells = marks.searchsorted(argument.values(reading.at_grid)[..., 0])
+    elements, points = np.nonzero(np.abs(np.diff(cells, axis=1)) > 1)
+    if not elements.size:
+        return np.zeros(0)
+    before, after = cells[elements, points], cells[elements, points + 1]
+    passed = np.concatenate([np.arange(*sorted(pair)) for pair in zip(before, after, strict=True)])
+    elements, points, rises = (np.repeat(each, np.abs(after - before)) for each in (elements, points, after > before))
+    left, right = reading.grid[points], reading.grid[points + 1]
+    for _ in range(_HALVINGS):
+        middle = (left + right) / 2
+        is_past = (
+            argument.values(reading.scattered_points(elements, middle[:, None]))[:, 0, 0] > marks[passed]
+        ) == rises
+        left, right = np.where(is_past, left, middle), np.where(is_past, middle, right)
+    return np.asarray(reading.times(left[:, None], elements)[:, 0])

@@ -105,8 +105,8 @@ def integral_residuals(reading: Reading) -> Array:
     return np.asarray(values - reading.edge_states[:-1, None] - integrals)
 
 
-def simulation_gaps(reading: Reading) -> Array:
-    """Each element's relative gap to a Radau IIA step from its left edge under the returned control.
+def simulation_gaps(reading: Reading) -> tuple[Array, Array]:
+    """Each element's relative gap to a Radau IIA step from its left edge, and each state's gap at its right edge.
 
     The step has five stages more than the state has coefficients. It is implicit, so stiffness does no harm.
     """
@@ -132,4 +132,5 @@ def simulation_gaps(reading: Reading) -> Array:
         gaps = (np.abs(points[..., states] - returned) / reading.scales.sizes[:, None]).max(axis=(1, 2))
         if gaps.max() < _LINEAR and not any(limit.kind == "kink" for limit in phase.limits):
             break
-    return gaps
+    at_end = polynomials.interpolation(stages).sum(axis=0)[None]
+    return gaps, over_points(at_end, points[..., states] - returned)[:, 0]

@@ -65,6 +65,8 @@ class NlpResult:
     multipliers: Array
     iterations: int = 0
     message: str = ""
+    # Whether the backend has itself seen that the Hessian curves upwards along the active constraints.
+    is_minimum: bool = False
 
 
 @runtime_checkable

@@ -85,13 +85,15 @@ class Job:
     def _carry_out(self, work: Callable[[], None]) -> int:
         with self._postponement.held():
             self._attempt(self._read)
-            self._own.reserve([record.RUN, record.RESULT, record.TRACEBACK, *self._outputs(), *self._to_copy()])
+            names = [record.RUN, record.RESULT, record.TRACEBACK, record.SOLUTION, *self._outputs(), *self._to_copy()]
+            self._own.reserve(names)
             if not self._reason:
                 self._attempt(work)
             if self._alone:
                 self._show()
             # A slip of the keyboard does not cost the folder its earlier answer.
-            if not (self._alone and self._status == BAD_INPUT and (self._folder / record.SOLUTION).exists()):
+            is_slip = self._alone and self._status == BAD_INPUT and (self._folder / record.SOLUTION).exists()
+            if not is_slip and self._save():
                 self._make_room()
                 self._close(self._write())
             self._own.seal()
@@ -154,18 +156,30 @@ class Job:
             n: content for n, content in copies.items() if n in self._own.names or not _holds(self._folder / n, content)
         }
 
+    def _save(self) -> bool:
+        """The answer replaces an earlier one only once it is whole. If it cannot, the folder stays as it was."""
+        try:
+            if self._solution is not None:
+                self._solution.save(self._folder / record.SOLUTION)
+                self._own.remove([record.RUN])
+        except OSError as error:
+            self._status = NOT_CONVERGED if self._status == CONVERGED else self._status
+            terminal.complain(
+                "error", f"'{self._folder / record.SOLUTION}' was not written: {error.strerror or error}."
+            )
+            return False
+        return True
+
     def _make_room(self) -> None:
         self._own.remove([record.RUN])
-        self._own.remove(self._own.names - self._inputs_here())
+        self._own.remove(self._own.names - self._inputs_here() - ({record.SOLUTION} if self._solution else set()))
         for name, content in self._to_copy().items():
             with replacing(self._folder / name) as copy:
                 copy.write_bytes(content)
 
     def _outputs(self) -> dict[str, Callable[[Solution, Path], object]]:
-        plain: dict[str, Callable[[Solution, Path], object]] = {
-            record.SOLUTION: Solution.save,
-            "trajectory.csv": Solution.to_csv,
-        }
+        """The files beside the solution's own."""
+        plain: dict[str, Callable[[Solution, Path], object]] = {"trajectory.csv": Solution.to_csv}
         pictured = {"trajectory.png": Solution.plot, record.REPORT: self._report}
         return {**plain, **pictured} if self._settings.get("report") else plain
 
@@ -189,7 +203,7 @@ class Job:
             terminal.show_rows([("files", str(self._folder))])
 
     def _write(self) -> list[str]:
-        """Returns the names of the files. The answer comes first, and no later step's crash may hide it."""
+        """Returns the names of the files. No picture's crash may hide the answer."""
         writers: dict[str, Callable[[Path], object]]
         if self._solution is None:
             result = record.result_without_solution(self._reason)
@@ -198,7 +212,7 @@ class Job:
             result = record.result_of(self._solution, self._problem)
             writers = {name: partial(write, self._solution) for name, write in self._outputs().items()}
         record.write_json(self._folder / record.RESULT, result)
-        written = [record.RESULT]
+        written = [record.RESULT, *[record.SOLUTION] * (self._solution is not None)]
         for name, write in writers.items():
             try:
                 write(self._folder / name)

@@ -24,11 +24,13 @@ def opaque_function(stem: str, point: ca.MX, result: ca.MX, source: object, smoo
 
 def source_of(call: ca.SX) -> object:
     """What stands behind a call node, or None for a user's own `casadi.Function`."""
-    return source_by_name(call.which_function().name())
+    return source_of_function(call.which_function())
 
 
-def source_by_name(name: str) -> object:
-    return _sources.get(name, (None, None))[1]
+def source_of_function(function: ca.Function) -> object:
+    reference, source = _sources.get(function.name(), (None, None))
+    # A user's function may have the same name.
+    return source if reference is not None and hash(reference.shared()) == hash(function) else None
 
 
 def operands(node: ca.SX) -> list[ca.SX]:

@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,10 +27,13 @@ from gise.solver.budget import Budget, Interrupted
 from gise.solver.choices.choosing import with_pure_choices
 from gise.solver.options import Options
 from gise.solver.result import diagnosis
+from gise.solver.result.infeasibility import inconsistent_end
 from gise.solver.result.packing import solution_of
+from gise.solver.rounds.last_check import checked
 from gise.solver.rounds.runner import Runner
 from gise.solver.rounds.trial import Trial
 from gise.solver.starts.multistart import first_round
+from gise.solver.starts.recovery import has_outgrown, within_boxes
 from gise.transcription.transcribe import chosen_unknowns, size_objection, with_breaks
 
 TOL = 1e-8
@@ -106,25 +110,36 @@ def solve(
     return solution
 
 
-def finish(runner: Runner, is_final: bool = False) -> tuple[Trial, Solution]:
-    """All that follows the first round. Integer controls are relaxed until then, and also in the round returned."""
+def finish(runner: Runner, is_final: bool = False, nudges: bool = True) -> tuple[Trial, Solution]:
+    """All that follows the first round. Integer controls are relaxed until then, and also in the round returned.
+
+    With `is_final` that round is only checked. With `nudges`, sensitivities may take further NLPs.
+    """
     with runner.budget.first(_FOR_RELAXATION if runner.model.is_relaxed else 1):
-        kept, reason = (runner.history.trials[0], "") if is_final else refine(runner)
-    solution = solution_of(runner, kept, reason)
+        kept, reason = refine(runner, is_final)
+    solution = solution_of(runner, kept, reason, nudges)
     return kept, with_pure_choices(runner, kept, solution, refine) if runner.model.is_relaxed else solution
 
 
-def refine(runner: Runner) -> tuple[Trial, str]:
-    """Run rounds until the strategy is done or a budget is spent. Returns the round to keep, and why."""
+def refine(runner: Runner, is_final: bool = False) -> tuple[Trial, str]:
+    """From the first round to the one to keep, with the reason why refinement ended."""
+    first = runner.history.trials[0]
+    if not first.round.solved or inconsistent_end(first.assessment, runner.tol):
+        return first, ""
+    kept, reason = (first, "") if is_final else _rounds(runner, first)
+    return checked(runner, kept, reason, partial(_rounds, runner))
+
+
+def _rounds(runner: Runner, trial: Trial) -> tuple[Trial, str]:
+    """Run rounds from that one until the strategy is done or a budget is spent."""
     options, history = runner.options, runner.history
-    if not history.trials[0].round.solved:
-        return history.trials[0], ""
+    runner.strategy_has_stopped = False
     while not runner.budget.is_spent():
-        if diagnosis.stays_outside_table([trial.assessment for trial in history.trials if trial.round.solved]):
+        if diagnosis.stays_outside_table([each.assessment for each in history.trials if each.round.solved]):
             return history.trial_of(None), ""
-        step = options.strategy.refine(history.trials[-1].round) or Stop()
+        step = options.strategy.refine(trial.round) or Stop()
         if isinstance(step, Stop):
-            kept, best = history.trial_of(step.keep), history.best()
+            kept, best, runner.strategy_has_stopped = history.trial_of(step.keep), history.best(), True
             reason = step.reason or "The refinement strategy went no further. Try refinement=junction."
             return best if best.round.converged and not kept.round.converged else kept, reason
         step = Step(step) if isinstance(step, Mesh) else step
@@ -143,7 +158,14 @@ def refine(runner: Runner) -> tuple[Trial, str]:
                 return history.best(), f"The budget of size ran out: raise max_unknowns, now {options.max_unknowns:,}."
             if objection := size_objection(runner.model, step.mesh, runner.method):
                 raise SettingsError(objection)
-            runner.record(runner.run(step, source))
+            runner.record(trial := runner.run(step, source))
+            # A cost that falls ever more slowly lets each NLP stop, and shows only from round to round.
+            if has_outgrown(trial) and not any(map(has_outgrown, history.trials[:-1])):
+                first = history.trials[0]
+                boxed = within_boxes(runner, Step(first.round.mesh, scout=True), first.assessment.first)
+                if boxed.round.outcome == "unbounded":
+                    runner.record(boxed)
+                    return boxed, ""
         except SettingsError as error:
             return history.best(), f"The next mesh was refused: {str(error).rstrip('.')}."
     return history.best(), runner.budget.reason

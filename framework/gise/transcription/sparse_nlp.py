@@ -19,6 +19,8 @@ from gise.transcription.terms import NO_ROW, Term
 SLACK = 1e-10
 # The cost's scale is at least this share of how much it changes when every unknown moves by its size.
 _LEAST_COST = 1e-10
+# That change is no scale if it is this many times the one for moves in proportion to the unknowns themselves.
+_STEEP = 1e4
 
 
 class SparseNlp(Nlp):
@@ -78,7 +80,7 @@ class SparseNlp(Nlp):
         return float(self._rows(w)[COST] / self._cost_size)
 
     def constraints(self, w: Array) -> Array:
-        return np.asarray(self._rows(w).take(self._kept) / self._constraint_sizes)
+        return self.scaled_rows(self._rows(w))
 
     def gradient(self, w: Array) -> Array:
         gradient = np.zeros(len(self.start))
@@ -91,7 +93,7 @@ class SparseNlp(Nlp):
     def hessian(self, w: Array, objective_factor: float, multipliers: Array) -> Array:
         if self.on_hessian is not None and objective_factor == 1:
             self.on_hessian(w, multipliers)
-        return self._hessian_values(w, self._row_weights(objective_factor, multipliers))
+        return self._hessian_values(w, self.row_weights(objective_factor, multipliers))
 
     def lagrangian_gradient(self, w: Array, multipliers: Array) -> Array:
         rows, columns = self.jacobian_pattern
@@ -118,6 +120,10 @@ class SparseNlp(Nlp):
 
     def scaled(self, z: Array) -> Array:
         return np.asarray(z[self._free] / self._sizes)
+
+    def scaled_rows(self, values: Array) -> Array:
+        """The backend's constraints, from values for the builder's rows."""
+        return np.asarray(values.take(self._kept) / self._constraint_sizes)
 
     def scaled_multipliers(self, unscaled: Array) -> Array:
         """The inverse of `Unscaled.multipliers`."""
@@ -169,9 +175,22 @@ class SparseNlp(Nlp):
         cost_alone = np.zeros(len(sizes) + 1)
         cost_alone[COST] = 1
         hessian = finite(np.abs(self._hessian_values(self.start, cost_alone)))
-        self._cost_range = float(jacobian[self._in_gradient].sum() + hessian.sum()) or 1.0
+        self._cost_range = self._range_of_cost(jacobian[self._in_gradient], hessian) or 1.0
         sizes[COST] = self._cost_range * (1 if cost is None else min(max(abs(cost) / self._cost_range, _LEAST_COST), 1))
         return sizes
+
+    def _range_of_cost(self, gradient: Array, hessian: Array) -> float:
+        """A cost of relative errors is steep where a state is small. It would be absurd to move that by its size."""
+        columns, (first, second) = (
+            self._jacobian.columns[self._in_gradient],
+            (self._hessian.rows, self._hessian.columns),
+        )
+        total, size, values = float(gradient.sum() + hessian.sum()), len(self.start), np.abs(self.start)
+        by_unknown = np.bincount(columns, gradient, size) + np.bincount(second, hessian, size)
+        used = np.sort(by_unknown[by_unknown > 0])
+        usual = len(used) * float(used[len(used) // 10]) if len(used) else 0.0
+        by_own_values = float(gradient @ values[columns] + hessian @ (values[first] * values[second]))
+        return local if total > _STEEP * (local := max(usual, by_own_values)) else total
 
     def _move_to(self, w: Array) -> None:
         key = w.tobytes()
@@ -197,7 +216,7 @@ class SparseNlp(Nlp):
             self._jacobian_values = self._checked(self._assembly.jacobian_values())
         return self._jacobian_values
 
-    def _row_weights(self, objective_factor: float, multipliers: Array) -> Array:
+    def row_weights(self, objective_factor: float, multipliers: Array) -> Array:
         weights = np.zeros(self._row_count + 1)
         weights[COST], weights[self._kept] = objective_factor / self._cost_size, multipliers / self._constraint_sizes
         return weights
@@ -215,7 +234,7 @@ class Unscaled:
         self.cost_range, self.cost_scale = nlp._cost_range, nlp._cost_size
         self.rows = np.concatenate([nlp._rows(w), [0.0]])
         self.unknowns, self._term_values = nlp._z.copy(), nlp._assembly.term_values()
-        self.multipliers = nlp._row_weights(1.0, multipliers) * nlp._cost_size
+        self.multipliers = nlp.row_weights(1.0, multipliers) * nlp._cost_size
         residual = nlp.lagrangian_gradient(w, multipliers)
         # Positive on an upper bound, negative on a lower one.
         self.bound_multipliers = np.zeros(len(self.unknowns) + 1)

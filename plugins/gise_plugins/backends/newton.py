@@ -43,7 +43,7 @@ def _follow(nlp: gise.Nlp, qp: _Qp, multipliers: gise.Array, most_steps: int) ->
             misses = np.where(sides > 0, upper, np.where(sides < 0, lower, values.clip(lower, upper))) - values
             residual = max(np.abs(stationarity).max(), np.abs(misses).max())
             if residual <= tolerance:
-                return gise.NlpResult("solved", point, weights[:count], steps, "Newton: converged")
+                return gise.NlpResult("solved", point, weights[:count], steps, "Newton: converged", is_minimum=True)
             if not residual < np.inf or steps == most_steps:
                 break
             before = residual if not before or residual < _FAST * before else 0.0

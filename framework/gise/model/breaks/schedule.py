@@ -49,6 +49,8 @@ class Schedule:
     margin: float
     # Whether two breaks coincide that the optimiser could part.
     tangled: bool = False
+    # For breaks that coincide: how each of the constants in `Breaks.places` would part them.
+    partings: tuple[Array, ...] = ()
 
     @property
     def shares(self) -> Array:
@@ -178,11 +180,12 @@ class Breaks:
         group = np.cumsum(is_first) - 1
         chosen = np.lexsort((ties, numbers == len(self.switches), group))[is_first]
         inside = (times > first + 2 * margin) & (times < last - 2 * margin)
-        tangled = False
-        if self._is_free.any():
-            drifts = self._drifts(found[0], numbers, values)[:, self._is_free]
-            real = inside & (numbers < len(self.switches))
-            tangled = not np.allclose(drifts[real], drifts[chosen[group]][real], 1e-9, 0)
+        partings = np.zeros((0, len(values)))
+        if self._tied.any() and not is_first.all():
+            drifts, real = self._drifts(found[0], numbers, values), inside & (numbers < len(self.switches))
+            own, others = drifts[real], drifts[chosen[group]][real]
+            partings = np.where(np.isclose(own, others, 1e-9, 0), 0, own - others)
+            partings = np.unique(partings[partings.any(axis=1)], axis=0)
         is_kept = np.bincount(group, self._is_kept[numbers], len(chosen)) > 0
         fixed = times[(ties == UNTIED) & ~inside & (numbers < len(self.switches))]
         middle = (first + last) / 2
@@ -200,8 +203,9 @@ class Breaks:
             raise TooMany(needed.sum())
         stops, levels, chosen = stops[np.r_[True, needed, True]], levels[np.r_[True, needed]], chosen[needed]
         walls = min(walls[0], first), max(walls[1], last)
+        instants, tangled = instants[np.r_[True, needed, True]], bool(partings[:, self._is_free].any())
         schedule = Schedule(
-            stops, ties[chosen], thresholds[chosen], levels, instants[np.r_[True, needed, True]], walls, margin, tangled
+            stops, ties[chosen], thresholds[chosen], levels, instants, walls, margin, tangled, tuple(partings)
         )
         return schedule, knots - self._origin
 

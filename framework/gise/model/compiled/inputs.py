@@ -23,6 +23,7 @@ class Inputs:
         """`lists` hold all of the model's records that may follow an input."""
         self._groups, self._vectors = statement.inputs, statement.vectors
         self.values = self._defaults = {name: [float(c.lower) for c in group] for name, group in self._groups.items()}
+        self.labels = [constant.label for group in self._groups.values() for constant in group]
         lists = lists if self._groups else []
         self._holders = [(held, k) for held in lists for k, record in enumerate(held) if list(input_values_in(record))]
         givens = (given for held, k in self._holders for given in input_values_in(held[k]))

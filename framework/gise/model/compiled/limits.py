@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import casadi as ca
+import numpy as np
 
+from gise.arrays import Array
+from gise.model import graph
+from gise.model.breaks.stretches import Curve
 from gise.model.breaks.switches import AT_WHOLE_NUMBERS, SWITCHES
 from gise.model.calls import operands
+from gise.model.evaluation.kernel import Kernel
 from gise.model.tables.table import is_coefficient, table_read
 
 Kind = Literal["bound", "inequality", "equality", "step", "kink", "table", "overlap"]
@@ -75,3 +81,19 @@ def _crossing(node: ca.SX) -> ca.SX:
     """What changes its sign each time that the node switches."""
     argument = SWITCHES[node.op()](*operands(node))
     return ca.sin(ca.pi * argument) if node.op() in AT_WHOLE_NUMBERS else argument
+
+
+def table_axes(inputs: ca.SX, expressions: ca.SX, variables: ca.SX) -> list[tuple[Kernel, Array]]:
+    """Each argument of a table that moves with the variables, and the values between which the table is smooth."""
+    found = []
+    for read in filter(None, map(table_read, graph.nodes_with(expressions, {ca.OP_CALL}))):
+        for axis, argument in enumerate(read.arguments):
+            if ca.depends_on(argument, variables):
+                if read.kind == "cubic":
+                    own = ca.SX.sym("argument")
+                    curve = Curve(partial(read.along, axis), own, own, ca.SX(0, 1))
+                    marks = curve.stretches(read.grids[axis], np.zeros(0))[1]
+                else:
+                    marks = read.corners(axis)
+                found += [(Kernel(inputs, argument), marks)] * (len(marks) > 1)
+    return found

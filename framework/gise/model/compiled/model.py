@@ -24,7 +24,7 @@ from gise.model.breaks.schedule import Breaks
 from gise.model.breaks.switches import Freezer
 from gise.model.compiled.inputs import Inputs
 from gise.model.compiled.lags import Lags
-from gise.model.compiled.limits import Kind, Limit, hidden_limits
+from gise.model.compiled.limits import Kind, Limit, hidden_limits, table_axes
 from gise.model.compiled.outputs import Outputs
 from gise.model.evaluation.kernel import Kernel
 from gise.model.numpy_rules.scalars import add, multiply, subtract
@@ -51,7 +51,7 @@ class Model:
         if not isinstance(problem, Problem):
             raise ProblemError(f"Expected a gise.Problem, got {problem!r}.")
         # A twin, so that a model that is kept for a problem does not keep that problem alive.
-        self.problem, self.may_split, self._sequences = Problem(problem.name), split, sequences
+        self.problem, self.may_split, self.sequences = Problem(problem.name), split, sequences
         self.problem._statement, self._may_lift = problem._statement, lift
         statement, self.inverses = reduced(problem._statement, sequences, split, lift)
         self.is_relaxed = any(phase.modes for phase in statement.phases)
@@ -123,11 +123,11 @@ class Model:
 
     @cached_property
     def _unsplit(self) -> Model:
-        return Model(self.problem, False, self._sequences, self._may_lift)
+        return Model(self.problem, False, self.sequences, self._may_lift)
 
     @cached_property
     def _unlifted(self) -> Model:
-        return Model(self.problem, self.may_split, self._sequences, lift=False)
+        return Model(self.problem, self.may_split, self.sequences, lift=False)
 
     def with_sequences(self, sequences: Sequences) -> Model:
         """The model in which the integer controls take those values, for the present inputs."""
@@ -137,6 +137,10 @@ class Model:
 
     def index_of(self, constant: Constant) -> int:
         return self.places[constant.symbol.element_hash()]
+
+    def with_fixed_values(self, constants: Array) -> Array:
+        """With those that are fixed as the present inputs make them."""
+        return np.array([c.lower if c.fixed else value for c, value in zip(self.constants, constants, strict=True)])
 
     def phase_times(self, constants: Array) -> Array:
         """The start and the end of each phase, shaped (phases, 2). Phases may branch, and then overlap."""
@@ -286,6 +290,7 @@ class PhaseModel:
             self.limits[-1] = replace(self.limits[-1], is_helper=constraint.is_helper)
         for name, kind, function in hidden_limits(self._inputs, stacked):
             self._add_limit(name, kind, function, 0)
+        self.table_axes = table_axes(self._inputs, stacked, self._symbols)
         for table in freezer.tables:
             self._add_limit(table.label, "table", ca.substitute(table.excursion, *self._time), 0)
         for split in self.splits:
@@ -419,10 +424,13 @@ class PhaseModel:
         own = self.limits[limit]
         if not order and own.variable is not None and own.variable < len(self.states):
             return own.sign * ((self._model.constants[self.end_indices[side, own.variable]].guess or 0.0) - own.bound)
+        return float(self.derivative(limit, order).values(self.settled_point(side, levels))[0])
+
+    def settled_point(self, side: int, levels: Array) -> Array:
+        """The kernels' inputs at the start (0) or the end (1), as far as fixed values tell them."""
         known = np.array([constant.guess or 0.0 for constant in self._model.constants])
         values = np.concatenate([known[self.end_indices[side]], [u.lower for u in self.controls]])
-        point = self.points(finite(values), known, known[self.time_indices[side]], levels)
-        return float(self.derivative(limit, order).values(point)[0])
+        return self.points(finite(values), known, known[self.time_indices[side]], levels)
 
     def points(self, values: Array, constants: Array, times: Array, levels: Array | None = None) -> Array:
         """Kernel inputs from values with the shape (times..., states and controls).

@@ -147,7 +147,7 @@ class Kernel:
 
     @cached_property
     def _called(self) -> list[object]:
-        return [calls.source_by_name(function.name()) for function in self.value.find_functions(0)]
+        return [calls.source_of_function(function) for function in self.value.find_functions(0)]
 
     @property
     def has_calls(self) -> bool:

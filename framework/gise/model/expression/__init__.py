@@ -5,7 +5,9 @@ wrapper, and NumPy arrays of it for vectors. Each operation means what it means 
 in `numpy_rules`, or is refused by name.
 """
 
-from gise.model.expression import array_functions, ufuncs
+import casadi as ca
+
+from gise.model.expression import array_functions, casadi_calls, ufuncs
 from gise.model.expression.symbols import (
     Comparison,
     Dispatching,
@@ -14,6 +16,7 @@ from gise.model.expression.symbols import (
     elementwise,
     flatten,
     is_symbolic,
+    refuse_foreign,
     to_sx,
     vector,
     wrap,
@@ -22,5 +25,17 @@ from gise.model.expression.symbols import (
 # Joined here, since these two are written in terms of the symbols.
 Dispatching.__array_ufunc__ = ufuncs.dispatch  # type: ignore[attr-defined]
 Dispatching.__array_function__ = array_functions.dispatch  # type: ignore[attr-defined]
+ca.Function.call = casadi_calls.call
 
-__all__ = ["Comparison", "Expression", "array", "elementwise", "flatten", "is_symbolic", "to_sx", "vector", "wrap"]
+__all__ = [
+    "Comparison",
+    "Expression",
+    "array",
+    "elementwise",
+    "flatten",
+    "is_symbolic",
+    "refuse_foreign",
+    "to_sx",
+    "vector",
+    "wrap",
+]

@@ -18,6 +18,8 @@ from gise.model.pickling import HoldsSymbols
 # The abstract class comes last, as asking it is slow.
 _NUMBER = (float, int, np.bool_, Real)
 KNOWN = frozenset({*scalars.ARITHMETIC, *scalars.COMPARISONS, *conditions.LOGIC, *conditions.AMONG_THEMSELVES})
+# By these the quantities of pint, astropy, unyt and quantities are known.
+_CONVERSIONS = ("to_base_units", "to_value", "rescale")
 # Those of NumPy's scalars.
 _ARRAY_ATTRIBUTES = frozenset(
     {"T", "real", "imag", "ndim", "shape", "size", "item", "copy", "conj", "astype", "squeeze", "reshape", "ravel"}
@@ -41,6 +43,7 @@ def flatten(value: Any) -> list[ca.SX]:
     """The scalars of a number, an expression, or any nest of them."""
     if isinstance(value, _SCALAR):
         return [to_sx(value)]
+    refuse_foreign(value)
     if isinstance(value, ca.SX | ca.DM):
         return _entries(value)
     if isinstance(value, list | tuple):
@@ -50,6 +53,23 @@ def flatten(value: Any) -> list[ca.SX]:
     if isinstance(value, np.ndarray) or (hasattr(value, "__array__") and np.ndim(value)):
         return flatten(plain(value).ravel().tolist())
     raise ProblemError(f"Expected a number or an expression, got {value!r}.")
+
+
+def refuse_foreign(value: Any) -> None:
+    """NumPy would silently drop the unit of a quantity, and cannot look into an MX."""
+    if isinstance(value, ca.MX):
+        raise ProblemError(
+            f"'{value!s:.40}' is an MX symbol of CasADi. Wrap its expression in a casadi.Function, and call that."
+        )
+    if any(hasattr(type(value), method) for method in _CONVERSIONS):
+        raise ProblemError(
+            f"{value!s:.40} is a quantity with a unit, and gise converts no units. Give plain numbers in one system "
+            "of units, and name them with unit=."
+        )
+    if isinstance(value, list | tuple):
+        for item in value:
+            if not isinstance(item, _SCALAR):
+                refuse_foreign(item)
 
 
 def _entries(matrix: ca.SX | ca.DM) -> list[ca.SX]:
@@ -115,7 +135,11 @@ def elementwise(function: Callable[..., Expression], *operands: Any) -> Any:
 def plain(value: Any) -> np.ndarray[Any, Any]:
     """As an array of objects on which NumPy does not call back."""
     if type(value).__name__ == "MaskedArray" and np.any(value.mask):
-        raise ProblemError("A masked array cannot be combined with symbols. Fill its gaps first, with .filled(0).")
+        raise ProblemError(
+            "A masked array cannot be combined with symbols. Drop the masked samples with .compressed(), and their "
+            "times too, or give them all to problem.measure(...), which leaves them out."
+        )
+    refuse_foreign(value)
     return np.asarray(value.toarray() if hasattr(value, "tocsr") else wrap(value), dtype=object)
 
 

@@ -11,22 +11,25 @@ import numpy as np
 from gise.arrays import Array
 from gise.errors import ProblemError
 
+# Up to this order, cofactors take fewer operations.
+_BY_COFACTORS = 6
+
 
 def solve(a: Array, b: Array) -> Any:
     _require_square(a)
     if b.ndim not in (1, 2) or len(b) != len(a):
         raise ValueError(f"a matrix of shape {a.shape} does not fit a right side of shape {b.shape}")
-    return np.linalg.inv(a) @ b if a.dtype != object else _in_casadi(ca.solve, b.shape, a, b)
+    return np.linalg.inv(a) @ b if a.dtype != object else _in_casadi(_solved, b.shape, a, b)
 
 
 def inv(a: Array) -> Any:
     _require_square(a)
-    return _in_casadi(ca.inv, a.shape, a)
+    return _in_casadi(_solved, a.shape, a, np.eye(len(a)))
 
 
 def det(a: Array) -> Any:
     _require_square(a)
-    return _in_casadi(ca.det, (), a)
+    return _in_casadi(_determinant, (), a)
 
 
 def cholesky(a: Array, *, upper: bool = False) -> Any:
@@ -66,6 +69,28 @@ def norm(x: Array, ord: Any = None, axis: Any = None, keepdims: bool = False) ->
         f"np.linalg.norm with ord={ord!r} over {len(axes)} axes cannot take symbols. "
         "Use a p-norm of a vector, or 1, np.inf or 'fro' for a matrix."
     )
+
+
+def _solved(matrix: ca.SX, right: ca.SX) -> ca.SX:
+    """Above order 3 CasADi uses Gram-Schmidt, which needs rows of like size, and a step of iterative refinement."""
+    matrix = ca.sparsify(matrix)
+    if matrix.size1() <= 3:
+        return ca.densify(ca.solve(matrix, right))
+    scales = ca.diag(1 / ca.sqrt(ca.sum2(matrix * matrix)))
+    matrix, right = scales @ matrix, scales @ right
+    first = ca.solve(matrix, right)
+    return ca.densify(ca.cse(first + ca.solve(matrix, right - matrix @ first)))
+
+
+def _determinant(matrix: ca.SX) -> ca.SX:
+    """Bird's algorithm (2011) takes a few matrix products, and never divides, so it holds at a singular matrix too."""
+    order, product = matrix.size1(), matrix
+    if order <= _BY_COFACTORS:
+        return ca.det(matrix)
+    for _ in range(order - 1):
+        later = ca.cumsum(ca.diag(product)[::-1])[::-1]
+        product = (ca.triu(product, False) - ca.diag(ca.vertcat(later[1:], 0))) @ matrix
+    return (-1) ** (order - 1) * product[0, 0]
 
 
 def _require_square(a: Array) -> None:

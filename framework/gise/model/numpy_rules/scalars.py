@@ -22,6 +22,10 @@ negative, sin, cos, exp, sqrt = (
 )
 
 
+# From here on, so many terms of erfc's continued fraction are exact to rounding.
+_TAIL, _TAIL_TERMS = 2.5, 40
+
+
 def _trunc(x: ca.SX) -> ca.SX:
     return ca.if_else(x < 0, ca.ceil(x), ca.floor(x))
 
@@ -29,6 +33,22 @@ def _trunc(x: ca.SX) -> ca.SX:
 def _rint(x: ca.SX) -> ca.SX:
     """Halves go to the even neighbour."""
     return ca.floor((x + 0.5) / 2) + ca.ceil((x - 0.5) / 2)
+
+
+def _erfc(x: ca.SX) -> ca.SX:
+    """1 - erf cancels in the tail, where Laplace's continued fraction takes over. The two agree to rounding."""
+    far = tail = ca.fmax(x, _TAIL)
+    for k in range(_TAIL_TERMS, 0, -1):
+        tail = far + k / 2 / tail
+    return ca.if_else(x < _TAIL, 1 - ca.erf(x), ca.exp(-far * far) / (np.sqrt(np.pi) * tail))
+
+
+def _erfinv(x: ca.SX) -> ca.SX:
+    """CasADi's own has only six digits below -0.7, so Newton's method adds the rest."""
+    y = ca.erfinv(x)
+    for _ in range(2):
+        y -= (ca.erf(y) - x) * np.sqrt(np.pi) / 2 * ca.exp(y * y)
+    return y
 
 
 ARITHMETIC: Rules = {
@@ -66,17 +86,18 @@ ARITHMETIC: Rules = {
     "logaddexp": lambda x, y: ca.logsumexp(ca.vertcat(x, y)),
     "logaddexp2": lambda x, y: ca.logsumexp(np.log(2) * ca.vertcat(x, y)) / np.log(2),
     "cbrt": lambda x: ca.sign(x) * ca.fabs(x) ** (1 / 3),
-    "expit": lambda x: (1 + ca.tanh(x / 2)) / 2,
+    "expit": lambda x: ca.exp(-ca.logsumexp(ca.vertcat(0, -x))),
     "logit": lambda x: ca.log(x / (1 - x)),
-    "erfc": lambda x: 1 - ca.erf(x),
-    "ndtr": lambda x: (1 + ca.erf(x / np.sqrt(2))) / 2,
+    "erfc": _erfc,
+    "erfinv": _erfinv,
+    "ndtr": lambda x: _erfc(-x / np.sqrt(2)) / 2,
     **dict.fromkeys(("deg2rad", "radians"), lambda x: x * (np.pi / 180)),
     **dict.fromkeys(("rad2deg", "degrees"), lambda x: x * (180 / np.pi)),
     **{
         name: getattr(ca, name)
         for name in (
             *("tan", "sinh", "cosh", "tanh", "expm1", "log", "log10", "log1p"),
-            *("hypot", "sign", "floor", "ceil", "fmax", "fmin", "fmod", "erf", "erfinv"),
+            *("hypot", "sign", "floor", "ceil", "fmax", "fmin", "fmod", "erf"),
         )
     },
     **{f"arc{name}": getattr(ca, f"a{name}") for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},

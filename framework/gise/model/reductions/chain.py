@@ -17,6 +17,7 @@ from gise.model.reductions.samples import resolve_samples
 from gise.model.reductions.splitting import split_controls
 from gise.model.reductions.switching_times import Sequences, fix_choices
 from gise.model.statement.statement import Statement
+from gise.model.sums import lift_sums
 
 
 def reduced(
@@ -35,7 +36,7 @@ def reduced(
     reductions: list[Reduction] = [join_opposites, resolve_rates, resolve_delays, resolve_end_values, resolve_samples]
     reductions.append(mix_choices if sequences is None else partial(fix_choices, sequences=sequences))
     reductions += [split_controls] * may_split + [use_polar_controls, remove_convex_kinks] * may_lift
-    reductions.append(regularise_roots)
+    reductions += [lift_sums, regularise_roots]
     statement = stated.copy()
     inverses = [reduction(statement) for reduction in reductions]
     return statement, [inverse for inverse in reversed(inverses) if inverse]

@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 import casadi as ca
+import numpy as np
 
 from gise.errors import ProblemError
+from gise.model.jumps import jumps
 from gise.model.reductions.bounds import make_bounds, without_abs
 from gise.model.statement.statement import PhaseStatement, Statement, column
 from gise.model.statement.variables import Variable
@@ -18,6 +20,7 @@ def resolve_rates(statement: Statement) -> None:
             continue
         chain = _ChainRule(phase)
         symbols = column([symbol for symbol, _ in phase.derivatives])
+        _refuse_jumps(statement, phase)
         on_rates = [c for c in statement.constraints if c.phase is phase and ca.depends_on(c.left - c.right, symbols)]
         statement.constraints = [
             part for c in statement.constraints for part in (without_abs(c) if c in on_rates else [c])
@@ -25,6 +28,19 @@ def resolve_rates(statement: Statement) -> None:
         statement.substitute(symbols, column([chain.resolved(symbol) for symbol, _ in phase.derivatives]))
         _promote(statement, phase, chain.slopes)
         make_bounds(statement, phase)
+
+
+def _refuse_jumps(statement: Statement, phase: PhaseStatement) -> None:
+    """The rate of a jump is an impulse, which the chain rule would drop. An output may show the rest."""
+    inputs = [constant for group in statement.inputs.values() for constant in group]
+    fixed, values = column([c.symbol for c in inputs]), np.array([float(c.lower) for c in inputs])
+    used = column([*statement.expressions(), *(expression for _, expression in phase.derivatives)])
+    for symbol, expression in phase.derivatives:
+        if ca.depends_on(used, symbol) and jumps(expression, fixed, values):
+            raise ProblemError(
+                f"'{symbol}' is the rate of something that jumps, and is infinite there. Take the rate of the "
+                'continuous terms alone, or replace each step by a ramp, as a Table of kind="linear" does.'
+            )
 
 
 class _ChainRule:

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from gise.errors import ProblemError
-from gise.model.expression import flatten, is_symbolic
+from gise.model.expression import flatten, is_symbolic, refuse_foreign
 
 # A number, or an expression of constants such as an input or half of a free final time.
 Moment: TypeAlias = float | ca.SX
@@ -38,6 +38,9 @@ class Lag:
 
 def moments(given: Any, what: str) -> list[Moment]:
     """A time or a row of them, of which the numbers must be finite and in order."""
+    refuse_foreign(given)
+    if type(given).__name__ == "MaskedArray" and np.any(given.mask):
+        raise ProblemError(f"{what} have masked entries. Drop them with .compressed(), and any data with them.")
     try:
         if is_symbolic(given):
             times = [float(entry) if entry.is_constant() else entry for entry in flatten(given)]
@@ -50,6 +53,11 @@ def moments(given: Any, what: str) -> list[Moment]:
         raise ProblemError(f"{what} must be numbers in the problem's unit of time, not of type {kind}.") from None
     if np.ndim(np.array(given, dtype=object)) > 1 and np.squeeze(np.array(given, dtype=object)).ndim > 1:
         raise ProblemError(f"{what} must be one row, not of shape {np.shape(given)}.")
+    if len(times) > MAX_BREAKS and (count := len({t for t in times if isinstance(t, float)})) > MAX_BREAKS + 2:
+        raise ProblemError(
+            f"{what} are {count:,}, and each needs an element. A phase may have {MAX_BREAKS:,} such breaks: "
+            "average the data over longer steps, or compare an integral with a cubic table of it."
+        )
     earlier = -np.inf
     for index, time in enumerate(times):
         if isinstance(time, float):

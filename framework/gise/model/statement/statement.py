@@ -49,6 +49,14 @@ class Polar:
     radius: int
 
 
+@dataclass(frozen=True)
+class Give:
+    """In an elastic problem: what may give way."""
+
+    name: str
+    size: float
+
+
 @dataclass(frozen=True, eq=False)
 class Request:
     """`symbols` stand for an expression at those times."""
@@ -138,6 +146,7 @@ class Statement:
         self.maximize = False
         # Expressions of inputs on whose signs a reduction relies.
         self.signed_factors: list[InputValue] = []
+        self.gives: list[Give] = []
         # By each symbol's hash: the phase along which it varies, or None for a constant.
         self._owners: dict[int, PhaseStatement | None] = {}
         self._symbols: list[ca.SX] = []

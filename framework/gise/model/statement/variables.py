@@ -13,7 +13,7 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.errors import ProblemError
-from gise.model.expression import flatten, is_symbolic
+from gise.model.expression import flatten, is_symbolic, refuse_foreign
 from gise.model.statement.input_values import InputValue, combined
 from gise.model.statement.modes import Choices
 from gise.model.statement.moments import Lag, Steps
@@ -24,6 +24,8 @@ Guess: TypeAlias = Callable[[Array, Array], Array]
 
 # People write 1e20 for "no bound".
 HUGE = 1e19
+# A longer vector would not fit the largest NLP on a single element.
+MAX_SIZE = 250_000
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,7 @@ class Variable:
 
 
 def number(value: Any, what: str, finite: bool = True) -> float:
+    refuse_foreign(value)
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if not isinstance(value, Real) or math.isnan(value) or (finite and math.isinf(value)):
@@ -141,13 +144,18 @@ def labels(name: str, size: int | None) -> list[str]:
         raise ProblemError(f"A variable's name must be text, not {name!r}.")
     if size is None:
         return [name]
-    if not isinstance(size, int | np.integer) or size < 1:
-        raise ProblemError(f"The size of '{name}' must be a whole number of at least 1, not {size!r}.")
+    if not isinstance(size, int | np.integer) or not 1 <= size <= MAX_SIZE:
+        raise ProblemError(
+            f"The size of '{name}' must be a whole number of at least 1 and at most {MAX_SIZE:,}, not {size!r}."
+        )
     return [f"{name}[{index}]" for index in range(size)]
 
 
 def components(value: Any, count: int, what: str) -> list[Any]:
     """One value for each component, from a scalar or a sequence."""
+    refuse_foreign(value)
+    if type(value).__name__ == "MaskedArray" and np.any(value.mask):
+        raise ProblemError(f"{what} has masked entries, which stand for no number.")
     if isinstance(value, ca.SX | ca.DM):
         value = flatten(value) if is_symbolic(value) else value.full()
     if hasattr(value, "__array__"):

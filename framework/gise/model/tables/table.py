@@ -14,7 +14,7 @@ import numpy as np
 from gise.arrays import Array
 from gise.errors import ProblemError, unknown_name
 from gise.model import calls
-from gise.model.expression import Expression, elementwise, is_symbolic, vector
+from gise.model.expression import Expression, elementwise, is_symbolic, refuse_foreign, vector
 from gise.model.tables.spline import Kind, Spline
 
 # A cubic read takes 4 ** variables coefficients.
@@ -189,6 +189,7 @@ def is_coefficient(node: ca.SX) -> bool:
 
 
 def _numbers(given: Any, what: str) -> Array:
+    refuse_foreign(given)
     try:
         array = np.asarray(given)
         if array.dtype.kind in "mM":

@@ -12,11 +12,11 @@ import numpy as np
 from gise.arrays import Array
 from gise.errors import ProblemError
 from gise.model.compiled.model import Model
-from gise.model.reductions.switching_times import HIDDEN
+from gise.model.reductions.switching_times import HIDDEN, SHORTEST
 from gise.solution.solution import RoundRecord, Solution
 from gise.solver.choices.beam_search import beam_search
 from gise.solver.choices.milp_rounding import milp_rounding
-from gise.solver.choices.mixture import Mixture
+from gise.solver.choices.mixture import COLLAPSED, Mixture
 from gise.solver.choices.rounding import ModeSequence
 from gise.solver.result.packing import solution_of
 from gise.solver.rounds.runner import Runner
@@ -221,8 +221,16 @@ class _Chooser:
         if self._options.on_round is not None:
             self._options.on_round(self._history[-1])
 
+    def _shortest_stretch(self, best: _Candidate) -> float:
+        """The length of one that the NLP would make shorter than it may be, or 0."""
+        assessment = best.trial.assessment
+        for sequence, mixture, phase in zip(best.sequences, self._mixtures, assessment.phases, strict=True):
+            if mixture and mixture.is_free and np.diff([0, *sequence.shares, 1]).min() < COLLAPSED:
+                return SHORTEST * phase.reading.duration
+        return 0.0
+
     def _packed(self, best: _Candidate) -> Solution:
-        solution, mixed = solution_of(best.runner, best.trial, best.reason), self._mixed
+        solution, mixed = solution_of(best.runner, best.trial, best.reason, nudges=True), self._mixed
         switches = [
             start + (end - start) * share
             for (start, end), sequence in zip(solution.phases.values(), best.sequences, strict=True)
@@ -242,7 +250,15 @@ class _Chooser:
             lead = f"Mixed choices reach a cost of {mixed.cost:.9g}, but none of {len(self._tried)} sequence(s) held."
             return replace(solution, message=f"{lead} {solution.message}")
         rough = "" if mixed.success else f" relaxed_cost is only known to about {mixed.errors.worst:.0e}."
-        if not self._unruly or self._gap(best) <= self._options.tol:
+        is_tight = self._gap(best) <= self._options.tol
+        if solution.success and not is_tight and (short := self._shortest_stretch(best)):
+            errors = replace(solution.errors, cost=self._gap(best))
+            message = (
+                f"A choice is kept for only {short:.3g}, the least that gise allows, and a shorter time may be better. "
+                f"Mixed choices reach a cost of {mixed.cost:.9g}. Give that stretch its own phase, or give min_dwell."
+            )
+            return replace(solution, status="inaccurate", errors=errors, message=message)
+        if not self._unruly or is_tight:
             return replace(solution, message=solution.message + rough)
         names = " and ".join(f"'{label}'" for label in dict.fromkeys(self._unruly))
         message = (

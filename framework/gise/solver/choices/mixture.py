@@ -25,7 +25,7 @@ _BLUR = 0.01
 # Two modes are alike where they differ by less than this share of what modes do elsewhere.
 _ALIKE = 1e-3
 # An interior point stays a little way off the shortest length.
-_COLLAPSED = 1.5 * SHORTEST
+COLLAPSED = 1.5 * SHORTEST
 
 
 class Mixture:
@@ -114,7 +114,7 @@ class Mixture:
             yield from ((other, False) for other in others if self.rules.admit(other))
             return
         values, modes, lengths = self.modes.values, np.array(sequence.modes), sequence.lengths
-        collapsed = lengths < _COLLAPSED
+        collapsed = lengths < COLLAPSED
         for k in np.flatnonzero(collapsed[1:-1]) + 1:
             # Two controls whose switches have met may want them in the other order.
             before, here, after = values[modes[k - 1 : k + 2]]
@@ -124,7 +124,7 @@ class Mixture:
         if collapsed.any():
             yield sequence.without(collapsed), True
         # A stretch that only min_dwell keeps open may be better left out.
-        for k in np.flatnonzero(lengths < self.rules.least_dwell.max() + _COLLAPSED) if len(modes) > 1 else ():
+        for k in np.flatnonzero(lengths < self.rules.least_dwell.max() + COLLAPSED) if len(modes) > 1 else ():
             if self.rules.admit(other := sequence.without(np.arange(len(modes)) == k)):
                 yield other, False
 

@@ -124,10 +124,12 @@ class Controller:
             kept = first.with_outcome("infeasible")
             solution = replace(solution_of(runner, kept, ""), message=f"The inputs do not fit the problem. {conflict}")
         else:
-            kept, solution = finish(runner, is_final=first is trial and first.round.converged)
+            has_delays = any(phase.lags for phase in runner.model.phases)
+            kept, solution = finish(runner, is_final=first is trial and first.round.converged, nudges=has_delays)
+            trial = kept if trial and kept.assessment is trial.assessment else trial
             if kept is not trial and solution.success and self._may_lower_degrees(runner.model):
                 kept = leanest(runner, kept)
-                solution = solution_of(runner, kept, "")
+                solution = solution_of(runner, kept, "", has_delays)
         if kept is not trial and kept.round.outcome != "infeasible":
             self._kept = None
         if len(runner.history.trials) > 1 and not kept.round.converged and not runner.budget.is_spent():
@@ -146,6 +148,9 @@ class Controller:
             runner.model = self._model.unsplit()
         # A kept NLP would hold free times between the same two breaks for ever.
         if runner.model is not plan.assessment.model or any(phase.breaks.can_move for phase in runner.model.phases):
+            return None
+        # It would also hold the slopes in a delay as they were at its first step.
+        if any(phase.breaks.delays and phase.breaks.delays.places for phase in runner.model.phases):
             return None
         if self._kept is None or not self._kept.restart(runner, plan, elapsed):
             self._kept = KeptNlp(runner, plan)

@@ -15,7 +15,6 @@ from gise.extension.round import Round
 from gise.mesh import polynomials
 from gise.mesh.mesh import MAX_DEGREE, Element, Mesh
 from gise.mesh.piecewise import Piecewise
-from gise.model.compiled.model import Model
 from gise.solver.rounds.runner import Runner
 from gise.solver.rounds.trial import Trial
 from gise.transcription.layout import Layout
@@ -36,7 +35,7 @@ class KeptNlp:
 
     def __init__(self, runner: Runner, plan: Trial) -> None:
         model, start = runner.model, plan.assessment.as_start()
-        start = replace(start, constants=_with_fixed_values(model, start.constants))
+        start = replace(start, constants=model.with_fixed_values(start.constants))
         self._tolerance = runner.tol
         self._transcription = Transcription(model, plan.round.mesh, runner.method, start, runner.tol)
         self._transcription.nlp.memory = {}
@@ -64,7 +63,7 @@ class KeptNlp:
         z[:count] = assessment.constants
         fixed = unknowns.lower == unknowns.upper
         values = np.where(fixed, unknowns.lower, z)
-        values[:count] = _with_fixed_values(model, values[:count])
+        values[:count] = model.with_fixed_values(values[:count])
         # Times count from the horizon's start, which may itself follow an input.
         shift = elapsed + assessment.constants[0] - values[0]
         z[fixed] = values[fixed]
@@ -142,10 +141,6 @@ def _fitting(form: polynomials.Form, degree: int, count: int) -> Array:
     """From values at that many Gauss points to the unknowns of the nearest polynomial."""
     points, weights = polynomials.gauss(count)
     return np.asarray(polynomials.from_legendre(form, degree) @ (polynomials.projection(points, degree).T * weights))
-
-
-def _with_fixed_values(model: Model, constants: Array) -> Array:
-    return np.array([c.lower if c.fixed else value for c, value in zip(model.constants, constants, strict=True)])
 
 
 def _sizes(assessment: Assessment) -> Array:

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from gise.assessment.reading import readings_of
+from gise.assessment.assessment import start_at
 from gise.extension.backend import Nlp
-from gise.mesh.piecewise import Piecewise
 from gise.solver.nlp.levenberg_marquardt import nearest_feasible, violations
-from gise.transcription.sparse_nlp import SparseNlp, Unscaled
-from gise.transcription.start import Start
+from gise.transcription.sparse_nlp import SparseNlp
 from gise.transcription.transcribe import Transcription
 
 # From this close, the backend does well by itself.
@@ -42,7 +39,7 @@ def projected(transcription: Transcription, tol: float, goes_on: Callable[[], bo
     nlp.start = point
     if np.abs(point).max() < _OUTGROWN:
         return transcription
-    return Transcription(model, transcription.mesh, transcription.method, _resized(transcription), tol)
+    return Transcription(model, transcription.mesh, transcription.method, start_at(transcription, point), tol)
 
 
 def scale_cost_to_start(nlp: SparseNlp) -> None:
@@ -58,18 +55,3 @@ def _needs_projection(nlp: Nlp) -> bool:
     # Unequal weights, so that no two curvatures cancel.
     weights = np.sin(np.arange(1, len(nlp.constraint_lower) + 1))
     return bool(nlp.hessian(nlp.start, 0.0, weights).any())
-
-
-def _resized(transcription: Transcription) -> Start:
-    """The NLP's start, with each size at least as large as its values."""
-    nlp, model, start = transcription.nlp, transcription.model, transcription.start
-    point = Unscaled(nlp, nlp.start, np.zeros(len(nlp.constraint_lower)))
-    readings = readings_of(transcription, point, start.sizes)
-    sizes = [np.maximum(reading.sizes, old) for reading, old in zip(readings, start.sizes, strict=True)]
-    constants, times = point.unknowns[: len(model.constants)], model.time_indices
-    constant_sizes = np.maximum(start.constant_sizes, np.abs(constants))
-    constant_sizes[times] = np.maximum(np.ptp(constants[times]), start.constant_sizes[times])
-    for phase, own in zip(model.phases, sizes, strict=True):
-        constant_sizes[phase.all_end_indices] = own[phase.ended]
-    paths = [Piecewise(reading.shares, reading.series) for reading in readings]
-    return replace(start, paths=paths, constants=constants, sizes=sizes, constant_sizes=constant_sizes)

@@ -14,16 +14,16 @@ _PAYING = 3
 _LONGER = 3
 
 
-def accuracy_advice(errors: Errors[float], history: Sequence[RoundRecord], elapsed: float) -> str:
+def accuracy_advice(errors: Errors[float], history: Sequence[RoundRecord], elapsed: float | None) -> str:
+    """`elapsed` is None if the strategy has stopped, so that no larger budget could help."""
     if not errors.worst < 0.1:
         return "No digit can be trusted yet. Give a guess closer to the solution, or more mesh.elements."
-    path = max(errors.dynamics, errors.constraints, errors.simulation)
     accepted = 10.0 ** math.ceil(math.log10(errors.worst))
     trusted = (
-        f"Trust about {_digits(max(errors.cost, path**2))} of the cost and {_digits(path)} of the path: "
+        f"Trust about {_digits(errors.worst)} of the cost and {_digits(errors.residual)} of the path: "
         f"tol={accepted:g} accepts this answer."
     )
-    return f"{trusted} {_prospect(errors, history, elapsed)}".rstrip()
+    return trusted if elapsed is None else f"{trusted} {_prospect(errors, history, elapsed)}".rstrip()
 
 
 def _digits(error: float) -> str:

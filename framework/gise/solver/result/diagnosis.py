@@ -16,6 +16,10 @@ from gise.transcription.start import Start
 
 # An excursion from a table is real if it is this many times the errors, and more than rounding.
 _CLEARLY, _ROUNDING = 10, 1e-6
+# A cost is near zero if its size is this many times its value.
+_NEAR_ZERO = 3
+# A control is an impulse if its peak is so many times its mean, and so many times what was expected of it.
+_IMPULSE, _OUTGROWN = 1e3, 30
 
 
 def _in_phase(phase: PhaseModel) -> str:
@@ -194,7 +198,7 @@ def errors_left(assessment: Assessment, errors: Errors[float], tol: float) -> st
         phase = max(assessment.phases, key=lambda phase: getattr(phase.errors, name).max())
         local = getattr(phase.errors, name)
         where = f"largest {_interval(assessment.model, phase, np.arange(len(local)) == local.argmax())}"
-        if name == "constraints":
+        if name == "constraints" and phase.hops.max() < value:
             where = next((v.text for v in _violations(assessment)), where)
         parts.append(f"errors.{name} is {value:.2e} ({where})")
     jumps = [
@@ -203,4 +207,29 @@ def errors_left(assessment: Assessment, errors: Errors[float], tol: float) -> st
         for phase in assessment.phases
         if phase.jumps.unfollowed.any()
     ]
+    jumps += [
+        f" An algebraic variable hops to another root {_interval(assessment.model, phase, phase.hops > 0)}."
+        " Bound it, so that only one root is left."
+        for phase in assessment.phases
+        if phase.hops.any()
+    ]
     return f"Not within tol = {tol:g}: {'; '.join(parts)}.{''.join(jumps[:1])}"
+
+
+def remarks(assessment: Assessment) -> str:
+    """What a user should know even of a right answer. Each sentence has a space before it."""
+    found = [" It is an abnormal extremal, so its costates have no scale and it has no sensitivities."]
+    found *= assessment.is_abnormal
+    if assessment.model.has_cost and assessment.cost_size > _NEAR_ZERO * abs(assessment.cost):
+        found.append(f" The cost is near zero, so its error is relative to {assessment.cost_size:.1e}.")
+    for reading in (phase.reading for phase in assessment.phases):
+        values = np.abs(reading.at_nodes[..., : len(reading.sizes)])
+        means = reading.integrate(values).sum(axis=0) / (reading.duration or np.inf)
+        is_impulse = reading.sizes > np.maximum(_IMPULSE * means, _OUTGROWN * reading.first_sizes)
+        for index in np.flatnonzero(is_impulse[len(reading.phase.states) :])[:1] + len(reading.phase.states):
+            time = reading.times(reading.nodes).flat[values[..., index].argmax()] + assessment.model.origin
+            found.append(
+                f" '{reading.phase.variables[index].label}' grows into an impulse at t = {time:.6g}, where it reaches "
+                f"{reading.sizes[index]:.1e}. Bound it, or let a state jump between two phases."
+            )
+    return "".join(found)

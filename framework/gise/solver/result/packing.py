@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -16,10 +17,12 @@ from gise.mesh.approximation import approximate
 from gise.mesh.piecewise import Piecewise
 from gise.mesh.polynomials import vandermonde
 from gise.model.compiled.model import PhaseModel
+from gise.model.elastic import GIVES, OWN_COST
 from gise.model.reductions.reduction import Answer
 from gise.model.statement.variables import Variable
 from gise.solution.phase_data import PhaseData
-from gise.solution.solution import KINDS, Solution
+from gise.solution.solution import KINDS, Solution, Status
+from gise.solver.result.sensitivities import trusted_sensitivities
 from gise.solver.result.verdict import verdict
 from gise.solver.rounds.runner import Runner
 from gise.solver.rounds.trial import Trial
@@ -29,10 +32,29 @@ from gise.transcription.operators import to_basis
 _OUTPUT_TOLERANCE = 1e-12
 
 
-def solution_of(runner: Runner, trial: Trial, reason: str) -> Solution:
-    """`reason` says why refinement ended."""
-    round_, assessment, model = trial.round, trial.assessment, runner.model
+def solution_of(runner: Runner, trial: Trial, reason: str, nudges: bool = False) -> Solution:
+    """`reason` says why refinement ended. With `nudges`, sensitivities may take further NLPs."""
+    slopes, gaps = trusted_sensitivities(runner, trial, nudges)
     status, message = verdict(runner, trial, reason)
+    if status == "infeasible" and runner.least_violation:
+        return _as_violation(_packed(runner, runner.least_violation, status, message, slopes), runner.least_violation)
+    return _packed(runner, trial, status, message + gaps, slopes)
+
+
+def _as_violation(solution: Solution, trial: Trial) -> Solution:
+    """The elastic problem's solution, with the problem's own cost, and what gives as an error."""
+    first, cost = solution._phases[0], np.nan
+    if OWN_COST in solution:
+        cost = solution.trajectory(OWN_COST, first.name)(solution.t0)
+        groups, labels = first.output_groups[:-1], first.output_labels[:-1]
+        first = replace(first, output_groups=groups, output_labels=labels, outputs=first.outputs[:, :-1])
+    violation = float(np.expm1(np.max(solution.parameters.pop(GIVES))))
+    errors = replace(solution.errors, constraints=max(solution.errors.constraints, violation))
+    return replace(solution, cost=cost, errors=errors, _phases=(first, *solution._phases[1:]))
+
+
+def _packed(runner: Runner, trial: Trial, status: Status, message: str, slopes: Array) -> Solution:
+    round_, assessment, model = trial.round, trial.assessment, trial.assessment.model
     answer = Answer(
         [list(phase.variables) for phase in model.phases],
         [phase.reading.series.copy() for phase in assessment.phases],
@@ -46,9 +68,8 @@ def solution_of(runner: Runner, trial: Trial, reason: str) -> Solution:
         if not constraint.is_helper:
             end_multipliers[constraint.name] += multiplier
     parameters = {
-        name: value if name in model.vectors else float(value[0]) for name, value in answer.parameters.items()
+        name: value if name in {*model.vectors, GIVES} else float(value[0]) for name, value in answer.parameters.items()
     }
-    has_sensitivities = round_.solved and not assessment.is_abnormal
     return Solution(
         name=model.name,
         status=status,
@@ -65,7 +86,7 @@ def solution_of(runner: Runner, trial: Trial, reason: str) -> Solution:
         _vectors=model.vectors,
         _end_multipliers=dict(end_multipliers),
         inputs=model.inputs.by_name(),
-        _sensitivities=model.inputs.by_name(assessment.sensitivities * (1 if has_sensitivities else np.nan) + 0.0),
+        _sensitivities=model.inputs.by_name(slopes + 0.0),
         seconds=runner.budget.elapsed,
     )
 

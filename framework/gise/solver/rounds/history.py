@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from gise.extension.round import Round
@@ -52,7 +52,30 @@ class History:
         round_, own = trial.round, self._pending.pop(trial.serial)
         own = replace(own, outcome=round_.outcome, cost=round_.cost, errors=round_.errors)
         self.trials.append(trial)
+        best = self.best()
+        for earlier in self.trials[:-1]:
+            if earlier is not best and not earlier.round.converged:
+                earlier.assessment.transcription = None
         self._publish([*self._pending.values(), replace(own, seconds=own.seconds + self._lap())], len(self._records))
+
+    def add_records(self, records: Sequence[RoundRecord], note: str) -> None:
+        """Of the NLPs of another problem, which were solved for the sake of the next round."""
+        for record in records:
+            self._pending[self.nlp_count] = replace(record, number=len(self.trials) + 1, note=note)
+        self._lap()
+
+    def amend(self, trial: Trial) -> Trial:
+        """Put it in the place of the round with its number."""
+        number, self.trials[trial.round.number - 1] = trial.round.number, trial
+        own = max(k for k, record in enumerate(self._records) if record.number == number)
+        self._records[own] = replace(self._records[own], errors=trial.round.errors)
+        return trial
+
+    def refute_costlier(self) -> None:
+        """Rounds that have converged get the error that cheaper ones prove."""
+        for trial in [trial for trial in self.trials if trial.round.converged]:
+            if (error := self.proven_cost_error(trial.round)) > trial.round.tol:
+                self.amend(trial.with_cost_error("descent", error))
 
     def records(self) -> tuple[RoundRecord, ...]:
         """NLPs that led to no further round count towards the last."""

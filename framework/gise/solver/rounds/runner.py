@@ -38,6 +38,9 @@ class Runner:
         self.method, self.tol = options.method, options.tol
         self.history = History(self.tol, budget, on_round or options.on_round)
         self._bracket, self.iterations_in_round = Bracket(self.history), 0
+        self.strategy_has_stopped = False
+        # The round of the elastic problem, if that has shown this one to be infeasible.
+        self.least_violation: Trial | None = None
 
     def run(self, step: Step, source: Trial | Start, start: Start | None = None) -> Trial:
         """From an earlier trial or from a guess. `start` replaces its path, but its first sizes remain."""

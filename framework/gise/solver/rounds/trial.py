@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from gise.arrays import Array
 from gise.assessment.assessment import Assessment
 from gise.extension.backend import Outcome
 from gise.extension.round import Round
@@ -27,3 +32,11 @@ class Trial:
             return self
         indicators = {**old.indicators, indicator: old.indicators.get(indicator, 0.0) + error - old.errors.cost}
         return replace(self, round=replace(old, errors=replace(old.errors, cost=error), indicators=indicators))
+
+    def with_simulation_errors(self, errors: Sequence[Array]) -> Trial:
+        """By phase and element. Each stands where it is larger than the round's own."""
+        old, phases = self.round, list(map(copy, self.round.phases))
+        for phase, own in zip(phases, errors, strict=True):
+            phase.errors = replace(phase.errors, simulation=np.maximum(phase.errors.simulation, own))
+        worst = max(float(phase.errors.simulation.max()) for phase in phases)
+        return replace(self, round=replace(old, errors=replace(old.errors, simulation=worst), phases=tuple(phases)))

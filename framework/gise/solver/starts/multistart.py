@@ -17,10 +17,12 @@ from gise.mesh.starting_mesh import StartingMesh, thinned
 from gise.model.compiled.model import Model
 from gise.solution.solution import Solution
 from gise.solver.result import diagnosis
+from gise.solver.result.infeasibility import inconsistent_end
 from gise.solver.rounds.runner import Runner
 from gise.solver.rounds.trial import Trial
 from gise.solver.starts.from_solution import hints_from, resumable_mesh
 from gise.solver.starts.guessing import Hints, guessed_start
+from gise.solver.starts.least_violation import LeastViolation
 from gise.solver.starts.outline import ModelOutline
 from gise.solver.starts.recovery import recovered
 from gise.transcription.start import Start
@@ -29,8 +31,8 @@ from gise.transcription.transcribe import size_objection, with_breaks
 
 @dataclass(frozen=True)
 class MultistartSettings:
-    # With fixed times, this many starts that end infeasible are believed.
-    refusals: int = 5
+    # So many starts must fail before a least violation is believed. From then on each failure begins a search for it.
+    least_starts: int = 3
     # A first search of so many iterations has crossed a nonconvex region, so the next start is tried as well. It must
     # lower the cost by more than two coarse solutions of one optimum differ.
     long_search: int = 70
@@ -92,7 +94,7 @@ def _first_trial(runner: Runner, guess: Solution | Hints | None, tries: int | No
     may_resume = isinstance(guess, Solution) and options.scouts and options.may_choose_mesh
     if may_resume and isinstance(guess, Solution) and (resumed := _resumed(runner, guess, hints)):
         return resumed
-    trials, has_fixed_times = list[Trial](), all(model.constants[index].fixed for index in model.time_indices)
+    trials = list[Trial]()
     for trial in (search := islice(_trials(runner, hints, from_coarse=guess is None), tries)):
         trials.append(trial)
         if (
@@ -102,7 +104,7 @@ def _first_trial(runner: Runner, guess: Solution | Hints | None, tries: int | No
             and runner.iterations_in_round >= SETTINGS.long_search
         ):
             return better_of(trial, search)
-        is_refused = has_fixed_times and sum(t.round.outcome == "infeasible" for t in trials) >= SETTINGS.refusals
+        is_refused = inconsistent_end(trial.assessment, runner.tol) is not None
         is_unbounded = trial.round.outcome == "unbounded" and not trial.assessment.has_vanished
         solved = [k for k, t in enumerate(trials) if t.round.solved and not t.assessment.has_vanished]
         is_void = all(trials[k].round.errors.residual > 1 for k in solved)
@@ -134,6 +136,7 @@ def better_of(trial: Trial, others: Iterator[Trial]) -> Trial:
 def _trials(runner: Runner, hints: Hints, from_coarse: bool) -> Iterator[Trial]:
     """Each start is tried tentatively. Only then are those that stalled followed to their end, the nearest first."""
     unfinished, options, most = [], runner.options, SETTINGS.split_starts if _has_splits(runner.model) else None
+    search, failures, runner.least_violation = None, 0, None
     for count, (mesh, start) in enumerate(islice(_starts(runner, hints), most)):
         step = Step(mesh, scout=options.scouts, note="scout" if options.scouts else "start", tentative=True)
         is_uniform = not options.may_choose_mesh or all(edges is None for edges in start.edges)
@@ -142,6 +145,15 @@ def _trials(runner: Runner, hints: Hints, from_coarse: bool) -> Iterator[Trial]:
         yield (trial := recovered(runner, step, start))
         if trial.round.outcome == "stopped":
             unfinished.append((trial.assessment.point.infeasibility, count, replace(step, tentative=False), start))
+        failures += not trial.round.solved
+        has_tried_enough = count + 1 >= SETTINGS.least_starts
+        if failures > count and (has_tried_enough or trial.round.outcome == "infeasible"):
+            search = search or LeastViolation(runner, trial.assessment)
+            if not search.is_confirmed and (feasible := search.feasible_start(mesh, start)):
+                yield recovered(runner, replace(step, mesh=feasible[0], tentative=False), feasible[1])
+            runner.least_violation = search.conflict
+            if search.is_confirmed and has_tried_enough:
+                return
     for *_, step, start in sorted(unfinished):
         yield recovered(runner, step, start)
 

@@ -48,8 +48,8 @@ def recovered(runner: Runner, step: Step, start: Start) -> Trial:
     trial = runner.run(step, start)
     if trial.round.solved and not runner.budget.is_spent():
         trial = from_lower_hamiltonian(runner, step, without_aliasing(runner, step, at_own_cost(runner, step, trial)))
-    if trial.round.outcome == "unbounded" or diagnosis.growing(trial.assessment, SETTINGS.outgrown):
-        return trial if runner.budget.is_spent() else _check_unbounded(runner, step, start)
+    if trial.round.outcome == "unbounded" or has_outgrown(trial):
+        return trial if runner.budget.is_spent() else within_boxes(runner, step, start)
     return _rescaled_in_time(runner, step, trial) if trial.round.solved and trial.assessment.has_vanished else trial
 
 
@@ -146,7 +146,11 @@ def _rescaled_in_time(runner: Runner, step: Step, trial: Trial) -> Trial:
     return closer if closer.round.solved and stays else trial
 
 
-def _check_unbounded(runner: Runner, step: Step, first: Start) -> Trial:
+def has_outgrown(trial: Trial) -> bool:
+    return bool(diagnosis.growing(trial.assessment, SETTINGS.outgrown))
+
+
+def within_boxes(runner: Runner, step: Step, first: Start) -> Trial:
     """Solves within ever wider boxes, scaled afresh each time, until they no longer bind.
 
     The outcome is `unbounded` only if they always do, along feasible points whose cost keeps falling.

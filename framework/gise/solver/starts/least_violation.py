@@ -1,0 +1,140 @@
+"""The search for the least violation, which either finds a feasible start or shows which limits conflict."""
+
+from __future__ import annotations
+
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+
+import numpy as np
+
+from gise.arrays import Array
+from gise.assessment.assessment import Assessment
+from gise.errors import ProblemError
+from gise.extension.refinement import Step
+from gise.extension.start import Proposal
+from gise.mesh.mesh import Mesh
+from gise.model.compiled.model import Model
+from gise.model.elastic import elastic
+from gise.model.problem import Problem
+from gise.solver.result.infeasibility import gives_of
+from gise.solver.rounds.runner import Runner
+from gise.solver.rounds.trial import Trial
+from gise.solver.starts.guessing import Hints, guessed_start
+from gise.transcription.start import Start
+
+
+@dataclass(frozen=True)
+class LeastViolationSettings:
+    # A violation is real if it is above the barrier's, and so many times what the mesh's errors could explain.
+    least: float = 1e-5
+    clearly: float = 3
+    # Until then each element is cut into so many parts, up to so many times.
+    parts: int = 2
+    refinements: int = 2
+    # Two searches have found the same if their violations differ by less than this share.
+    agreement: float = 0.1
+
+
+SETTINGS = LeastViolationSettings()
+
+
+class LeastViolation:
+    """`failed` is the assessment of an NLP that was not solved, whose start tells the sizes of the limits."""
+
+    def __init__(self, runner: Runner, failed: Assessment) -> None:
+        self._runner, self._failed, self._model = runner, failed, runner.model
+        self._conflicts: list[Trial] = []
+        self._elastic = cache(self._elastic_model)
+        self.is_confirmed = self._is_refuted = False
+
+    @property
+    def conflict(self) -> Trial | None:
+        """The least of the violations that were found, unless another search found none."""
+        return None if self._is_refuted else min(self._conflicts, key=lambda t: t.round.objective, default=None)
+
+    def feasible_start(self, mesh: Mesh, start: Start) -> tuple[Mesh, Start] | None:
+        """Searches from that start. None if it ends at a violation, or nowhere."""
+        # End conditions give only if the limits alone cannot, so that the path still reaches its goal.
+        trials = (
+            self._search(model, mesh, start) for frees_ends in (False, True) if (model := self._elastic(frees_ends))
+        )
+        trial = next((each for each in trials if each.round.solved and not each.assessment.has_vanished), None)
+        if trial is None:
+            return None
+        if not _is_clear(trial):
+            self._is_refuted = True
+            return trial.round.mesh, _translated(trial.assessment.as_start(), trial.assessment.model, self._model)
+        least = self.conflict
+        self.is_confirmed = least is not None and abs(trial.round.decrease_from(least.round)) < SETTINGS.agreement
+        self._conflicts.append(trial)
+        return None
+
+    def _search(self, model: Model, mesh: Mesh, start: Start) -> Trial:
+        options = copy(self._runner.options)
+        options.on_round = None
+        runner = Runner(model, options, self._runner.budget)
+        trial = runner.run(Step(mesh, scout=True, tentative=True), _translated(start, self._model, model))
+        for _ in range(SETTINGS.refinements):
+            if not trial.round.solved or _violation(trial) < SETTINGS.least or _is_clear(trial):
+                break
+            cuts = np.arange(1, SETTINGS.parts) / SETTINGS.parts
+            finer = Mesh(child for element in trial.round.mesh for child in element.split(*cuts))
+            trial = runner.run(Step(finer, gain=min(trial.round.errors.worst, 1), tentative=True), trial)
+        self._runner.history.add_records(runner.history.records(), "least violation")
+        return trial
+
+    def _elastic_model(self, frees_ends: bool) -> Model | None:
+        """None if nothing can give, or if the model needs its limits as they are."""
+        problem, model = Problem(self._model.name), self._model
+        ends = {c.label for c in model.constants} | {c.name for c in model.end_constraints if c.equality}
+        sizes = {name: size for name, size in self._sizes.items() if frees_ends or name not in ends}
+        try:
+            problem._statement = elastic(model.problem._statement, sizes.get)
+            made = Model(problem, model.may_split, model.sequences) if problem._statement.gives else None
+        except ProblemError:
+            return None
+        return made and made.with_inputs(model.inputs.values)
+
+    @cached_property
+    def _sizes(self) -> dict[str, float]:
+        """How far each limit moves when all in it move by their sizes at the start."""
+        model, start = self._model, self._failed.first
+        sizes = {c.label: float(size) for c, size in zip(model.constants, start.constant_sizes, strict=True)}
+        spreads = list(np.abs(model.ends.gradients(start.constants)[1:]) @ start.constant_sizes)
+        names = [constraint.name for constraint in model.end_constraints]
+        for phase, path, own in zip(model.phases, start.paths, start.sizes, strict=True):
+            shares, (first, last) = np.linspace(0.05, 0.95, 7), start.constants[phase.time_indices]
+            points = phase.points(path(shares), start.constants, first + (last - first) * shares)
+            spreads += list((np.abs(phase.limit_values.gradients(points)[..., : len(own)]) @ own).mean(axis=0))
+            names += [limit.name for limit in phase.limits]
+        return sizes | {name: float(s) if 0 < s < np.inf else 1.0 for name, s in zip(names, spreads, strict=True)}
+
+
+def _violation(trial: Trial) -> float:
+    return float(gives_of(trial.assessment).max())
+
+
+def _is_clear(trial: Trial) -> bool:
+    errors, violation = trial.round.errors, _violation(trial)
+    is_known = SETTINGS.clearly * errors.cost * trial.round.cost_size < trial.round.objective
+    return is_known and violation > max(SETTINGS.least, SETTINGS.clearly * min(errors.dynamics, errors.simulation))
+
+
+def _translated(start: Start, source: Model, target: Model) -> Start:
+    """The same paths, times and parameters in another form of the problem."""
+
+    def column(phase: int, index: int, times: Array, shares: Array) -> Array:
+        return start.paths[phase](shares)[..., index]
+
+    paths = {
+        (phase.index, variable.label): partial(column, phase.index, k)
+        for phase in source.phases
+        for k, variable in enumerate(phase.variables)
+        if variable.role != "helper" or variable.rate_of
+    }
+    constants = {int(index): float(start.constants[index]) for index in source.time_indices}
+    for name, group in source.parameters.items():
+        for old, new in zip(group, target.parameters.get(name, []), strict=False):
+            constants[target.index_of(new)] = float(start.constants[source.index_of(old)])
+    return replace(guessed_start(target, Hints(paths, constants), Proposal()), edges=())
