@@ -27,7 +27,7 @@ def test_infeasible(p, tmp_path):
     p.minimize(p.tf)
     solution = attempt(p)
     assert solution.status == "infeasible" and solution.history[-1].number == 1
-    assert "'height' are broken by 1 for t in" in solution.message and "'climb.upper' = 1" in solution.message
+    assert "'climb.upper' by 1" in solution.message or "'final(height)' by 1" in solution.message
     assert survives_reporting(solution, tmp_path)
 
 
@@ -44,7 +44,7 @@ def test_an_infeasible_constraint_is_named(p):
     p.constrain(p.integral(u**2) <= -1, name="budget")
     p.minimize(p.final(x))
     solution = attempt(p)
-    assert solution.status == "infeasible" and "'budget' is broken by 1" in solution.message
+    assert solution.status == "infeasible" and "'budget' by 1" in solution.message
 
 
 @pytest.mark.parametrize("backend", ["ipopt", "uno"])

@@ -38,7 +38,9 @@ def test_a_limited_rate_with_a_bound_keeps_its_name_and_serves_as_a_guess():
     t = times(solution)
     assert np.trapezoid(solution.multiplier("slew")(t), t) == pytest.approx(0.5, rel=1e-3)
     again = gise.solve(p, guess=solution)
-    assert again.history[0].note == "resumed" and again.cost == pytest.approx(2.5, rel=1e-8)
+    assert again.history[-1].mesh.elements[0].pinned == solution.mesh.elements[
+        0
+    ].pinned and again.cost == pytest.approx(2.5, rel=1e-8)
 
 
 @pytest.mark.parametrize("jerk", [lambda p, x, u: p.rate(p.rate(u)), lambda p, x, u: p.rate(p.rate(p.rate(x)))])

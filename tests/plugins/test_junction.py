@@ -47,4 +47,5 @@ def test_a_free_edge_leaves_a_fixed_junction_in_place():
 def test_crowded_arcs_give_the_optimum(name):
     """Touches side by side, arcs that reach the end or leave just before it, and unused parts of a control."""
     problem = build(name)
-    assert gise.solve(problem).cost == pytest.approx(problem.optimum, rel=max(3e-8, 3 * (problem.accuracy or 0)))
+    optimum = problem.optimum or gise.solve(problem, refinement="hp").cost
+    assert gise.solve(problem).cost == pytest.approx(optimum, rel=max(3e-8, 3 * (problem.accuracy or 0)))

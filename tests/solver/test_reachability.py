@@ -32,7 +32,8 @@ def weak_pendulum(tf, torque=2.0, goal_as_constraint=False):
     ids=["a horizon that is guessed far too short", "a fixed horizon", "an end constraint"],
 )
 def test_a_weak_motor_swings_a_pendulum_up(problem):
-    solution = gise.solve(problem)
+    # Replayed in open loop, an error grows about 50,000-fold near the top.
+    solution = gise.solve(problem, tol=1e-9)
     state, edges = [0.0, 0.0], solution.history[-1].edges
     for start, end in pairwise(edges):
 

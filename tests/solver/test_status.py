@@ -61,7 +61,7 @@ def test_a_budget_returns_the_best_round_and_says_what_is_left(budget, words):
 def test_the_clock_ends_refinement(monkeypatch):
     rounds = []
     monkeypatch.setattr("gise.solver.budget.Budget.elapsed", property(lambda self: 0.6 * len(rounds)))
-    solution = attempt(gise.get_problem("hypersensitive"), max_seconds=1, on_round=rounds.append)
+    solution = attempt(gise.get_problem("goddard"), refinement="hp", max_seconds=1, on_round=rounds.append)
     assert len(solution.history) == 2 and solution.status == "inaccurate" and "max_seconds" in solution.message
 
 

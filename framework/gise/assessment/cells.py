@@ -89,7 +89,8 @@ def _skipped_cells(reading: Reading, argument: Kernel, marks: Array) -> Array:
         return np.zeros(0)
     before, after = cells[elements, points], cells[elements, points + 1]
     passed = np.concatenate([np.arange(*sorted(pair)) for pair in zip(before, after, strict=True)])
-    elements, points, rises = (np.repeat(each, np.abs(after - before)) for each in (elements, points, after > before))
+    counts = np.abs(after - before)
+    elements, points, rises = np.repeat(elements, counts), np.repeat(points, counts), np.repeat(after > before, counts)
     left, right = reading.grid[points], reading.grid[points + 1]
     for _ in range(_HALVINGS):
         middle = (left + right) / 2

@@ -30,7 +30,7 @@ from gise.model.evaluation.kernel import Kernel
 from gise.model.numpy_rules.scalars import add, multiply, subtract
 from gise.model.problem import Problem
 from gise.model.reductions.chain import reduced
-from gise.model.reductions.switching_times import Sequences
+from gise.model.reductions.choices.switching_times import Sequences
 from gise.model.statement.input_values import InputValue, as_sx, combined
 from gise.model.statement.moments import Moment, Steps
 from gise.model.statement.statement import Constraint, PhaseStatement, Statement, column

@@ -6,18 +6,18 @@ from functools import partial
 
 from gise.errors import ProblemError
 from gise.model.reductions.bounds import join_opposites
+from gise.model.reductions.choices.outer_convexification import mix_choices
+from gise.model.reductions.choices.switching_times import Sequences, fix_choices
 from gise.model.reductions.delays import resolve_delays
 from gise.model.reductions.end_values import resolve_end_values
-from gise.model.reductions.epigraphs import remove_convex_kinks
-from gise.model.reductions.norms import regularise_roots, use_polar_controls
-from gise.model.reductions.outer_convexification import mix_choices
+from gise.model.reductions.kinks.epigraphs import remove_convex_kinks
+from gise.model.reductions.kinks.norms import regularise_roots, use_polar_controls
+from gise.model.reductions.kinks.splitting import split_controls
 from gise.model.reductions.rates import resolve_rates
 from gise.model.reductions.reduction import Inverse, Reduction
 from gise.model.reductions.samples import resolve_samples
-from gise.model.reductions.splitting import split_controls
-from gise.model.reductions.switching_times import Sequences, fix_choices
+from gise.model.reductions.sums import lift_sums
 from gise.model.statement.statement import Statement
-from gise.model.sums import lift_sums
 
 
 def reduced(

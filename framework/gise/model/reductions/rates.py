@@ -8,8 +8,8 @@ import casadi as ca
 import numpy as np
 
 from gise.errors import ProblemError
-from gise.model.jumps import jumps
 from gise.model.reductions.bounds import make_bounds, without_abs
+from gise.model.reductions.jumps import jumps
 from gise.model.statement.statement import PhaseStatement, Statement, column
 from gise.model.statement.variables import Variable
 

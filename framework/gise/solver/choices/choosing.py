@@ -12,7 +12,7 @@ import numpy as np
 from gise.arrays import Array
 from gise.errors import ProblemError
 from gise.model.compiled.model import Model
-from gise.model.reductions.switching_times import HIDDEN, SHORTEST
+from gise.model.reductions.choices.switching_times import HIDDEN, SHORTEST
 from gise.solution.solution import RoundRecord, Solution
 from gise.solver.choices.beam_search import beam_search
 from gise.solver.choices.milp_rounding import milp_rounding
@@ -37,6 +37,8 @@ class ChoiceSettings:
     improvements: int = 20
     # A gap to the relaxation above this is real, however rough the first meshes are.
     real_gap: float = 1e-5
+    # A sequence that follows the mixture everywhere cannot be so much costlier, unless it lacks a very short stretch.
+    unexplained_gap: float = 1e-2
 
 
 SETTINGS = ChoiceSettings()
@@ -222,10 +224,15 @@ class _Chooser:
             self._options.on_round(self._history[-1])
 
     def _shortest_stretch(self, best: _Candidate) -> float:
-        """The length of one that the NLP would make shorter than it may be, or 0."""
+        """The length of one that the NLP would make shorter than it may be, or that rounding has not seen. Or 0."""
+        is_unexplained = self._gap(best) > SETTINGS.unexplained_gap and all(
+            mixture.is_followed_by(each)
+            for mixture, each in zip(self._mixtures, best.sequences, strict=True)
+            if mixture
+        )
         assessment = best.trial.assessment
         for sequence, mixture, phase in zip(best.sequences, self._mixtures, assessment.phases, strict=True):
-            if mixture and mixture.is_free and np.diff([0, *sequence.shares, 1]).min() < COLLAPSED:
+            if mixture and mixture.is_free and (is_unexplained or sequence.lengths.min() < COLLAPSED):
                 return SHORTEST * phase.reading.duration
         return 0.0
 
@@ -254,7 +261,7 @@ class _Chooser:
         if solution.success and not is_tight and (short := self._shortest_stretch(best)):
             errors = replace(solution.errors, cost=self._gap(best))
             message = (
-                f"A choice is kept for only {short:.3g}, the least that gise allows, and a shorter time may be better. "
+                f"A choice should be kept for less than {short:.3g}, the least that gise allows. "
                 f"Mixed choices reach a cost of {mixed.cost:.9g}. Give that stretch its own phase, or give min_dwell."
             )
             return replace(solution, status="inaccurate", errors=errors, message=message)

@@ -11,7 +11,7 @@ from gise.arrays import Array
 from gise.assessment.assessment import PhaseAssessment
 from gise.mesh.piecewise import Piecewise
 from gise.model.compiled.inputs import Inputs
-from gise.model.reductions.switching_times import SHORTEST
+from gise.model.reductions.choices.switching_times import SHORTEST
 from gise.model.statement.modes import Modes
 from gise.solver.choices.rounding import ModeSequence, Rules, mode_sequences
 
@@ -91,6 +91,12 @@ class Mixture:
             if np.isinf(most) and not dwell and self.is_free and (surest < 1 - _TRACE).mean() > _BLUR:
                 found.append(label)
         return found
+
+    def is_followed_by(self, sequence: ModeSequence) -> bool:
+        """Whether the weights are pure, and those of that sequence, in all cells but the ones at its switches."""
+        middles = (self.borders[:-1] + self.borders[1:]) / 2
+        modes = np.array(sequence.modes)[np.searchsorted(sequence.shares, middles)]
+        return bool((self.weights[np.arange(len(modes)), modes] < 1 - _TRACE).sum() <= 2 * len(sequence.modes))
 
     def mode_sequences(self, spare: int, most: int) -> list[ModeSequence]:
         """A control without a limit gets `spare` switches beyond those of the heaviest mode, and none gets `most`."""

@@ -101,9 +101,15 @@ class History:
         return min(reversed(self.trials), key=rank)
 
     def proven_cost_error(self, round_: Round) -> float:
-        """A lower bound from cheaper rounds. What those still have to gain is believed up to as much again."""
+        """A lower bound from cheaper rounds. What those still have to gain counts fully if they refute its estimate."""
         decreases = ((other.decrease_from(round_, proven=True), other.errors.cost) for other in self.solved)
-        return max((decrease + min(left, decrease) for decrease, left in decreases), default=0.0)
+        return max(
+            (
+                decrease + min(left, _VAGUE if decrease > round_.errors.cost else decrease)
+                for decrease, left in decreases
+            ),
+            default=0.0,
+        )
 
     def corrected(self, trial: Trial) -> Trial:
         """With what the earlier rounds show of its cost's error."""

@@ -38,9 +38,10 @@ class MultistartSettings:
     long_search: int = 70
     least_decrease: float = 0.01
     # A solved NLP with a larger residual of the dynamics may owe its cost to the mesh. So one more start is tried,
-    # or so many while no residual is below 1.
+    # or so many while no residual is below 1 and no two costs agree to that share.
     usable_residual: float = 0.3
     further_starts: int = 3
+    agreement: float = 0.05
     # Split controls get few starts, since the model as written is still there to fall back on.
     split_starts: int = 2
     # Their parts keep apart if they overlap by less than this share of their size, on average over a phase.
@@ -108,6 +109,9 @@ def _first_trial(runner: Runner, guess: Solution | Hints | None, tries: int | No
         is_unbounded = trial.round.outcome == "unbounded" and not trial.assessment.has_vanished
         solved = [k for k, t in enumerate(trials) if t.round.solved and not t.assessment.has_vanished]
         is_void = all(trials[k].round.errors.residual > 1 for k in solved)
+        # Two starts that agree show that the mesh is to blame.
+        if solved[1:] and abs(trials[solved[-1]].round.decrease_from(trials[solved[0]].round)) < SETTINGS.agreement:
+            break
         if solved and len(trials) > solved[0] + (SETTINGS.further_starts if is_void else 1):
             break
         if _is_usable(trial) or is_unbounded or is_refused or runner.budget.is_spent():

@@ -23,12 +23,14 @@ class HpSettings:
     # An NLP is solved as loosely as its gain allows. Beyond this many times the cost's error, that would lose digits.
     loosest_gain: float = 300
     # A scout's barrier hardly shows in the cost, but does in parameters and times. Above this share of `tol` it counts.
-    loose_scout: float = 0.01
+    loose_scout: float = 1e-4
     # Where only the NLP's tolerance is in the way, its next start expects this share of the cost's error as its gain.
     barrier_gain: float = 1e-6
     # A junction creeps if a round leaves the first share of the cost's error, and moves the cost by the second of that.
     slow_share: float = 0.2
     moving_share: float = 0.05
+    # After so many rounds without progress it may be stuck, as between two local minima of the Hamiltonian.
+    stuck_rounds: int = 2
     # An NLP with free edges takes a few dozen iterations where it works.
     free_edge_iterations: int = 80
 
@@ -107,7 +109,8 @@ class HpState:
         if self.earlier is None or self.failures or not self.may_free_edges or _has_free_edges(round):
             return False
         is_slow = round.errors.cost > max(SETTINGS.slow_share * self.earlier.errors.cost, round.tol)
-        return is_slow and change > SETTINGS.moving_share * round.errors.cost
+        is_moving = change > SETTINGS.moving_share * round.errors.cost
+        return is_slow and (is_moving or self.stalls == SETTINGS.stuck_rounds)
 
     def _best_with(self, round: gise.Round) -> gise.Round:
         return min(round, self.best or round, key=lambda r: r.errors.worst)

@@ -13,9 +13,9 @@ from dataclasses import replace
 import casadi as ca
 
 from gise.model import graph
+from gise.model.reductions.kinks.signs import Signs
+from gise.model.reductions.kinks.splitting import KINKS
 from gise.model.reductions.reduction import Answer, Inverse
-from gise.model.reductions.splitting import KINKS
-from gise.model.signs import Signs
 from gise.model.statement.statement import Constraint, PhaseStatement, Statement, column
 from gise.model.statement.variables import Constant, Variable
 

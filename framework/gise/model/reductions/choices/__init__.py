@@ -1,0 +1,1 @@
+"""Reductions of integer controls: mixed, or in a given sequence."""

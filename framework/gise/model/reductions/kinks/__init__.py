@@ -1,0 +1,1 @@
+"""Reductions that remove kinks and norms."""
