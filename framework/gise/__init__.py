@@ -8,6 +8,7 @@ from gise.errors import (
     PluginError,
     ProblemError,
     SettingsError,
+    SimulationError,
     SolutionFileError,
 )
 from gise.extension.backend import Backend, Nlp, NlpResult, Outcome
@@ -22,14 +23,21 @@ from gise.mesh.mesh import Condition, Element, Mesh
 from gise.mesh.starting_mesh import StartingMesh
 from gise.model.black_boxes.box import blackbox
 from gise.model.compiled.limits import Limit
-from gise.model.expression import array
+from gise.model.expression import Expression, ExpressionArray, array
 from gise.model.problem import Phase, Problem
 from gise.model.statement.variables import Free, Ramp
 from gise.model.tables.table import Table
+from gise.simulation.dispersion import Dispersion, disperse
+from gise.simulation.linearisation import linearize
+from gise.simulation.simulator import simulate
+from gise.simulation.tracking import TrackingLaw, track
+from gise.solution.simulation import Simulation
 from gise.solution.solution import RoundRecord, Solution
 from gise.solution.storage import load
+from gise.solution.trajectory import Trajectory
 from gise.solver.budget import Interrupted
 from gise.solver.feedback.controller import Controller
+from gise.solver.search import search
 from gise.solver.solve import solve
 
 __version__ = "0.2.0"
@@ -42,8 +50,11 @@ __all__ = [
     "Condition",
     "Controller",
     "ConvergenceWarning",
+    "Dispersion",
     "Element",
     "Errors",
+    "Expression",
+    "ExpressionArray",
     "Free",
     "GiseError",
     "Initialiser",
@@ -69,6 +80,8 @@ __all__ = [
     "RoundRecord",
     "Rule",
     "SettingsError",
+    "Simulation",
+    "SimulationError",
     "Solution",
     "SolutionFileError",
     "Span",
@@ -76,14 +89,21 @@ __all__ = [
     "Step",
     "Stop",
     "Table",
+    "TrackingLaw",
+    "Trajectory",
     "array",
     "available",
     "blackbox",
+    "disperse",
     "get_plugin",
     "get_problem",
     "hookimpl",
+    "linearize",
     "load",
     "require_count",
     "require_number",
+    "search",
+    "simulate",
     "solve",
+    "track",
 ]

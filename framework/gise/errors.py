@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class GiseError(Exception):
@@ -12,6 +14,14 @@ class GiseError(Exception):
 
 class ProblemError(GiseError, ValueError):
     """The problem is ill-formed, or cannot be evaluated at its guess."""
+
+
+class SimulationError(ProblemError):
+    """The integrator cannot go on. `time` says when, and `states` holds their values then, by name."""
+
+    def __init__(self, message: str, time: float = math.nan, states: dict[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.time, self.states = time, states or {}
 
 
 class SettingsError(GiseError, ValueError):

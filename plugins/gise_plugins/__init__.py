@@ -16,6 +16,7 @@ from gise_plugins.refinement.none import NoRefinement
 from gise_plugins.refinement.paper_rule import PaperRule
 from gise_plugins.starts.auto import Auto
 from gise_plugins.starts.reachability import Reachability
+from gise_plugins.starts.scattered import Scattered
 from gise_plugins.starts.simple import Guess, Perturbation, Simulation
 
 
@@ -56,6 +57,7 @@ def register_starts(register: gise.Register) -> None:
     register("simulation", Simulation)
     register("reachability", Reachability)
     register("perturbation", Perturbation)
+    register("scattered", Scattered)
 
 
 @gise.hookimpl

@@ -241,7 +241,7 @@ class Assessment:
 
     def _constant_sizes(self, readings: Sequence[Reading]) -> Array:
         sizes = np.fmax(np.abs(self.constants), 1e-2 * self.first.constant_sizes)
-        horizon = max(reading.edges[-1] for reading in readings) - readings[0].edges[0]
+        horizon = max(reading.edges[-1] for reading in readings) - min(reading.edges[0] for reading in readings)
         sizes[self.model.time_indices] = np.fmax(horizon, SIZE_FLOOR * self.first.constant_sizes[0])
         for reading in readings:
             phase = reading.phase

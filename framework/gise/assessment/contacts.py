@@ -105,10 +105,28 @@ def _state_spans(phase: PhaseResult, index: int, profile: Profile) -> list[Span]
     return spans
 
 
+def named_arcs(phases: Sequence[PhaseResult]) -> list[tuple[str, float, float]]:
+    """Of the limits that the user stated. An arc that goes on into the next phase is one."""
+    found: list[tuple[str, float, float]] = []
+    for phase in phases:
+        (first, last), earlier = phase.edges[[0, -1]].tolist(), len(found)
+        for span in phase.spans:
+            if (limit := phase.limits[span.limit]).stated and not limit.is_helper:
+                start, end = (float(np.interp(share, [0, 1], [first, last])) for share in (span.start, span.end))
+                goes_on = [
+                    k for k in range(earlier) if found[k][::2] == (limit.name, start) and phase.follows is not None
+                ]
+                if goes_on:
+                    found[goes_on[0]] = limit.name, found[goes_on[0]][1], end
+                else:
+                    found.append((limit.name, start, end))
+    return sorted(set(found), key=lambda arc: (arc[1], arc[2], arc[0]))
+
+
 def junction_times(phases: Sequence[PhaseResult]) -> Array:
     """The inner times at which the set of active inequalities changes."""
     events: list[tuple[float, float]] = []
-    horizon = max(phase.edges[-1] for phase in phases) - phases[0].edges[0]
+    horizon = max(phase.edges[-1] for phase in phases) - min(phase.edges[0] for phase in phases)
     at_ends: list[set[tuple[str, float]]] = []
     for phase in phases:
         first, duration = phase.edges[0], phase.edges[-1] - phase.edges[0]

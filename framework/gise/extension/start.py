@@ -15,22 +15,28 @@ _SIMULATED = ("none", "open", "all")
 
 @dataclass(frozen=True)
 class Proposal:
-    """A first guess. What it leaves open comes from the problem's guesses, end values, bounds and dynamics."""
+    """A first guess. What it leaves open comes from the problem's guesses, end values, bounds and dynamics.
 
-    # By the name of a variable or a parameter, or "tf": whatever its own `guess=` takes.
+    Attributes:
+        guesses: By the name of a variable or a parameter, or "tf": whatever its own `guess=` takes.
+        ignores_user: Whether the user's guesses of paths are set aside.
+        offset: How far a value that nobody guessed is kept from zero, as a share of its size.
+        stretch: A factor on each free duration.
+        perturbation: The amplitude of a smooth disturbance of all values, as a share of their sizes.
+        simulate: Which states are simulated under the guessed controls: "none", "open" or "all". An open one has
+            neither a guess nor a final value.
+        subdivisions: Into how many parts each element of the first mesh is cut, unless the user chose that mesh.
+        seed: With it the disturbance is a random one.
+    """
+
     guesses: Mapping[str, Any] = field(default_factory=dict)
-    # Whether the user's guesses of paths are set aside.
     ignores_user: bool = False
-    # How far a value that nobody guessed is kept from zero, as a share of its size.
     offset: float = 0.1
-    # A factor on each free duration.
     stretch: float = 1.0
-    # The amplitude of a smooth disturbance of all values, as a share of their sizes.
     perturbation: float = 0.0
-    # Which states are simulated under the guessed controls. An open one has neither a guess nor a final value.
     simulate: Literal["none", "open", "all"] = "none"
-    # Into how many parts each element of the first mesh is cut, unless the user chose that mesh.
     subdivisions: int = 1
+    seed: int | None = None
 
     def __post_init__(self) -> None:
         require_number("A proposal's offset", self.offset)
@@ -44,14 +50,25 @@ class Proposal:
 class Outline(Protocol):
     """The problem's first phase. Variables are numbered through the states and then the controls.
 
-    Each method takes values shaped (points, variables) and times shaped (points,).
+    Each method takes `values` shaped (points, variables) and `times` shaped (points,).
+
+    Attributes:
+        labels: The names of the variables' components.
+        state_count: How many of them are states.
+        bounds: The lower and the upper ones, as the two rows of an array.
+        final_bounds: The same for the states' final values.
+        phase_count: How many phases the problem has.
     """
 
     labels: list[str]
     state_count: int
-    # The lower and the upper bounds as the two rows of an array: of the variables, and of the states' final values.
     bounds: Array
     final_bounds: Array
+    phase_count: int
+
+    @property
+    def parameters(self) -> dict[str, tuple[float, float, float]]:
+        """For each component of a parameter: its lower bound, its guess and its upper bound."""
 
     @property
     def sizes(self) -> Array:

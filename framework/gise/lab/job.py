@@ -228,7 +228,7 @@ class Job:
         image = picture.read_bytes() if picture.exists() else None
         source = self._file.source if self._file else _source_of(self._factories["problem"])
         optimum = record.optimum_for(solution, self._problem)
-        write_text(path, report_page(solution, optimum, image, self._settings, source))
+        write_text(path, report_page(solution, self._problem, optimum, image, self._settings, source))
 
     def _close(self, written: list[str]) -> None:
         copies = {key: name for key, (name, _) in self._copies.items()}

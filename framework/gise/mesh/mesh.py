@@ -108,6 +108,11 @@ class Mesh:
         if edge != 1:
             raise SettingsError(f"A mesh's last element must end at 1, not {edge}.")
 
+    def __repr__(self) -> str:
+        degrees = sorted({element.state_degree for element in self.elements})
+        span = f"{degrees[0]} to {degrees[-1]}" if degrees[1:] else degrees[0]
+        return f"<Mesh of {len(self.elements)} element(s) of state degree {span}>"
+
     def __iter__(self) -> Iterator[Element]:
         return iter(self.elements)
 

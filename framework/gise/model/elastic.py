@@ -25,7 +25,8 @@ _FIRST_GUESS = 0.1
 def elastic(stated: Statement, size_of: Callable[[str], float | None]) -> Statement:
     """`size_of` gives the size of a limit or an end value by its name, or None for one that must stay as it is."""
     statement = stated.copy()
-    statement.parameters[GIVES] = []
+    statement.charge_cost()
+    statement.parameters[GIVES], statement.measurements = [], []
     maker = _Maker(statement, size_of)
     equations = {e.constraint for phase in statement.phases for e in determining_equations(statement, phase).values()}
     starts = {v.ends[0].symbol.element_hash() for phase in statement.phases for v in phase.variables if v.ends}

@@ -11,7 +11,8 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #1d2430; background: #fff;
        max-width: 1180px; margin: 2em auto; padding: 0 1em }
 h2 { margin-top: 1.6em; border-bottom: 1px solid #dde1e7 }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
-th, td { padding: .2em 1em .2em 0; text-align: left; vertical-align: middle }
+th, td { padding: .2em 1em .2em 0; text-align: left; vertical-align: middle; white-space: nowrap }
+.formulas td { white-space: normal } h4 { margin: 1em 0 .2em }
 th { color: #5b6575; font-weight: 500 }
 img { max-width: 100% }
 pre { background: #f4f6f8; padding: 1em; overflow-x: auto }

@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from html import escape
 from itertools import pairwise
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from gise.arrays import Array
+from gise.display import html_tables
+from gise.model.description import describe
+from gise.model.problem import Problem
 from gise.report.facts import summary_rows
 from gise.report.markup import Markup, document, image, table
+from gise.report.plots import panel_figure
+from gise.solution.ranges import listed, ranges
 from gise.solution.solution import RoundRecord, Solution
 
 _ROUND_COLUMNS = ("round", "step", "NLP", "cost", "worst error", "unknowns", "seconds", "mesh")
-_MOST_ELEMENTS = 100
+_MOST_ELEMENTS, _MOST_OPTIMA = 100, 10
 
 
 def _element_times(solution: Solution) -> list[Array]:
@@ -47,13 +55,16 @@ def _round_row(solution: Solution, r: RoundRecord) -> list[object]:
     return [r.number, r.note, r.outcome, *figures, _mesh_strip(solution, r)]
 
 
-def _variable_rows(solution: Solution) -> Iterable[list[object]]:
-    for phase in solution._phases:
-        limits = [[f"{bound:.9g}" for bound in pair] for pair in phase.bounds] + [["", ""]] * len(phase.output_labels)
-        for label, bounds in zip(phase.labels + phase.output_labels, limits, strict=True):
-            ends = solution.trajectory(label, phase.name)(np.array(solution.phases[phase.name]))
-            name = f"{phase.name}: {label}" if phase.name else label
-            yield [name, phase.kind(label), *bounds, *(f"{value:.9g}" for value in ends)]
+def _junction_rows(solution: Solution) -> Iterable[list[object]]:
+    """A junction between coarse elements stands for arcs that end near it."""
+    for time in solution.junctions:
+        events = [
+            f"{name} {'is touched' if start == end else word}"
+            for name, start, end in solution.arcs
+            for word, own in (("ends", end), ("begins", start))
+            if solution.t0 < own < solution.tf and solution.junctions[np.abs(solution.junctions - own).argmin()] == time
+        ]
+        yield [f"{time:.12g}", ", ".join(dict.fromkeys(events)) or "a switch"]
 
 
 def _coefficient_rows(solution: Solution, labels: list[str]) -> Iterable[list[object]]:
@@ -65,28 +76,64 @@ def _coefficient_rows(solution: Solution, labels: list[str]) -> Iterable[list[ob
 
 
 def report_page(
-    solution: Solution, optimum: float | None, picture: bytes | None, settings: Mapping[str, object], source: str
+    solution: Solution,
+    problem: Problem,
+    optimum: float | None,
+    picture: bytes | None,
+    settings: Mapping[str, object],
+    source: str,
+    others: str = "",
 ) -> str:
+    """`others` is the HTML of a section on the other optima that a search has found."""
     labels = list(dict.fromkeys(label for phase in solution._phases for label in phase.labels))[:12]
     once = [(name, f"{value:.9g}") for name, value in solution._end_multipliers.items()]
+    arcs = [(name, f"{start:.12g}", f"{end:.12g}") for name, start, end in solution.arcs]
+    stated = html_tables(describe(problem._statement))
     sections = {
         "Result": f"<p>{escape(solution.message)}</p>" + table([], summary_rows(solution, optimum)),
+        "Local optima": others,
         "Trajectories, costates and multipliers": (
             (image(picture, "The solution over time") if picture else "")
-            + table(["variable", "kind", "lower", "upper", "initial", "final"], _variable_rows(solution))
+            + html_tables([ranges(solution)._replace(title="")])
             + (table(["constraint", "multiplier"], once) if once else "")
         ),
-        "Junctions": table([], ([f"{time:.12g}"] for time in solution.junctions)),
+        "Fit": html_tables(solution._fit.sections(solution.unit)) if solution._fit else "",
+        "Junctions": table(["time", "what happens"], _junction_rows(solution)),
+        "Active limits": table(["limit", "from", "to"], arcs) if arcs else "",
         "The mesh of each round": (
             "<p>Darker elements have higher degrees. Orange ones hold a limit, and black edges are free.</p>"
             + table(_ROUND_COLUMNS, (_round_row(solution, record) for record in solution.history))
         ),
         "Last coefficients": table(["from", "to", "N, Lx, Lu", *labels], _coefficient_rows(solution, labels)),
-        "Problem": f"<pre>{escape(source)}</pre>",
+        "Problem": f'<div class="formulas">{stated}</div><pre>{escape(source)}</pre>',
         "Settings": table([], settings.items()),
     }
     if not len(solution.junctions):
         sections["Junctions"] = "<p>The set of active constraints never changes.</p>"
     status = escape(solution.status)
     heading = f'{escape(solution.name)} <span id="status" class="{status}">{status}</span>'
-    return document(f"{solution.name}: {solution.status}", heading, sections)
+    return document(
+        f"{solution.name}: {solution.status}", heading, {name: body for name, body in sections.items() if body}
+    )
+
+
+def optima_section(solutions: Sequence[Solution]) -> str:
+    """The optima of a search, drawn over each other."""
+    shown, names = solutions[:_MOST_OPTIMA], [*solutions[0].states, *solutions[0].controls][:12]
+
+    def draw(name: str, axes: Axes) -> None:
+        for rank, solution in enumerate(shown):
+            times = np.union1d(np.linspace(solution.t0, solution.tf, 300), solution.edges)
+            lines = axes.plot(
+                times, np.transpose(solution[name](times)), color=f"C{rank}", linewidth=1 + (not rank), zorder=-rank
+            )
+            lines[0].set_label(f"{rank + 1}: {solution.cost:.6g}")
+        if name == names[0]:
+            axes.legend(fontsize=7, frameon=False)
+
+    panels = [(name, solutions[0].unit(name), partial(draw, name)) for name in names]
+    panel_figure(panels, f"{len(solutions)} local optima", "by rank and cost; the best is bold", png := io.BytesIO())
+    rows = [
+        (k, f"{each.cost:.12g}", f"{each.tf:.9g}", listed(each.junctions, 6)) for k, each in enumerate(solutions, 1)
+    ]
+    return image(png.getvalue(), "The local optima") + table(["rank", "cost", "tf", "junctions"], rows)

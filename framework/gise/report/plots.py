@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import io
 import math
 import os
+import textwrap
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from gise.arrays import Array
 from gise.files import replacing
 from gise.mesh.piecewise import Piecewise, on_elements
+from gise.solution.paths import Paths
 from gise.solution.phase_data import PhaseData
 from gise.solution.solution import Solution
 
@@ -24,9 +30,11 @@ _STATE, _CONTROL, _DUAL, _LIMIT, _JUNCTION = "#1f5fa8", "#1b7f5c", "#7a4fa3", "#
 _COLOURS = {"state": _STATE, "control": _CONTROL, "algebraic": "#1a8a9c", "output": "#5b6575"}
 _BRANCH_STYLES = ("-", "--", "-.", ":")
 _MOST_PANELS = 48
+_SMALL_LEGEND: dict[str, Any] = {"framealpha": 0.6, "edgecolor": "none", "handlelength": 1, "columnspacing": 0.8}
 # More lines than this would fill a panel.
 _MOST_MARKS = 200
-_Panel = tuple[str, Callable[[Axes], None]]
+_TITLE_LETTERS, _MOST_IN_LEGEND = 38, 6
+_Panel = tuple[str, str, Callable[[Axes], None]]
 
 
 def plain(text: str) -> str:
@@ -45,47 +53,90 @@ def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
         render(figure, partial_file, Path(path).suffix[1:] or "png")
 
 
-def plot_solution(solution: Solution, path: str | os.PathLike[str] | None = None) -> Figure:
-    panels = [*_trajectory_panels(solution), *_dual_panels(solution)][: _MOST_PANELS - 1]
-    panels.append(("log10 of each element's coefficients, by degree", partial(_draw_decay, solution)))
-    columns = 3 if len(panels) <= 12 else 4
+def plot_paths(paths: Paths, path: str | os.PathLike[str] | None = None) -> Figure:
+    """Of a solution or a simulation."""
+    panels: list[_Panel] = [
+        (f"{kind} {name}", paths.units.get(name, ""), partial(_draw_variable, paths, name, colour))
+        for kind, colour in _COLOURS.items()
+        for name in paths._names(kind)
+    ]
+    heading, key = f"{paths.name}: simulated, cost {paths.cost:.12g}", "bounds in red"
+    if isinstance(paths, Solution):
+        panels += [(title, "", draw) for title, draw in (*_residual_panels(paths), *_dual_panels(paths))]
+        panels[_MOST_PANELS - 2 :] = [
+            ("each element's coefficients", "", partial(_draw_decay, paths)),
+            ("errors of each round", "", partial(_draw_rounds, paths)),
+        ]
+        heading, key = (
+            f"{paths.name}: {paths.status}, cost {paths.cost:.12g}",
+            f"edges in grey, junctions in orange, {key}",
+        )
+    key += "; dots are data" * any(len(phase.measurements) for phase in paths._phases)
+    starts = {number: name for name, number in reversed(_branch_numbers(paths).items()) if number}
+    key += "".join(
+        f"; {_BRANCH_STYLES[k]} is {plain(starts[k])}" for k in sorted(starts) if len(starts) < len(_BRANCH_STYLES)
+    )
+    return panel_figure(panels[:_MOST_PANELS], heading, key, path)
+
+
+def panel_figure(
+    panels: Sequence[_Panel], heading: str, key: str, path: str | os.PathLike[str] | io.BytesIO | None
+) -> Figure:
+    """Each panel has a title, a unit and a function that draws it, by default over time."""
+    columns = min(3 if len(panels) <= 12 else 4, max(len(panels), 2))
     rows = math.ceil(len(panels) / columns)
-    width, height = 4.0 * columns, 2.3 * rows + 0.7
+    width, height = 4.0 * columns, 2.55 * rows + 0.8
     if path is None:
         from matplotlib import pyplot
 
         figure = pyplot.figure(figsize=(width, height))
     else:
         figure = Figure(figsize=(width, height))
-    figure.subplots_adjust(0.7 / width, 0.4 / height, 1 - 0.2 / width, 1 - 0.95 / height, 0.24, 0.48)
-    for place, (title, draw) in enumerate(panels, start=1):
+    figure.subplots_adjust(0.8 / width, 0.5 / height, 1 - 0.2 / width, 1 - 0.95 / height, 0.3, 0.6)
+    for place, (title, unit, draw) in enumerate(panels, start=1):
         axes = figure.add_subplot(rows, columns, place)
-        axes.set_title(plain(title), loc="right", fontsize=10, y=1.0)
+        axes.set_title(plain(textwrap.shorten(title, _TITLE_LETTERS, placeholder="…")), loc="right", fontsize=10, y=1.0)
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=8)
         axes.locator_params(nbins=5)
         axes.yaxis.get_offset_text().set_fontsize(8)
+        axes.set_xlabel("time", fontsize=8, labelpad=1)
+        axes.set_ylabel(plain(unit), fontsize=8, labelpad=1)
         with np.errstate(all="ignore"):
             draw(axes)
-    heading = f"{solution.name}: {solution.status}, cost {solution.cost:.12g}"
     figure.text(0.5, 1 - 0.25 / height, plain(heading), ha="center", fontsize=12)
-    key = "over time, with edges in grey, junctions in orange and bounds in red"
-    key += "; dots are data" * any(len(phase.measurements) for phase in solution._phases)
-    starts = {number: name for name, number in reversed(_branch_numbers(solution).items()) if number}
-    key += "".join(f"; {_BRANCH_STYLES[k % len(_BRANCH_STYLES)]} is {plain(starts[k])}" for k in sorted(starts))
     figure.text(0.5, 1 - 0.47 / height, key, ha="center", fontsize=9, color="0.4")
     if path is not None:
-        save_figure(figure, path)
+        render(figure, path, "png") if isinstance(path, io.BytesIO) else save_figure(figure, path)
     return figure
 
 
-def _trajectory_panels(solution: Solution) -> Iterator[_Panel]:
-    for kind, colour in _COLOURS.items():
-        for name in solution._names(kind):
-            yield f"{kind} {name}", partial(_draw_variable, solution, name, colour)
+def _residual_panels(solution: Solution) -> Iterator[tuple[str, Callable[[Axes], None]]]:
+    residuals = solution._fit.residuals if solution._fit else []
+
+    def draw(name: str, axes: Axes) -> None:
+        axes.axhline(0, color="0.6", linewidth=0.8)
+        for own in (own for own in residuals if own.name == name):
+            axes.plot(own.times, own.values.T, ".", markersize=5 if len(own.times) < 100 else 2)
+        axes.set_ylabel(plain(solution.units.get(name, "")), fontsize=8, labelpad=1)
+
+    for name in dict.fromkeys(own.name for own in residuals):
+        yield f"residuals of {name}", partial(draw, name)
 
 
-def _dual_panels(solution: Solution) -> Iterator[_Panel]:
+def _draw_rounds(solution: Solution, axes: Axes) -> None:
+    kept = [record for record in {r.number: r for r in solution.history}.values() if record.outcome == "solved"]
+    for name in vars(solution.errors):
+        errors = np.clip([getattr(record.errors, name) for record in kept], 1e-17, 1e6)
+        axes.plot([record.number for record in kept], np.log10(errors), ".-", linewidth=1, label=name)
+    axes.axhline(np.log10(solution.tol), color="0.5", linestyle=":", linewidth=1)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    axes.legend(fontsize=7, frameon=False, ncols=2)
+    axes.set_xlabel("round", fontsize=8)
+    axes.set_ylabel("log10 of the error", fontsize=8)
+
+
+def _dual_panels(solution: Solution) -> Iterator[tuple[str, Callable[[Axes], None]]]:
     """Multipliers mean something only where the NLP was solved."""
     if solution.status not in ("converged", "inaccurate"):
         return
@@ -104,29 +155,34 @@ def _draw(solution: Solution, pieces: list[tuple[PhaseData, Array]], colour: str
     _draw_curves(solution, [(phase, Piecewise(phase.edges, series)) for phase, series in pieces], colour, axes)
 
 
-def _branch_numbers(solution: Solution) -> dict[str, int]:
+def _branch_numbers(solution: Paths) -> dict[str, int]:
     """A phase is on the branch of the one before if it is the first to follow it, and otherwise on a new one."""
     numbers: list[int] = []
     for k, phase in enumerate(solution._phases):
         is_new = any(other.follows == phase.follows for other in solution._phases[:k])
-        numbers.append(0 if phase.follows is None else max(numbers) + 1 if is_new else numbers[phase.follows])
+        numbers.append(max(numbers) + 1 if is_new else numbers[phase.follows] if phase.follows is not None else 0)
     return dict(zip(solution.phases, numbers, strict=True))
 
 
-def _draw_curves(solution: Solution, pieces: list[tuple[PhaseData, Piecewise]], colour: str, axes: Axes) -> None:
+def _draw_curves(solution: Paths, pieces: list[tuple[PhaseData, Piecewise]], colour: str, axes: Axes) -> None:
     branches = _branch_numbers(solution)
     for phase, piece in pieces:
         series, style = piece.series, _BRANCH_STYLES[branches[phase.name] % len(_BRANCH_STYLES)]
         points = np.linspace(-1, 1, max(3, min(200, 2000 // len(series))))
         times = piece.edges[:-1, None] + np.diff(piece.edges)[:, None] * (points + 1) / 2
         values = on_elements(series, points).reshape(times.size, -1)
-        axes.set_prop_cycle(None)
+        many = colormaps["viridis"](np.linspace(0, 0.9, values.shape[1])) if values.shape[1] > _MOST_IN_LEGEND else None
+        axes.set_prop_cycle(None) if many is None else axes.set_prop_cycle(color=many)
         lines = axes.plot(times.ravel() + solution._origin, np.where(np.abs(values) < 1e100, values, np.nan), style)
         if len(lines) == 1:
             lines[0].set_color(colour)
-        elif 0 < len(lines) <= 6:
-            labels = [f"[{k}]" for k in range(len(lines))]
-            axes.legend(lines, labels, fontsize=7, frameon=False, loc="upper right", ncols=3)
+        elif lines:
+            # The colours of a long vector run in order, so a few of them explain the rest.
+            named = np.unique(np.linspace(0, len(lines) - 1, _MOST_IN_LEGEND).round().astype(int)).tolist()
+            labels = [f"[{k}]" for k in named]
+            axes.legend([lines[k] for k in named], labels, fontsize=7, loc="upper right", ncols=3, **_SMALL_LEGEND)
+    if not isinstance(solution, Solution):
+        return
     across = axes.get_xaxis_transform()
     edges, junctions = (
         times if len(times) <= _MOST_MARKS else times[:0] for times in (solution.edges[1:-1], solution.junctions)
@@ -135,7 +191,7 @@ def _draw_curves(solution: Solution, pieces: list[tuple[PhaseData, Piecewise]], 
     axes.vlines(junctions, 0, 1, _JUNCTION, ":", linewidth=1, transform=across, zorder=0)
 
 
-def _draw_variable(solution: Solution, name: str, colour: str, axes: Axes) -> None:
+def _draw_variable(solution: Paths, name: str, colour: str, axes: Axes) -> None:
     parts = [(phase, part) for phase in solution._phases if (part := phase.components(name))]
     _draw_curves(solution, [(phase, piece) for phase in solution._phases if (piece := phase.piece(name))], colour, axes)
     for phase in solution._phases:
@@ -189,3 +245,7 @@ def _draw_decay(solution: Solution, axes: Axes) -> None:
             ):
                 if len(part):
                     axes.plot(part[:, : degree + 1].max(axis=0), ".-", color=colour, alpha=0.5, linewidth=0.8)
+    handles = [Line2D([], [], color=colour) for colour in (_STATE, _CONTROL)]
+    axes.legend(handles, ["states", "controls"], fontsize=7, frameon=False)
+    axes.set_xlabel("degree", fontsize=8)
+    axes.set_ylabel("log10, relative", fontsize=8)

@@ -1,1 +1,1 @@
-"""Integrates a model forwards in time."""
+"""Before and after a solve: simulation, linearisation, tracking and dispersions."""

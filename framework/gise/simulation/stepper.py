@@ -5,6 +5,7 @@ All that is not integrated is a polynomial on the piece. The result is one too, 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import nullcontext, redirect_stderr
 from functools import lru_cache
 from io import StringIO
@@ -33,20 +34,28 @@ def piece_points(degree: int) -> tuple[Array, Array]:
 class Stepper:
     """`states` are the indices of those that are integrated. With `algebraics`, their equations are solved as well.
 
-    With `clips`, the model sees each state within its bounds. With `integrals`, the integrands of the flow follow the
-    variables in each result, as their integrals from the piece's start.
+    With `clips`, the model sees each state within its bounds. A `law` gives the variables whose indices are `driven`,
+    from the time and the states.
     """
 
     def __init__(
-        self, phase: PhaseModel, states: Array, degree: int, tol: float, algebraics: bool, clips: bool, integrals: bool
+        self,
+        phase: PhaseModel,
+        states: Array,
+        degree: int,
+        tol: float,
+        algebraics: bool,
+        clips: bool,
+        law: ca.Function | None = None,
+        driven: Sequence[int] = (),
     ) -> None:
         self._phase, self._states, self._tol = phase, states, tol
         # How many the integrator has taken so far.
         self.steps = 0
         self.shares, self._to_series = piece_points(degree)
         self._unknowns, self._equations = phase.algebraic_equations if algebraics else ([], [])
-        self._given = np.setdiff1d(np.arange(len(phase.variables)), [*states, *self._unknowns])
-        self._outputs = [*states.tolist(), *(range(len(phase.states), phase.flow.size) if integrals else ())]
+        self._given = np.setdiff1d(np.arange(len(phase.variables)), [*states, *self._unknowns, *driven])
+        self._outputs = states.tolist()
         share, (start, length) = ca.SX.sym("share"), ca.vertsplit(ca.SX.sym("piece", 2))
         x, z = ca.SX.sym("x", len(self._outputs)), ca.SX.sym("z", len(self._unknowns))
         x_scales, z_scales = ca.SX.sym("x_scales", x.numel()), ca.SX.sym("z_scales", z.numel())
@@ -59,6 +68,8 @@ class Stepper:
             values[index] = ca.fmin(ca.fmax(value, float(state.lower)), float(state.upper)) if clips else value
         for position, index in enumerate(self._unknowns):
             values[index] = z[position] * z_scales[position]
+        if law is not None:
+            values[list(driven)] = law(ca.vertcat(start + length * share, values[self._outputs]))
         point = ca.vertcat(values, constants, start + length * share, 0, 0, levels)
         parameters = ca.vertcat(start, length, x_scales, z_scales, constants, levels, ca.vec(series))
         problem = {"t": share, "x": x, "p": parameters, "ode": ca.SX(0, 1)}
@@ -86,11 +97,10 @@ class Stepper:
         """The variables at `shares`, or None if the integrator fails.
 
         `values` holds the same for all that is given, and in its first row the states and a guess of the algebraic
-        variables. Errors below the tolerance times `scales` do not count. It has an entry for each result.
+        variables. Errors below the tolerance times `scales` do not count.
         """
-        phase, unknowns, result = self._phase, self._unknowns, np.zeros((len(values), len(scales)))
-        result[:, : values.shape[1]] = values
-        if unknowns and not self._make_consistent(result[0, : values.shape[1]], constants, start, levels):
+        phase, unknowns, result = self._phase, self._unknowns, values.copy()
+        if unknowns and not self._make_consistent(result[0], constants, start, levels):
             return None
         if self._integrator is None:
             return self._without_states(start, length, result, constants, levels)
@@ -99,7 +109,7 @@ class Stepper:
         scales[unknowns] = (self._tol * np.abs(result[0, unknowns])).clip(
             self._tol**2 * scales[unknowns], scales[unknowns]
         )
-        columns = [*self._states.tolist(), *range(values.shape[1], len(scales))]
+        columns = self._states
         series = (self._to_series @ values[:, self._given]).ravel()
         parameters: list[Any] = [
             [start, length],
@@ -114,7 +124,9 @@ class Stepper:
             # IDAS prints its failures, whatever it is told.
             with redirect_stderr(StringIO()) if unknowns else nullcontext():
                 found = self._integrator(x0=first[columns], z0=first[unknowns], p=np.concatenate(parameters))
-        except RuntimeError:
+        except RuntimeError as error:
+            if "KeyboardInterrupt" in str(error):
+                raise KeyboardInterrupt from None
             self.steps += _MOST_STEPS
             return None
         self.steps += self._integrator.stats()["nsteps"]

@@ -78,7 +78,7 @@ class PhaseData:
 
 def by_precedence(phases: Sequence[PhaseData]) -> list[PhaseData]:
     """Each phase after the one that it follows, and the first branch last."""
-    ordered, pending = [], [0]
+    ordered, pending = [], [k for k, phase in enumerate(phases) if phase.follows is None]
     while pending:
         number = pending.pop()
         ordered.append(phases[number])

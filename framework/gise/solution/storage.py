@@ -6,7 +6,7 @@ import json
 import os
 import zipfile
 import zlib
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,13 @@ from gise.errors import SolutionFileError
 from gise.extension.round import Errors
 from gise.files import replacing
 from gise.mesh.mesh import Mesh
+from gise.solution.fit import Fit, Residuals
 from gise.solution.phase_data import PhaseData
+from gise.solution.scenario import ScenarioData
 from gise.solution.solution import RoundRecord, Solution
 
 FORMAT = "gise solution"
-VERSION = 2
+VERSION = 3
 _ARRAYS = tuple(field.name for field in fields(PhaseData) if field.type == "Array")
 
 
@@ -39,16 +41,27 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
         "origin": solution._origin,
         "vectors": sorted(solution._vectors),
         "end_multipliers": solution._end_multipliers,
+        "arcs": solution.arcs,
+        "units": solution.units,
+        "overridden": solution._overridden,
+        "fit": solution._fit and asdict(solution._fit),
+        "scenarios": solution._scenarios and asdict(solution._scenarios),
         "phases": [{f.name: getattr(p, f.name) for f in fields(p) if f.name not in _ARRAYS} for p in solution._phases],
     }
     arrays = {f"{key}_{k}": getattr(phase, key) for k, phase in enumerate(solution._phases) for key in _ARRAYS}
-    arrays["header"] = np.frombuffer(json.dumps(header, default=float).encode(), np.uint8)
+    arrays["header"] = np.frombuffer(
+        json.dumps(header, default=lambda value: np.asarray(value).tolist()).encode(), np.uint8
+    )
     with replacing(path) as partial, partial.open("wb") as file:
         np.savez_compressed(file, **arrays)
 
 
 def load(path: str | os.PathLike[str]) -> Solution:
-    """Open a saved solution. It needs neither the problem nor its plugins, and runs no code."""
+    """Open the solution that was saved at `path`. It needs neither the problem nor its plugins, and runs no code.
+
+    Raises:
+        SolutionFileError: If the file is missing, cut off, foreign, or from a newer gise.
+    """
     try:
         with open(path, "rb") as file:
             if file.read(2) != b"PK":
@@ -92,7 +105,7 @@ def _read(archive: Any, path: object) -> Solution:
             phase.variables.shape[:2] != (len(phase.edges) - 1, len(phase.labels))
             or phase.outputs.shape[:2] != (len(phase.output_edges) - 1, len(phase.output_labels))
             or phase.measurements.shape[1:] != (4,)
-            or phase.follows not in (range(k) or [None])
+            or phase.follows not in [None, *range(k)]
         ):
             raise ValueError("its arrays do not match its header")
     history = tuple(
@@ -119,7 +132,28 @@ def _read(archive: Any, path: object) -> Solution:
         _phases=phases,
         _vectors=frozenset(header["vectors"]),
         _end_multipliers=header["end_multipliers"],
+        **_since_version_3(header, version),
     )
+
+
+def _since_version_3(header: dict[str, Any], version: int) -> dict[str, Any]:
+    if version < 3:
+        return {"_overridden": tuple(header.get("inputs", ()))}
+    fit, scenarios = header["fit"], header["scenarios"]
+    if fit:
+        count, residuals = len(fit["labels"]), fit["residuals"]
+        shapes = {"estimates": (count,), "bounds": (count, 2), "covariance": (count, count)}
+        fit |= {key: np.array(fit[key], float).reshape(shape) for key, shape in shapes.items()}
+        fit["residuals"] = [
+            Residuals(**r | _as_arrays({k: r[k] for k in ("times", "values", "sigmas")})) for r in residuals
+        ]
+    return {
+        "arcs": [(str(name), float(start), float(end)) for name, start, end in header["arcs"]],
+        "units": dict(header["units"]),
+        "_overridden": tuple(header["overridden"]),
+        "_fit": Fit(**fit) if fit else None,
+        "_scenarios": ScenarioData(**scenarios) if scenarios else None,
+    }
 
 
 def _as_lists(values: dict[str, Any]) -> dict[str, Any]:

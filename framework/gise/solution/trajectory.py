@@ -9,19 +9,41 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gise.arrays import Array
+from gise.mesh import polynomials
 from gise.mesh.piecewise import Piecewise
 
 
 class Trajectory:
-    """A function of a time or an array of times. It is NaN in phases that do not have the quantity.
+    """A variable, an output or a multiplier as a function of time, as `solution["x"]` gives it.
 
-    Where pieces overlap, the later one in `pieces` counts.
+    It is NaN in phases that do not have the quantity.
     """
 
-    def __init__(self, pieces: Sequence[Piecewise], origin: float, horizon: Array, is_vector: bool) -> None:
+    def __init__(self, pieces: Sequence[Piecewise], origin: float, horizon: Array, is_vector: bool, name: str) -> None:
+        # Where pieces overlap, the later one counts.
         self._pieces, self._origin, self._horizon, self._is_vector = pieces, origin, horizon, is_vector
+        self._name = name
+
+    def __repr__(self) -> str:
+        size = f" of size {self._pieces[0].series.shape[1]}" * self._is_vector
+        first, last = self._horizon + self._origin
+        return f"<Trajectory{f' {self._name!r}' * bool(self._name)}{size} on [{first:g}, {last:g}]>"
+
+    def means(self, times: ArrayLike) -> Array:
+        """The exact mean from each of the rising `times` to the next, shaped like values at one time fewer."""
+        own = np.asarray(times, float) - self._origin
+        cuts = np.union1d(own, np.clip(np.concatenate([piece.edges for piece in self._pieces]), own[0], own[-1]))
+        points, weights = polynomials.gauss(max(piece.series.shape[2] for piece in self._pieces) // 2 + 1)
+        halves = np.diff(cuts) / 2
+        parts = self(cuts[:-1, None] + halves[:, None] * (points + 1) + self._origin) @ weights * halves
+        return np.asarray(np.add.reduceat(parts, cuts.searchsorted(own[:-1]), axis=-1) / np.diff(own))
 
     def __call__(self, t: ArrayLike) -> Any:
+        """The value at `t`: a float for a time, and an array for an array of them. A vector's components come first.
+
+        Raises:
+            ValueError: If a time lies outside the horizon.
+        """
         times = np.asarray(t, dtype=float) - self._origin
         first, last = self._horizon
         rounding = 1e-12 * (last - first) + 4 * np.spacing(abs(self._origin))

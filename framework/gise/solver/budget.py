@@ -16,11 +16,11 @@ _STOPS = (signal.SIGINT, signal.SIGTERM)
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a solve. `solution` holds the best round so far."""
+    """Ctrl-C during a solve. `solution` holds the best round so far, and `solutions` all that a search has found."""
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Solution, solutions: list[Solution] | None = None) -> None:
         super().__init__(solution.message)
-        self.solution = solution
+        self.solution, self.solutions = solution, [solution] if solutions is None else solutions
 
 
 class Budget:

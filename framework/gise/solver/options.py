@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from gise.checks import require_count, require_number
@@ -14,7 +14,8 @@ from gise.extension.registry import resolve
 from gise.extension.start import Initialiser
 from gise.mesh.mesh import Mesh
 from gise.mesh.starting_mesh import StartingMesh
-from gise.solution.solution import RoundRecord, Solution
+from gise.solution.paths import Paths
+from gise.solution.solution import RoundRecord
 from gise.solution.storage import load
 from gise.transcription.operators import Discretisation
 
@@ -54,6 +55,8 @@ class Options:
         self.method = Discretisation(
             resolve("basis", basis), resolve("quadrature", quadrature), transcription, self.may_choose_mesh
         )
-        self.guess: Solution | None = load(guess) if isinstance(guess, str | os.PathLike) else guess
-        if self.guess is not None and not isinstance(self.guess, Solution):
-            raise SettingsError(f"guess must be an earlier solution or the path of one, not {guess!r}.")
+        self.guess: Paths | Mapping[str, Any] | None = load(guess) if isinstance(guess, str | os.PathLike) else guess
+        if self.guess is not None and not isinstance(self.guess, Paths | Mapping):
+            raise SettingsError(
+                f"guess must be an earlier solution or its path, a simulation or a dict, not {guess!r}."
+            )

@@ -22,13 +22,14 @@ from gise.mesh.starting_mesh import StartingMesh
 from gise.model.black_boxes.watch import watching
 from gise.model.compiled.reuse import borrowed_model
 from gise.model.problem import Problem
+from gise.solution.simulation import Simulation
 from gise.solution.solution import RoundRecord, Solution
 from gise.solver.budget import Budget, Interrupted
 from gise.solver.choices.choosing import with_pure_choices
 from gise.solver.options import Options
 from gise.solver.result import diagnosis
 from gise.solver.result.infeasibility import inconsistent_end
-from gise.solver.result.packing import solution_of
+from gise.solver.result.packing import solution_of, with_scenario_costs
 from gise.solver.rounds.last_check import checked
 from gise.solver.rounds.runner import Runner
 from gise.solver.rounds.trial import Trial
@@ -55,7 +56,7 @@ def solve(
     start: str | Initialiser = DEFAULTS["start"],
     transcription: str = "strict",
     mesh: int | Mapping[str, Any] | StartingMesh | Mesh | None = None,
-    guess: Solution | str | os.PathLike[str] | None = None,
+    guess: Solution | Simulation | Mapping[str, Any] | str | os.PathLike[str] | None = None,
     max_seconds: float | None = None,
     max_rounds: int = MAX_ROUNDS,
     max_unknowns: int = MAX_UNKNOWNS,
@@ -64,15 +65,31 @@ def solve(
 ) -> Solution:
     """Solve an optimal control problem until all four error measures are within `tol`.
 
-    `inputs` gives other values to the problem's inputs, for this solve alone.
-    `basis`, `quadrature`, `backend`, `refinement` and `start` take a registered name or an object.
-    `mesh` is the starting mesh: a number of elements, a `StartingMesh` or a dict of its fields, or a
-    `Mesh`. `guess` is an earlier solution or the path of one. The three budgets end refinement
-    early. `on_round` is called with each line of the history, and `on_iteration` after each of the
-    backend's iterations, with their number so far in this round.
+    A solve that does not converge returns its best solution, and issues a `ConvergenceWarning`.
 
-    A solve that does not converge returns its best solution and issues a `ConvergenceWarning`.
-    Ctrl-C raises `Interrupted`, which holds the best solution so far.
+    Args:
+        problem: It is not changed.
+        tol: The bound on the four relative errors.
+        inputs: Other values for the problem's inputs, for this solve alone.
+        basis: Like each of the plugins below, a registered name or an object.
+        quadrature: What integrates the dynamics on an element.
+        backend: The NLP solver.
+        refinement: The strategy that chooses meshes.
+        start: What proposes first guesses.
+        transcription: The scheme that turns an element into equations.
+        mesh: The first one: a number of elements, a `StartingMesh` or a dict of its fields, or a `Mesh`.
+        guess: An earlier solution or its path, a simulation, or a dict by name of whatever a variable's own `guess=`
+            takes, with "tf" and parameters.
+        max_seconds: Like the other two budgets, it ends refinement with the best round so far.
+        max_rounds: The most meshes.
+        max_unknowns: The largest NLP that refinement may ask for.
+        on_round: Called with each line of the history.
+        on_iteration: Called after each of the backend's iterations, with their number so far in this round.
+
+    Raises:
+        ProblemError: If the problem is ill-formed, or cannot be evaluated at its guess.
+        SettingsError: If a setting is invalid, or several cannot work together.
+        Interrupted: At Ctrl-C. It holds the best solution so far.
     """
     options = Options(
         tol=tol,
@@ -118,7 +135,8 @@ def finish(runner: Runner, is_final: bool = False, nudges: bool = True) -> tuple
     with runner.budget.first(_FOR_RELAXATION if runner.model.is_relaxed else 1):
         kept, reason = refine(runner, is_final)
     solution = solution_of(runner, kept, reason, nudges)
-    return kept, with_pure_choices(runner, kept, solution, refine) if runner.model.is_relaxed else solution
+    solution = with_pure_choices(runner, kept, solution, refine) if runner.model.is_relaxed else solution
+    return kept, with_scenario_costs(solution, runner.model)
 
 
 def refine(runner: Runner, is_final: bool = False) -> tuple[Trial, str]:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from itertools import chain
+
 import numpy as np
 
 from gise.arrays import Array
@@ -89,13 +92,27 @@ def size_objection(model: Model, mesh: Mesh, method: Discretisation) -> str | No
     return None
 
 
+def with_stated_scales(model: Model, start: Start) -> Start:
+    """The user's scales are for the NLP alone. The errors stay relative to what the variables really reach."""
+    if not any(each.scale for each in chain(model.constants, *(phase.variables for phase in model.phases))):
+        return start
+    sizes = [
+        np.array([variable.scale or size for variable, size in zip(phase.variables, own, strict=True)])
+        for phase, own in zip(model.phases, start.sizes, strict=True)
+    ]
+    of_constants = np.array([c.scale or size for c, size in zip(model.constants, start.constant_sizes, strict=True)])
+    for phase, own in zip(model.phases, sizes, strict=True):
+        of_constants[phase.all_end_indices], of_constants[phase.sample_indices] = own[phase.ended], own[phase.sampled]
+    return replace(start, sizes=sizes, constant_sizes=of_constants)
+
+
 class Transcription:
     """An NLP, and where each part of the problem went in it. With `sampled`, state constraints hold at points only."""
 
     def __init__(
         self, model: Model, mesh: Mesh, method: Discretisation, start: Start, tol: float, sampled: bool = False
     ) -> None:
-        mesh = with_breaks(model, mesh, start.constants)
+        mesh, start = with_breaks(model, mesh, start.constants), with_stated_scales(model, start)
         self.model, self.mesh, self.method, self.start = model, mesh, method, start
         self.builder = builder = NlpBuilder()
         lower, upper = np.array([(constant.lower, constant.upper) for constant in model.constants]).T

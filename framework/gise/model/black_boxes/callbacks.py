@@ -23,6 +23,10 @@ class Call:
     def __init__(self, site: Site) -> None:
         self._site = site
 
+    @property
+    def name(self) -> str:
+        return self._site.name
+
     def __getstate__(self) -> dict[str, Any]:
         return {"_site": self._site}
 

@@ -37,6 +37,10 @@ class Inputs:
     def __bool__(self) -> bool:
         return bool(self._groups)
 
+    @property
+    def overridden(self) -> tuple[str, ...]:
+        return tuple(name for name, values in self.values.items() if values != self._defaults[name])
+
     def set(self, values: Mapping[str, Any]) -> None:
         """Those that are not named return to the values that the problem gave them. A refusal changes nothing."""
         if not isinstance(values, Mapping):

@@ -29,9 +29,11 @@ from gise.model.compiled.outputs import Outputs
 from gise.model.evaluation.kernel import Kernel
 from gise.model.numpy_rules.scalars import add, multiply, subtract
 from gise.model.problem import Problem
-from gise.model.reductions.chain import reduced
+from gise.model.reductions.algebraics import determining_equations
+from gise.model.reductions.chain import Form, reduced
 from gise.model.reductions.choices.switching_times import Sequences
 from gise.model.statement.input_values import InputValue, as_sx, combined
+from gise.model.statement.modes import Past, not_a_choice
 from gise.model.statement.moments import Moment, Steps
 from gise.model.statement.statement import Constraint, PhaseStatement, Statement, column
 from gise.model.statement.variables import Constant, Variable
@@ -40,22 +42,21 @@ from gise.model.statement.variables import Constant, Variable
 MAX_ORDER = 4
 # Other inputs often lead to the same sequences of choices, whose models then need not be differentiated again.
 _KEPT_SEQUENCES = 16
+_USUAL = Form()
 
 
 class Model:
     """`constants` holds the times between phases, the parameters, the inputs, the end values and the integrals."""
 
-    def __init__(
-        self, problem: Problem, split: bool = True, sequences: Sequences | None = None, lift: bool = True
-    ) -> None:
+    def __init__(self, problem: Problem, form: Form = _USUAL) -> None:
         if not isinstance(problem, Problem):
             raise ProblemError(f"Expected a gise.Problem, got {problem!r}.")
         # A twin, so that a model that is kept for a problem does not keep that problem alive.
-        self.problem, self.may_split, self.sequences = Problem(problem.name), split, sequences
-        self.problem._statement, self._may_lift = problem._statement, lift
-        statement, self.inverses = reduced(problem._statement, sequences, split, lift)
+        self.problem, self.form = Problem(problem.name), form
+        self.problem._statement = problem._statement
+        statement, self.inverses = reduced(problem._statement, form)
         self.is_relaxed = any(phase.modes for phase in statement.phases)
-        self._fixed: dict[Sequences, Model] = {}
+        self._fixed: dict[Form, Model] = {}
         if not statement.phases:
             raise ProblemError(f"'{problem.name}' has no horizon. Give it t0= and tf=, or add phases.")
         self.statement = statement
@@ -65,7 +66,9 @@ class Model:
         self.parameters = {name: list(group) for name, group in statement.parameters.items()}
         self.end_constraints = [c for c in statement.constraints if c.phase is None]
 
-        times = [statement.phases[0].start, *(phase.end for phase in statement.phases)]
+        times = [time for phase in statement.phases for time in (phase.start, phase.end)[bool(phase.follows) :]]
+        # Experiments of one model share their kernels, by what those compute.
+        self.shared_kernels: dict[object, Kernel] | None = {} if len(times) > len(statement.phases) + 1 else None
         known = (v for time in times for v in (time.guess, time.lower, time.upper) if v is not None)
         first = next((value for value in known if np.isfinite(value)), 0.0)
         self.origin = float(first) if times[0].guess is not None or np.isfinite(times[0].lower) else 0.0
@@ -123,17 +126,29 @@ class Model:
 
     @cached_property
     def _unsplit(self) -> Model:
-        return Model(self.problem, False, self.sequences, self._may_lift)
+        return Model(self.problem, replace(self.form, splits=False))
 
     @cached_property
     def _unlifted(self) -> Model:
-        return Model(self.problem, self.may_split, self.sequences, lift=False)
+        return Model(self.problem, replace(self.form, lifts=False))
 
-    def with_sequences(self, sequences: Sequences) -> Model:
+    def with_sequences(self, sequences: Sequences, past: Past) -> Model:
         """The model in which the integer controls take those values, for the present inputs."""
-        model = self._fixed.pop(sequences, None) or Model(self.problem, self.may_split, sequences, self._may_lift)
-        self._fixed = dict([*self._fixed.items(), (sequences, model)][-_KEPT_SEQUENCES:])
+        form = replace(self.form, sequences=sequences, past=past)
+        model = self._fixed.pop(form, None) or Model(self.problem, form)
+        self._fixed = dict([*self._fixed.items(), (form, model)][-_KEPT_SEQUENCES:])
         return model.with_inputs(self.inputs.values)
+
+    def stated_past(self) -> Past:
+        """What `initial=` says of the integer controls, for the present inputs."""
+        past = []
+        for number, phase in enumerate(self.problem._statement.phases):
+            for control in phase.variables:
+                if control.choices and control.choices.initial is not None:
+                    if (value := self.inputs.present(control.choices.initial)) not in control.choices.values:
+                        raise ProblemError(not_a_choice(control.label, value, control.choices))
+                    past.append((number, control.label, value, np.inf))
+        return tuple(past)
 
     def index_of(self, constant: Constant) -> int:
         return self.places[constant.symbol.element_hash()]
@@ -194,7 +209,7 @@ class PhaseModel:
         integrals: list[tuple[Constant, ca.SX]],
         constraints: list[Constraint],
     ) -> None:
-        self.index, self.name, self._model = index, stated.name, model
+        self.index, self.name, self._model, self._stated = index, stated.name, model, stated
         # The number of the phase at whose end this one starts, and where its start and end are among the constants.
         self.follows = model.statement.phases.index(stated.follows) if stated.follows else None
         self.time_indices = np.array([model.index_of(stated.start), model.index_of(stated.end)])
@@ -339,6 +354,12 @@ class PhaseModel:
         equations = [
             k for k, limit in enumerate(self.limits) if limit.kind == "equality" and numbers & {*limit.controls}
         ]
+        if self._model.form.is_simulated and len(equations) > len(numbers):
+            # The others are conditions on the controls, which a simulation only checks.
+            own = {e.constraint for e in determining_equations(self._model.statement, self._stated).values()}
+            path = [c for c in self._model.statement.constraints if c.phase is self._stated]
+            first = sum(limit.variable is not None for limit in self.limits)
+            equations = [k for k in equations if path[k - first] in own]
         return [len(self.states) + k for k in sorted(numbers)], equations
 
     @cached_property
@@ -365,6 +386,11 @@ class PhaseModel:
         """Whether each of those unknowns is a constant that inputs can change."""
         constants = self._model.constants
         return np.array([k < len(constants) and constants[k].fixed and constants[k].moves for k in indices], bool)
+
+    def measured(self, groups: list[str]) -> Array:
+        """The data as rows, each with the place of its name among those groups and then the outputs."""
+        names = [*groups, *(name for name, _ in (self.outputs.groups if self.outputs else []))]
+        return np.array([(names.index(name), *rest) for name, *rest in self.measurements], float).reshape(-1, 4)
 
     def original(self, variable: Variable) -> Variable:
         """The variable itself, or for a delayed one that whose earlier values it has."""
@@ -446,7 +472,8 @@ class PhaseModel:
         return points
 
     def _kernel(self, outputs: ca.SX) -> Kernel:
-        return Kernel(self._inputs, outputs, self.time_input + 2)
+        kernel, shared = Kernel(self._inputs, outputs, self.time_input + 2), self._model.shared_kernels
+        return kernel if shared is None else shared.setdefault(kernel.signature(), kernel)
 
     def _is_held(self, function: ca.SX) -> bool:
         """Whether it has a held control, and nothing else that varies between two breaks."""
@@ -460,7 +487,7 @@ class PhaseModel:
         def timetable(times: Sequence[Moment]) -> TimeFunction:
             return TimeFunction(times, model.places, model.in_own_time, model.origin)
 
-        self.measurements = [(name, k, time - model.origin, value) for name, k, time, value in stated.measurements]
+        self.measurements = [(name, k, time - model.origin, value) for name, k, time, value in stated.data]
         self._ties: dict[int, Kernel] = {}
         self._steps = {v.steps: timetable(v.steps.times) for v in self.controls if v.steps and v.steps.times}
         # For each value that `at` takes from the path: its variable's place, its own among the constants, its time.

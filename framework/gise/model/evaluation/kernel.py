@@ -74,6 +74,19 @@ class Kernel:
     def hessian_pattern(self) -> Array:
         return np.array(self._symbolic_hessian[1].sparsity().get_triplet(), dtype=int)
 
+    def signature(self) -> object:
+        """The same for kernels that do the same operations, whatever their symbols are called."""
+        function = self.value
+        kind, nodes = function.instruction_id, function.instructions_sx() if self.has_calls else []
+
+        def described(k: int) -> object:
+            if kind(k) == ca.OP_CONST:
+                return function.instruction_constant(k).hex()
+            return kind(k), *function.instruction_input(k), kind(k) == ca.OP_CALL and hash(nodes[k].which_function())
+
+        steps = ((described(k), *function.instruction_output(k)) for k in range(function.n_instructions()))
+        return self.width, self._depth, *steps
+
     def values(self, points: Array) -> Array:
         return self._evaluate(VALUE, points)
 

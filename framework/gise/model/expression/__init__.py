@@ -12,6 +12,7 @@ from gise.model.expression.symbols import (
     Comparison,
     Dispatching,
     Expression,
+    ExpressionArray,
     array,
     elementwise,
     flatten,
@@ -30,6 +31,7 @@ ca.Function.call = casadi_calls.call
 __all__ = [
     "Comparison",
     "Expression",
+    "ExpressionArray",
     "array",
     "elementwise",
     "flatten",

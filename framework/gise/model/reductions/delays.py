@@ -96,6 +96,10 @@ def lineage(phase: PhaseStatement, label: str) -> list[PhaseStatement]:
     return chain
 
 
+def _root(phase: PhaseStatement) -> PhaseStatement:
+    return _root(phase.follows) if phase.follows else phase
+
+
 def _meaning(statement: Statement, phase: PhaseStatement, delay: Delay, expression: ca.SX) -> ca.SX:
     used = set(map(ca.SX.element_hash, ca.symvar(expression)))
     variables = [variable for variable in phase.variables if variable.symbol.element_hash() in used]
@@ -107,7 +111,7 @@ def _meaning(statement: Statement, phase: PhaseStatement, delay: Delay, expressi
         if delay.before is None and variable.role != "state" and not variable.lag:
             raise ProblemError(f"delayed(...) of '{variable.label}' needs `before`: its value before the start.")
     lags = [Lag(v.lag.source, v.lag.by + delay.by) if v.lag else Lag(v.label, delay.by) for v in variables]
-    chains = [lineage(phase, lag.source) for lag in lags] or [statement.phases]
+    chains = [lineage(phase, lag.source) for lag in lags] or [[_root(phase)]]
     start, earlier = min(chains, key=len)[0].start.symbol, phase.time - delay.by
     now = column([phase.time, *(variable.symbol for variable in variables)])
     then = column([ca.fmax(earlier, start), *(_twin(statement, phase, lag) for lag in lags)])

@@ -28,13 +28,13 @@ def note_measurements(statement: Statement) -> None:
         for index, value in _differences(column(expressions), symbols, what):
             phase, name, time = sources[index]
             if are_data and name and isinstance(time, float):
-                phase.measurements.append((*name, time, value))
+                phase.data.append((*name, time, value))
 
 
 def guess_from_measurements(phase: PhaseStatement) -> None:
     """A state with no guess of its own starts through its data, which keeps a fit out of most false minima."""
     data: dict[str, list[tuple[float, float]]] = defaultdict(list)
-    for name, component, time, value in phase.measurements:
+    for name, component, time, value in phase.data:
         if name in phase.labels:
             data[phase.labels[name][component]].append((time, value))
     for group in phase.states.values():
@@ -54,6 +54,15 @@ class _Through:
 
     def __call__(self, times: Array, shares: Array) -> Array:
         return np.asarray(np.interp(times, self._times, self._values))
+
+
+def name_of(phase: PhaseStatement, entries: list[ca.SX]) -> str | None:
+    """The user's name for a whole variable or output, or for one component."""
+    names = [_name(phase, entry) for entry in entries]
+    if not names or names[0] is None or any(own is None or own[0] != names[0][0] for own in names):
+        return None
+    name, component = names[0]
+    return name if len(entries) > 1 or name not in phase.labels else phase.labels[name][component]
 
 
 def _name(phase: PhaseStatement, expression: ca.SX) -> tuple[str, int] | None:

@@ -50,4 +50,6 @@ def as_input_value(statement: Statement, value: Any) -> Any:
 
 def input_numbers(name: str, value: Any, count: int) -> list[float]:
     what = f"The input '{name}'"
+    if isinstance(value, list | tuple) and value and all(np.shape(row) == np.shape(value[0]) != () for row in value):
+        value = [part for row in value for part in row]
     return [float(variables.number(part, what)) for part in variables.components(value, count, what)]

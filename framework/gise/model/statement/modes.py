@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi as ca
@@ -17,10 +17,18 @@ from gise.model.statement.moments import Steps
 
 @dataclass(frozen=True)
 class Choices:
+    """The numbers are `InputValue`s if they follow inputs."""
+
     values: tuple[float, ...]
     max_switches: float = math.inf
-    # A `Given` if it follows inputs.
     min_dwell: float = 0.0
+    switch_cost: float = 0.0
+    # The choice in use before the phase starts.
+    initial: float | None = None
+
+
+# For some integer controls, by the number of the phase and the label: the choice in use before it, and since how long.
+Past = tuple[tuple[int, str, float, float], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +43,20 @@ class Modes:
     steps: Steps | None
 
 
-def declare_choices(name: str, values: Any, max_switches: Any, min_dwell: Any) -> Choices | None:
+def with_initial(choices: Choices, label: str, initial: Any) -> Choices:
+    if initial is not None and not (isinstance(initial, int | float | np.number) and initial in choices.values):
+        raise ProblemError(not_a_choice(label, initial, choices))
+    return replace(choices, initial=initial)
+
+
+def not_a_choice(label: str, initial: object, choices: Choices) -> str:
+    return f"The initial value of '{label}' must be one of its choices, {list(choices.values)}, not {initial!r}."
+
+
+def declare_choices(name: str, values: Any, max_switches: Any, min_dwell: Any, switch_cost: float) -> Choices | None:
     if values is None:
-        if max_switches is not None or min_dwell is not None:
-            raise ProblemError(f"max_switches and min_dwell need choices, which '{name}' does not have.")
+        if max_switches is not None or min_dwell is not None or switch_cost:
+            raise ProblemError(f"max_switches, min_dwell and switch_cost need choices, which '{name}' does not have.")
         return None
     try:
         numbers: Any = [] if is_symbolic(values) or isinstance(values, str | dict) else np.array(list(values), float)
@@ -54,4 +72,5 @@ def declare_choices(name: str, values: Any, max_switches: Any, min_dwell: Any) -
     if min_dwell is not None and not (isinstance(min_dwell, int | float | np.number) and 0 <= min_dwell < math.inf):
         raise ProblemError(f"min_dwell of '{name}' must be a time of at least 0, not {min_dwell!r}.")
     dwell = min_dwell if isinstance(min_dwell, float) else float(min_dwell or 0)
-    return Choices(tuple(map(float, numbers)), math.inf if max_switches is None else int(max_switches), dwell)
+    most = math.inf if max_switches is None else int(max_switches)
+    return Choices(tuple(map(float, numbers)), most, dwell, switch_cost)

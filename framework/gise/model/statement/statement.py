@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any, TypeVar
 
 import casadi as ca
 
+from gise.arrays import Array
 from gise.errors import ProblemError
 from gise.model.statement import variables
 from gise.model.statement.input_values import InputValue
@@ -90,6 +92,29 @@ def column(entries: Sequence[ca.SX]) -> ca.SX:
     return ca.vertcat(ca.SX(0, 1), *entries) if len(entries) else ca.SX(0, 1)
 
 
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """`differences` holds expression - value, for the entries of the data that `present` marks."""
+
+    name: str
+    phase: str
+    times: tuple[float, ...]
+    present: Array
+    differences: ca.SX
+    # None if the noise is to be estimated.
+    sigmas: ca.SX | None
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """How a problem was made from `source`, once for each value of the inputs in `varied`."""
+
+    source: Statement
+    varied: list[str]
+    # For each scenario: from the name of a variable, a component or a limit of its own to the name in `source`.
+    names: list[dict[str, str]]
+
+
 class PhaseStatement:
     """All that has been said about one phase."""
 
@@ -114,7 +139,7 @@ class PhaseStatement:
         self.requests: list[Request] = []
         self.samples: list[Sample] = []
         # The numbers that samples are compared with: a name, its component, the time and the number.
-        self.measurements: list[tuple[str, int, float, float]] = []
+        self.data: list[tuple[str, int, float, float]] = []
         self.delays: list[Delay] = []
         # Once rates are resolved: the symbols of controls, each with a rate that only outputs use.
         self.output_rates: list[tuple[ca.SX, ca.SX]] = []
@@ -147,6 +172,12 @@ class Statement:
         # Expressions of inputs on whose signs a reduction relies.
         self.signed_factors: list[InputValue] = []
         self.gives: list[Give] = []
+        # What data and soft limits add to the cost, or take from a gain.
+        self.charges: list[ca.SX] = []
+        self.measurements: list[Measurement] = []
+        self.soft_limits: list[Constraint] = []
+        self.units: dict[str, str] = {}
+        self.scenarios: Scenarios | None = None
         # By each symbol's hash: the phase along which it varies, or None for a constant.
         self._owners: dict[int, PhaseStatement | None] = {}
         self._symbols: list[ca.SX] = []
@@ -155,12 +186,19 @@ class Statement:
     def revision(self) -> object:
         """It changes whenever more is said, since nothing can be taken back."""
         phases = [(len(phase.rates), len(phase.outputs)) for phase in self.phases]
-        return len(self._symbols), len(self.constraints), self.cost is None, phases
+        return len(self._symbols), len(self.constraints), len(self.charges), self.cost is None, phases
 
     def follows_inputs(self, expression: ca.SX) -> bool:
         """Whether inputs are the only symbols in an expression."""
         inputs = {constant.symbol.element_hash() for group in self.inputs.values() for constant in group}
         return all(symbol.element_hash() in inputs for symbol in ca.symvar(expression))
+
+    def charge_cost(self) -> None:
+        """Move the charges into the cost."""
+        if self.charges:
+            total = ca.sum1(column(self.charges))
+            self.cost = (0 if self.cost is None else self.cost) + (-total if self.maximize else total)
+            self.charges = []
 
     def adopt(self, symbol: ca.SX, phase: PhaseStatement | None = None) -> None:
         self._symbols.append(symbol)  # A hash is unique only while its symbol lives.
@@ -194,6 +232,7 @@ class Statement:
         for phase in twin.phases:
             phase.follows = twins.get(phase.follows)
         twin.constraints = [replace(c, phase=twins.get(c.phase)) for c in self.constraints]
+        twin.soft_limits = [replace(c, phase=twins.get(c.phase)) for c in self.soft_limits]
         twin._owners = {key: twins.get(phase) for key, phase in self._owners.items()}
         return twin
 
@@ -225,7 +264,11 @@ class Statement:
         self.rewrite(lambda _: next(changed))
 
     def substitute(self, symbols: ca.SX, values: ca.SX) -> None:
-        """Everywhere, outputs too."""
+        """Everywhere, outputs and data too."""
+        if sizes := [each.differences.numel() for each in self.measurements]:
+            differences = ca.substitute(column([each.differences for each in self.measurements]), symbols, values)
+            parts = ca.vertsplit(differences, [0, *accumulate(sizes)])
+            self.measurements = [replace(m, differences=own) for m, own in zip(self.measurements, parts, strict=True)]
         self.replace_expressions(ca.substitute(column(self.expressions()), symbols, values))
         for phase in self.phases:
             for entries in phase.outputs.values():

@@ -35,7 +35,7 @@ def last_phase(statement: Statement) -> PhaseStatement:
     last = [phase for phase in statement.phases if phase not in followed]
     if len(last) > 1:
         names = " and ".join(f"'{phase.name}'" for phase in last)
-        raise ProblemError(f"The problem has no one end, since it branches into {names}. Use a phase's own tf.")
+        raise ProblemError(f"The problem has no one end, since it ends in {names}. Use a phase's own tf.")
     return last[0]
 
 

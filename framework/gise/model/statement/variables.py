@@ -54,6 +54,7 @@ class Constant:
     lower: float = -math.inf
     upper: float = math.inf
     guess: float | None = None
+    scale: float | None = None
 
     @property
     def fixed(self) -> bool:
@@ -87,6 +88,8 @@ class Variable:
     rate_of: str = ""
     # Whether its bounds are a reduction's own, apart from those that have names.
     hides_bounds: bool = False
+    # The user's own, which replaces the automatic one.
+    scale: float | None = None
 
     @property
     def is_pointwise(self) -> bool:
@@ -101,6 +104,14 @@ def number(value: Any, what: str, finite: bool = True) -> float:
     if not isinstance(value, Real) or math.isnan(value) or (finite and math.isinf(value)):
         raise ProblemError(f"{what} must be a {'finite ' if finite else ''}number, not {value!r}.")
     return value if isinstance(value, InputValue) else float(value)
+
+
+def scales(value: Any, count: int, name: str) -> list[float | None]:
+    what = f"The scale of '{name}'"
+    found = [None if each is None else float(number(each, what)) for each in components(value, count, what)]
+    if any(each is not None and each <= 0 for each in found):
+        raise ProblemError(f"{what} must be positive, not {value!r}.")
+    return found
 
 
 def outside_bounds(variable: Variable, side: str, end: Constant) -> str | None:
@@ -175,8 +186,8 @@ def guesses(value: Any, count: int, name: str) -> list[Guess | None]:
         starts, ends = components(value.start, count, what), components(value.end, count, what)
         return [_Line(number(a, what), number(b, what)) for a, b in zip(starts, ends, strict=True)]
     if isinstance(value, Table):
-        if len(value.grids) > 1:
-            raise ProblemError(f"{what} must be a table of time alone.")
+        if len(value.grids) > 1 or value.has_symbols:
+            raise ProblemError(f"{what} must be a table of numbers over time alone.")
         columns = components(None if value.size in (None, 1) else range(value.size or 1), count, what)
         return [_tabulated(value, column or 0) for column in columns]
     if callable(value):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,11 +15,14 @@ import numpy as np
 from gise.arrays import Array
 from gise.errors import ProblemError, unknown_name
 from gise.model import calls
-from gise.model.expression import Expression, elementwise, is_symbolic, refuse_foreign, vector
+from gise.model.expression import Expression, elementwise, flatten, is_symbolic, refuse_foreign, vector
+from gise.model.expression.symbols import plain
 from gise.model.tables.spline import Kind, Spline
 
 # A cubic read takes 4 ** variables coefficients.
 MAX_VARIABLES = 4
+# A read of a table of symbols holds them all, so its memory grows with the square of their number.
+MAX_SYMBOLS = 1000
 # As a share of a grid's width: so far outside it a number has only been rounded.
 _ROUNDING = 1e-9
 # CasADi's forward mode leaves the slope of a call without derivatives undefined, but knows that `floor` has none.
@@ -27,13 +31,22 @@ WHOLE = 2.0**500
 
 
 class Table:
-    """Interpolates `values` on `grid`, which is a tuple of grids for up to four variables.
+    """Interpolates data, and is called on numbers or on symbols.
 
-    `kind` is "cubic", "linear" or "step". A step holds from its grid point to the next, so `values` may
-    then be one shorter than the grid. With one more axis than there are grids, `values` gives a vector.
-    A cubic spline overshoots at steps in the data. With `monotone`, for one variable, it never does.
-    Beyond the grid a model sees the tangent, so that the solver can find its way back.
-    A solution that stays out there is not `converged`, and a number out there is an error.
+    Beyond the grid a model sees the tangent, so that the solver can find its way back. A solution that stays out there
+    is not `converged`, and a number out there is an error.
+
+    Args:
+        grid: The points, in order. A tuple of up to four grids gives a table in that many variables.
+        values: One for each point. A further last axis makes the table a vector. They may be inputs, as for a
+            forecast, or parameters, as for a profile that is fitted.
+        name: What messages call it.
+        monotone: Whether a cubic spline in one variable must not overshoot at steps in the data.
+        kind: "cubic", "linear" or "step". A step holds from its grid point to the next, so `values` may then be one
+            shorter than the grid.
+
+    Raises:
+        ProblemError: If the grid is not in order, the shapes do not fit, or a number is not finite.
     """
 
     def __init__(
@@ -43,13 +56,18 @@ class Table:
             raise ProblemError(unknown_name("kind of table", kind, get_args(Kind)))
         if kind == "cubic" and name in ("linear", "step"):
             warnings.warn(f"This is a cubic table named '{name}'. Did you mean kind='{name}'?", stacklevel=2)
-        grids, data = _grids(grid), _numbers(values, "values")
+        grids, entries = _grids(grid), plain(values) if is_symbolic(values) else None
+        data = _numbers(values, "values") if entries is None else np.zeros(entries.shape)
         if monotone and kind == "cubic" and len(grids) > 1:
             raise ProblemError("monotone=True is for tables in one variable. kind='linear' never overshoots either.")
         self.name, self.kind = name, kind
         # The number of components, or None for a table of scalars.
         self.size: int | None = data.shape[-1] if data.ndim > len(grids) else None
-        data = _on_points(grids, data, kind)
+        shape, data = data.shape[: len(grids)], _on_points(grids, data, kind)
+        # Interpolation is linear in the values. So with symbols, the spline gives the weight of each.
+        self._entries = None if entries is None else _as_matrix(entries, shape, monotone and kind == "cubic")
+        if entries is not None:
+            data = _on_points(grids, np.eye(math.prod(shape)).reshape(*shape, -1), kind)
         for index, axis in enumerate(grids):
             if (np.diff(axis) < 0).all() and kind != "step":
                 grids[index], data = axis[::-1], np.flip(data, index)
@@ -60,7 +78,7 @@ class Table:
         self._spline = Spline(self.grids, data, kind, monotone)
 
     def __call__(self, *point: Any) -> Any:
-        """The value at numbers or symbols. Arrays are broadcast, and a vector's components come first."""
+        """The value at `point`: one argument for each grid. Arrays are broadcast, and components come first."""
         if len(point) != len(self.grids):
             raise ProblemError(f"The {self._label()} takes {len(self.grids)} argument(s), not {len(point)}.")
         if is_symbolic(point):
@@ -70,10 +88,23 @@ class Table:
             outside = np.abs(array - np.clip(array, axis[0], axis[-1])) > _ROUNDING * (axis[-1] - axis[0])
             if outside.any():
                 raise ProblemError(f"The {self._label()} was read at {array[outside][0]:g}, outside its grid.")
-        return self.extended(*arrays)
+        if self._entries is None:
+            return self.extended(*arrays)
+        weights = self._spline.at_numbers(*arrays)
+        values = ca.sparsify(ca.DM(weights.reshape(-1, weights.shape[-1]))) @ self._entries
+        found = vector(list(map(Expression, flatten(values.T)))).reshape(-1, *weights.shape[:-1])
+        return found if self.size else found[0]
+
+    @property
+    def has_symbols(self) -> bool:
+        """Whether its values are expressions."""
+        return self._entries is not None
+
+    def __repr__(self) -> str:
+        return f"<{self.kind.capitalize()} {self._label()}>"
 
     def extended(self, *point: Array) -> Any:
-        """The values at numbers, with the tangent beyond the grid."""
+        """The values at the numbers of `point`, with the tangent beyond the grid."""
         values = np.moveaxis(self._spline.at_numbers(*point), -1, 0)
         return values if self.size else values[0]
 
@@ -83,7 +114,8 @@ class Table:
     def _at_symbols(self, point: tuple[Any, ...]) -> Any:
         def column(*scalars: ca.SX) -> Expression:
             arguments = ca.vertcat(*scalars)
-            return Expression(self._spline.on_cell(ca.floor(self._lookup(arguments)) * (1 / WHOLE), arguments))
+            found = self._spline.on_cell(ca.floor(self._lookup(arguments)) * (1 / WHOLE), arguments)
+            return Expression(found if self._entries is None else self._entries.T @ found)
 
         read = elementwise(column, *point)
         if not self.size:
@@ -114,6 +146,10 @@ class Lookup:
 
     label: str
     spline: Spline
+
+    @property
+    def name(self) -> str:
+        return self.label.split("'")[1] if "'" in self.label else "table"
 
     def function(self) -> ca.Function:
         point = ca.MX.sym("point", len(self.spline.grids))
@@ -186,6 +222,15 @@ def table_read(call: ca.SX) -> TableRead | None:
 def is_coefficient(node: ca.SX) -> bool:
     """Whether this is one of the `floor`s through which a table's coefficients pass, which switch nothing."""
     return bool(node.op() == ca.OP_FLOOR and node.dep(0).is_output() and table_read(node.dep(0).dep(0)))
+
+
+def _as_matrix(entries: Array, shape: tuple[int, ...], is_monotone: bool) -> ca.SX:
+    """With a row for each point."""
+    if is_monotone:
+        raise ProblemError("A table of symbols cannot be monotone=True. kind='linear' never overshoots either.")
+    if (count := math.prod(shape)) > MAX_SYMBOLS:
+        raise ProblemError(f"A table of symbols may have {MAX_SYMBOLS:,} points, not {count:,}. Average the data.")
+    return ca.reshape(ca.vertcat(*flatten(entries)), -1, count).T
 
 
 def _numbers(given: Any, what: str) -> Array:

@@ -55,9 +55,11 @@ def beam_search(assessed: PhaseAssessment, mixture: Mixture, count: int) -> list
     weights, changes = np.eye(len(rules.values))[:, 1:], rules.values[:, None] != rules.values
 
     # For each sequence: its states and then its cost, its mode, and each control's switches and last switch.
-    modes = np.arange(len(rules.values))
+    may_begin, switched, since = rules.beginnings()
+    modes, prices_of_switches = np.flatnonzero(may_begin), rules.prices / assessed.cost_size
     y, histories = np.tile(np.append(mixed[0], 0), (len(modes), 1)), modes[:, None]
-    switches, since = np.zeros((2, len(modes), rules.values.shape[1]))
+    switches, since = 1.0 * switched[modes], since[modes]
+    y[:, -1] = switches @ prices_of_switches
     for k, (now, width) in enumerate(zip(grid, np.diff(grid), strict=False)):
         if k and now in borders:
             ready = (switches < rules.most_switches) & (np.minimum(now - since, 1 - now) >= rules.dwell)
@@ -68,6 +70,7 @@ def beam_search(assessed: PhaseAssessment, mixture: Mixture, count: int) -> list
             changed, modes, y = changes[modes[parents], following], following, y[parents]
             switches, since = switches[parents] + changed, np.where(changed, now, since[parents])
             histories = np.column_stack([histories[parents], modes])
+            y[:, -1] += changed @ prices_of_switches
 
         # Just inside the step, so that the model and the other controls are read on the right side of a jump.
         shares = now + width * np.array([1e-6, 0.5, 1 - 1e-6])

@@ -35,6 +35,8 @@ class ChoiceSettings:
     compared: int = 4
     tried: int = 8
     improvements: int = 20
+    # Where switches have a price, a rounding that is far from the mixture may be the best.
+    compared_with_prices: int = 12
     # A gap to the relaxation above this is real, however rough the first meshes are.
     real_gap: float = 1e-5
     # A sequence that follows the mixture everywhere cannot be so much costlier, unless it lacks a very short stretch.
@@ -73,7 +75,7 @@ class _Chooser:
         self._refine, self._relaxed, self._mixed, self._options = refine, trial, mixed, runner.options
         self._model, self._budget, self._history = runner.model, runner.budget, list(mixed.history)
         self._mixtures = [
-            Mixture(assessed, phase.modes, runner.model.inputs) if phase.modes else None
+            Mixture(assessed, phase.modes, runner.model.inputs, runner.past) if phase.modes else None
             for assessed, phase in zip(trial.assessment.phases, runner.model.statement.phases, strict=True)
         ]
         self._runner = runner
@@ -96,6 +98,11 @@ class _Chooser:
         return self._packed(best)
 
     @property
+    def _compared(self) -> int:
+        is_priced = any(mixture.rules.prices.any() for mixture in self._mixtures if mixture)
+        return SETTINGS.compared_with_prices if is_priced else SETTINGS.compared
+
+    @property
     def _unruly(self) -> list[str]:
         return [label for mixture in self._mixtures if mixture for label in mixture.unruly]
 
@@ -113,7 +120,7 @@ class _Chooser:
         for sequences in self._candidates(spare):
             if candidate := self._candidate(sequences, self._mixed, may_fail=best is not None):
                 best, count = min(best or candidate, candidate, key=lambda each: each.merit), count + 1
-            if best and (self._is_done(best) or (count >= SETTINGS.compared and best.trial.round.solved)):
+            if best and (self._is_done(best) or (count >= self._compared and best.trial.round.solved)):
                 break
         assert best is not None
         return best
@@ -136,11 +143,15 @@ class _Chooser:
             )
 
         yield from by_milp(only_if_exact=True)
-        is_far = any(mixture.chatters and not mixture.unruly for mixture in self._mixtures if mixture)
+        is_far = any(
+            (mixture.chatters or mixture.rules.prices.any()) and not mixture.unruly
+            for mixture in self._mixtures
+            if mixture
+        )
         yield from simulated() if is_far else ()
         yield from islice(_together(rounded), 2)
         yield from () if is_far else simulated()
-        yield from islice(_together(rounded), 2, SETTINGS.tried)
+        yield from islice(_together(rounded), 2, max(SETTINGS.tried, self._compared))
         yield from by_milp(only_if_exact=False)
 
     def _improved(self, best: _Candidate, only_collapsed: bool = False) -> _Candidate:
@@ -179,7 +190,7 @@ class _Chooser:
             return None
         self._tried.add(key)
         rows = [mixture.rows(each) if mixture else () for mixture, each in zip(self._mixtures, sequences, strict=True)]
-        model = self._model.with_sequences(tuple(rows))
+        model = self._model.with_sequences(tuple(rows), self._runner.past)
         switches = sum(int(np.count_nonzero(np.diff(each.modes))) for each in sequences)
         runner = Runner(model, self._options, self._budget, partial(self._record, switches, model))
         try:

@@ -13,8 +13,9 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.solver.choices.mixture import Mixture
-from gise.solver.choices.rounding import ModeSequence
+from gise.solver.choices.rounding import ModeSequence, Rules
 from gise.solver.rounds.runner import Runner
+from gise.transcription.nlp_builder import COST
 from gise.transcription.transcribe import Transcription
 
 # HiGHS is stopped by a count, so that solves are repeatable.
@@ -44,6 +45,7 @@ class _Program:
     def __init__(self, made: Transcription, held: dict[int, Mixture]) -> None:
         self._nlp, self._shares = made.nlp, dict[int, Array]()
         self._upper: list[float] = []
+        self._prices: list[float] = []
         self._rows: list[tuple[Array, Array, float, float]] = []
         self._modes: dict[int, Array] = {}
         for k, mixture in held.items():
@@ -57,9 +59,8 @@ class _Program:
                 pairs = zip(numbers, sizes, modes[:, mode], strict=True)
                 self._rows += [(np.array([a, b]), np.array([size, -1]), 0, 0) for a, size, b in pairs]
             rules = mixture.rules
-            for own, most, dwell in zip(rules.values.T, rules.most_switches, rules.dwell, strict=True):
-                if most < steps or dwell:
-                    self._limit_switches(modes, own, shares, most, dwell)
+            for control in np.flatnonzero((rules.most_switches <= steps) | (rules.dwell > 0) | (rules.prices > 0)):
+                self._limit_switches(modes, shares, rules, control)
 
     def solve(self, seconds: float | None) -> dict[int, ModeSequence]:
         # Importing SciPy takes longer than most solves.
@@ -78,7 +79,7 @@ class _Program:
         # After a presolve HiGHS may print, whatever it is told.
         options: dict[str, Any] = {"node_limit": _MOST_NODES, "mip_rel_gap": 1e-9, "presolve": False}
         result = optimize.milp(
-            np.append(gradient, extra),
+            np.append(gradient, np.multiply(self._prices, nlp.row_weights(1.0, 0 * offset)[COST])),
             integrality=np.arange(count) >= len(point),
             bounds=optimize.Bounds(np.append(nlp.lower, extra), np.append(nlp.upper, self._upper)),
             constraints=[
@@ -94,20 +95,25 @@ class _Program:
             for k, modes in self._modes.items()
         }
 
-    def _columns(self, upper: Array) -> Array:
+    def _columns(self, upper: Array, price: float = 0.0) -> Array:
+        self._prices += [price] * upper.size
         first = len(self._nlp.start) + len(self._upper)
         self._upper += upper.ravel().tolist()
         return first + np.arange(upper.size).reshape(upper.shape)
 
-    def _limit_switches(self, modes: Array, values: Array, shares: Array, most: float, dwell: float) -> None:
-        levels = np.unique(values)
-        begins = self._columns(np.tile(1.0 * ((shares >= dwell) & (shares <= 1 - dwell)), (len(levels), 1)))
-        self._rows.append((begins.ravel(), np.ones(begins.size), 0, most))
+    def _limit_switches(self, modes: Array, shares: Array, rules: Rules, control: int) -> None:
+        values, dwell, initial = rules.values[:, control], rules.dwell[control], rules.initial[control]
+        levels, shares = np.unique(values), np.append(0.0, shares)
+        may_switch = (shares + rules.ages[control] >= dwell) & ((shares <= 1 - dwell) | (shares == 0))
+        begins = self._columns(np.tile(1.0 * may_switch, (len(levels), 1)), rules.prices[control])
+        self._rows.append((begins.ravel(), np.ones(begins.size), 0, rules.most_switches[control]))
         for own, level in zip(begins, levels, strict=True):
-            for k, begin in enumerate(own):
-                before, after = modes[k : k + 2, values == level]
+            for k, begin in list(enumerate(own))[int(np.isnan(initial)) :]:
+                before, after = modes[k - 1, values == level][: len(values) * bool(k)], modes[k, values == level]
                 signs = np.repeat([1, 1, -1], [1, len(before), len(after)])
-                self._rows.append((np.concatenate([[begin], before, after]), signs, 0, np.inf))
+                self._rows.append(
+                    (np.concatenate([[begin], before, after]), signs, -int(not k and level == initial), np.inf)
+                )
                 # A value that began less than its dwell ago is still on.
                 recent = own[min(shares.searchsorted(shares[k] - dwell, side="right"), k) : k + 1]
                 self._rows.append((np.append(after, recent), np.repeat([1, -1], [len(after), len(recent)]), 0, np.inf))

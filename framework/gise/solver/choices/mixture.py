@@ -12,7 +12,7 @@ from gise.assessment.assessment import PhaseAssessment
 from gise.mesh.piecewise import Piecewise
 from gise.model.compiled.inputs import Inputs
 from gise.model.reductions.choices.switching_times import SHORTEST
-from gise.model.statement.modes import Modes
+from gise.model.statement.modes import Modes, Past
 from gise.solver.choices.rounding import ModeSequence, Rules, mode_sequences
 
 _CELLS = 2000
@@ -31,7 +31,7 @@ COLLAPSED = 1.5 * SHORTEST
 class Mixture:
     """Arrays are shaped (cells, modes)."""
 
-    def __init__(self, assessed: PhaseAssessment, modes: Modes, inputs: Inputs) -> None:
+    def __init__(self, assessed: PhaseAssessment, modes: Modes, inputs: Inputs, past: Past) -> None:
         reading, phase = assessed.reading, assessed.reading.phase
         self.modes, self.is_free, dwells = modes, not modes.steps, [inputs.present(c.min_dwell) for c in modes.choices]
         # Where a switch may be, as shares of the phase.
@@ -39,8 +39,11 @@ class Mixture:
         if modes.steps:
             times = np.clip(phase.step_times(modes.steps, reading.constants) - reading.edges[0], 0, reading.duration)
             self.borders = np.unique([0, *times / reading.duration, 1])
+        before = {label: (value, age) for number, label, value, age in past if number == phase.index}
+        initial, ages = np.array([before.get(label, (np.nan, 0.0)) for label in modes.labels]).T
+        most, prices = np.array([(c.max_switches, inputs.present(c.switch_cost)) for c in modes.choices]).T
         self.rules = Rules(
-            modes.values, np.array([c.max_switches for c in modes.choices]), np.array(dwells) / reading.duration
+            modes.values, most, np.array(dwells) / reading.duration, prices, initial, ages / reading.duration
         )
         hashes = [variable.symbol.element_hash() for variable in phase.variables]
         self.places = [hashes.index(weight.element_hash()) for weight in modes.weights]
@@ -86,9 +89,9 @@ class Mixture:
     def unruly(self) -> list[str]:
         """The controls that chatter, and that the user has left free to switch without end."""
         found = []
-        for label, own, most, dwell in zip(self.modes.labels, self.modes.values.T, *self._limits, strict=True):
+        for label, own, is_limited in zip(self.modes.labels, self.modes.values.T, self._are_limited, strict=True):
             surest = (self.weights @ (own[:, None] == own)).max(axis=1)
-            if np.isinf(most) and not dwell and self.is_free and (surest < 1 - _TRACE).mean() > _BLUR:
+            if not is_limited and self.is_free and (surest < 1 - _TRACE).mean() > _BLUR:
                 found.append(label)
         return found
 
@@ -96,16 +99,16 @@ class Mixture:
         """Whether the weights are pure, and those of that sequence, in all cells but the ones at its switches."""
         middles = (self.borders[:-1] + self.borders[1:]) / 2
         modes = np.array(sequence.modes)[np.searchsorted(sequence.shares, middles)]
-        return bool((self.weights[np.arange(len(modes)), modes] < 1 - _TRACE).sum() <= 2 * len(sequence.modes))
+        others = (self.weights[np.arange(len(modes)), modes] < 1 - _TRACE).sum()
+        return bool(others <= 2 * len(sequence.modes) and not self.rules.prices.any())
 
     def mode_sequences(self, spare: int, most: int) -> list[ModeSequence]:
         """A control without a limit gets `spare` switches beyond those of the heaviest mode, and none gets `most`."""
         heaviest = self.modes.values[(self.weights + 1e-3 * np.arange(len(self.modes.values))).argmax(axis=1)]
         sure = heaviest[self.weights.max(axis=1) > 1 - _TRACE]
         usual = np.count_nonzero(np.diff(sure, axis=0), axis=0) + spare
-        stated, dwell = self._limits
-        switches = np.where(np.isinf(stated) & (dwell == 0), usual, np.minimum(stated, np.maximum(most, usual)))
-        rules = Rules(self.modes.values, switches, dwell) if self.is_free else self.rules
+        switches = np.where(self._are_limited, np.minimum(self.rules.most_switches, np.maximum(most, usual)), usual)
+        rules = replace(self.rules, most_switches=switches) if self.is_free else self.rules
         found = mode_sequences(self.borders, self.weights, self.allowed, rules)
         return [each.joined() for each in found] if self.is_free else found
 
@@ -127,10 +130,11 @@ class Mixture:
             for mode in np.flatnonzero((values == np.where(here == before, after, before)).all(axis=1)).tolist():
                 if mode not in modes[k - 1 : k + 2]:
                     yield replace(sequence, modes=(*sequence.modes[:k], mode, *sequence.modes[k + 1 :])), False
-        if collapsed.any():
-            yield sequence.without(collapsed), True
-        # A stretch that only min_dwell keeps open may be better left out.
-        for k in np.flatnonzero(lengths < self.rules.least_dwell.max() + COLLAPSED) if len(modes) > 1 else ():
+        if collapsed.any() and self.rules.beginnings()[0][(simpler := sequence.without(collapsed)).modes[0]]:
+            yield simpler, True
+        # A stretch that only min_dwell keeps open may be better left out, and so may any whose switches have a price.
+        longest = 1.0 if self.rules.prices.any() else self.rules.least_dwell.max() + COLLAPSED
+        for k in np.argsort(lengths)[: np.count_nonzero(lengths < longest)] if len(modes) > 1 else ():
             if self.rules.admit(other := sequence.without(np.arange(len(modes)) == k)):
                 yield other, False
 
@@ -147,8 +151,10 @@ class Mixture:
             yield replace(sequence, modes=tuple(int(change.get(k, mode)) for k, mode in enumerate(modes)))
 
     @property
-    def _limits(self) -> tuple[Array, Array]:
-        return self.rules.most_switches, self.rules.least_dwell
+    def _are_limited(self) -> Array:
+        return np.asarray(
+            np.isfinite(self.rules.most_switches) | (self.rules.least_dwell > 0) | (self.rules.prices > 0)
+        )
 
     def breaches(self, excess: Array) -> Array:
         """By how much each limit that the modes and the states decide is broken, from the values of all limits."""

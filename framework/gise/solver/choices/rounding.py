@@ -29,6 +29,17 @@ class Rules:
     most_switches: Array
     # As shares of the phase.
     least_dwell: Array
+    # What a switch adds to the cost.
+    prices: Array
+    # The value before the phase, or NaN, and for what share of a phase it has been in use.
+    initial: Array
+    ages: Array
+
+    def beginnings(self) -> tuple[Array, Array, Array]:
+        """For each mode as the first: whether it may be, which controls switch for it, and when each last did."""
+        switched = np.isfinite(self.initial) & (self.values != self.initial)
+        is_barred = switched & ((self.ages < self.dwell) | (self.most_switches < 1))
+        return ~is_barred.any(axis=1), switched, np.where(switched, 0.0, -self.ages)
 
     @property
     def dwell(self) -> Array:
@@ -37,11 +48,12 @@ class Rules:
 
     def admit(self, sequence: ModeSequence) -> bool:
         changes = np.diff(self.values[list(sequence.modes)], axis=0).T != 0
-        for changed, most, dwell in zip(changes, self.most_switches, self.dwell, strict=True):
-            lengths = np.diff([0, *np.array(sequence.shares)[changed], 1])
+        is_allowed, switched, since = (each[sequence.modes[0]] for each in self.beginnings())
+        for changed, most, dwell, first in zip(changes, self.most_switches - switched, self.dwell, since, strict=True):
+            lengths = np.diff([first, *np.array(sequence.shares)[changed], 1])
             if changed.sum() > most or (changed.any() and lengths.min() < dwell):
                 return False
-        return True
+        return bool(is_allowed)
 
 
 @dataclass(frozen=True)
@@ -70,10 +82,10 @@ def mode_sequences(borders: Array, weights: Array, allowed: Array, rules: Rules)
     (count, modes), widths = weights.shape, np.diff(borders)[:, None]
     wanted = np.vstack([np.zeros(modes), np.cumsum(weights * widths, axis=0)])
     found: dict[tuple[int, ...], tuple[float, Array]] = {}
-    slack, least = 1.0, 1.0
+    slack, least, may_begin = 1.0, 1.0, rules.beginnings()[0]
     # Once the rules keep sequences far from their slack, less of it only spends the switches sooner.
     while slack > max(widths.min(), least) / 3:
-        for first in np.flatnonzero(allowed[0]).tolist():
+        for first in np.flatnonzero(may_begin & allowed[0] if (may_begin & allowed[0]).any() else may_begin).tolist():
             chosen = _greedy(borders, wanted, allowed, rules, first, slack)
             spent = np.cumsum(np.eye(modes)[chosen] * widths, axis=0)
             # Time in a mode that breaks a constraint counts as much as time in the wrong one.
@@ -90,7 +102,7 @@ def mode_sequences(borders: Array, weights: Array, allowed: Array, rules: Rules)
 def _greedy(borders: Array, wanted: Array, allowed: Array, rules: Rules, mode: int, slack: float) -> Array:
     count, modes = allowed.shape
     chosen, spent, now = np.zeros(count, int), np.zeros(modes), 0
-    switches, changed_at = np.zeros((2, rules.values.shape[1]))
+    _, switches, changed_at = (each[mode] * 1.0 for each in rules.beginnings())
     dwell = rules.dwell
 
     def reach(candidate: int) -> int:

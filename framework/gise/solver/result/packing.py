@@ -10,18 +10,23 @@ import numpy as np
 
 from gise.arrays import Array, over_components, over_points
 from gise.assessment.assessment import PhaseAssessment
-from gise.assessment.contacts import junction_times
+from gise.assessment.contacts import junction_times, named_arcs
 from gise.assessment.reading import Reading
 from gise.extension.basis import Basis
 from gise.mesh.approximation import approximate
 from gise.mesh.piecewise import Piecewise
 from gise.mesh.polynomials import vandermonde
-from gise.model.compiled.model import PhaseModel
+from gise.model.compiled.model import Model, PhaseModel
 from gise.model.elastic import GIVES, OWN_COST
 from gise.model.reductions.reduction import Answer
+from gise.model.statement.statement import Statement
 from gise.model.statement.variables import Variable
+from gise.simulation.simulator import costs_along
+from gise.solution.paths import KINDS
 from gise.solution.phase_data import PhaseData
-from gise.solution.solution import KINDS, Solution, Status
+from gise.solution.scenario import ScenarioData
+from gise.solution.solution import Solution, Status
+from gise.solver.result.covariance import fit_of
 from gise.solver.result.sensitivities import trusted_sensitivities
 from gise.solver.result.verdict import verdict
 from gise.solver.rounds.runner import Runner
@@ -38,7 +43,26 @@ def solution_of(runner: Runner, trial: Trial, reason: str, nudges: bool = False)
     status, message = verdict(runner, trial, reason)
     if status == "infeasible" and runner.least_violation:
         return _as_violation(_packed(runner, runner.least_violation, status, message, slopes), runner.least_violation)
-    return _packed(runner, trial, status, message + gaps, slopes)
+    solution = _packed(runner, trial, status, message + gaps, slopes)
+    if trial.round.solved and (fit := fit_of(trial.assessment, list(solution.parameters))):
+        return replace(solution, _fit=fit, message=" ".join([solution.message, *fit.remarks()]))
+    return solution
+
+
+def with_scenario_costs(solution: Solution, model: Model) -> Solution:
+    if (data := solution._scenarios) is None or (scenarios := model.statement.scenarios) is None:
+        return solution
+    costs = costs_along(scenarios, [solution.scenario(k) for k in range(len(data.names))])
+    return replace(solution, _scenarios=replace(data, costs=costs))
+
+
+def _scenario_data(statement: Statement) -> ScenarioData | None:
+    if (scenarios := statement.scenarios) is None:
+        return None
+    pairs = zip(statement.phases, scenarios.source.phases, strict=True)
+    longer = [n for new, old in pairs for n in old.outputs if len(new.outputs.get(n, ())) > len(old.outputs[n])]
+    count, vectors = len(scenarios.names), sorted(scenarios.source.vectors)
+    return ScenarioData(scenarios.names, [np.nan] * count, [*scenarios.varied, *longer], vectors)
 
 
 def _as_violation(solution: Solution, trial: Trial) -> Solution:
@@ -87,6 +111,11 @@ def _packed(runner: Runner, trial: Trial, status: Status, message: str, slopes: 
         _end_multipliers=dict(end_multipliers),
         inputs=model.inputs.by_name(),
         _sensitivities=model.inputs.by_name(slopes + 0.0),
+        arcs=named_arcs(round_.phases) if round_.solved else [],
+        units=dict(model.statement.units),
+        _cost_size=round_.cost_size,
+        _overridden=model.inputs.overridden,
+        _scenarios=_scenario_data(model.statement),
         seconds=runner.budget.elapsed,
     )
 
@@ -134,7 +163,7 @@ def _phase_data(basis: Basis, assessed: PhaseAssessment, variables: list[Variabl
         output_groups=phase.outputs.groups if phase.outputs else [],
         output_edges=outputs.edges,
         outputs=outputs.series,
-        measurements=_measurements(phase, groups),
+        measurements=phase.measured(groups),
     )
 
 
@@ -142,12 +171,6 @@ def _phase_data(basis: Basis, assessed: PhaseAssessment, variables: list[Variabl
 def _least_squares(points: bytes, degree: int) -> Array:
     basis = vandermonde(np.frombuffer(points), degree)
     return np.asarray(np.linalg.solve(basis.T @ basis, basis.T))
-
-
-def _measurements(phase: PhaseModel, groups: list[str]) -> Array:
-    names = [*groups, *(name for name, _ in (phase.outputs.groups if phase.outputs else []))]
-    rows = [(names.index(name), *rest) for name, *rest in phase.measurements]
-    return np.array(rows, float).reshape(-1, 4)
 
 
 def limit_names(phase: PhaseModel) -> list[str]:

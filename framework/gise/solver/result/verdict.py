@@ -26,11 +26,11 @@ def verdict(runner: Runner, trial: Trial, reason: str) -> tuple[Status, str]:
     hints = (f" {table}" if table else "") + boxes
     if round_.outcome == "unbounded":
         return "unbounded", diagnosis.unbounded(assessment) + hints
-    if runner.least_violation:
-        return "infeasible", infeasibility.limits_to_relax(runner.least_violation.assessment) + hints
     # A search for a feasible point that was cut short says nothing of feasibility.
     if runner.budget.is_spent():
         return "failed", f"No NLP was solved yet. {runner.budget.reason}{boxes}"
+    if runner.least_violation:
+        return "infeasible", infeasibility.limits_to_relax(runner.least_violation.assessment) + hints
     if round_.outcome == "infeasible" and infeasibility.has_conditions(runner.model):
         return "infeasible", diagnosis.infeasible(assessment) + hints
     return "failed", diagnosis.failed(assessment) + hints

@@ -39,6 +39,7 @@ class Runner:
         self.history = History(self.tol, budget, on_round or options.on_round)
         self._bracket, self.iterations_in_round = Bracket(self.history), 0
         self.strategy_has_stopped = False
+        self.past = model.stated_past() if model.is_relaxed else ()
         # The round of the elastic problem, if that has shown this one to be infeasible.
         self.least_violation: Trial | None = None
 

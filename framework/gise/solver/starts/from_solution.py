@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +15,21 @@ from gise.mesh.piecewise import Piecewise
 from gise.mesh.polynomials import differentiation
 from gise.model.compiled.model import Model
 from gise.model.statement.variables import Guess
+from gise.solution.paths import Paths
 from gise.solution.phase_data import PhaseData
 from gise.solution.solution import Solution
 from gise.solver.result.packing import limit_names
-from gise.solver.starts.guessing import Hints
+from gise.solver.starts.guessing import Hints, with_named
+
+Given = Paths | Hints | Mapping[str, Any] | None
 
 
-def hints_from(solution: Solution | None, model: Model) -> Hints:
+def hints_from(solution: Given, model: Model) -> Hints:
     """An earlier solution's paths, stretched over the new phases and matched by name."""
-    if solution is None:
-        return Hints({}, {})
+    if not isinstance(solution, Paths):
+        return (
+            solution if isinstance(solution, Hints) else with_named(model, Hints({}, {}), solution or {}, SettingsError)
+        )
     earlier, count = solution._phases, len(model.phases)
     paths: dict[tuple[int, str], Guess] = {}
     constants: dict[int, float] = {}
@@ -41,10 +48,15 @@ def hints_from(solution: Solution | None, model: Model) -> Hints:
             f"guess has none of this problem's variables. It is a solution of '{solution.name}', with "
             f"{', '.join(solution.states + solution.controls)}."
         )
-    start = model.constants[0].lower if model.constants[0].fixed else solution.t0 - model.origin
-    times = [start + data.edges[-1] - earlier[0].edges[0] for data in earlier]
-    ends = [int(phase.time_indices[1]) for phase in model.phases]
-    constants |= {0: start} | (dict(zip(ends, times, strict=True)) if len(earlier) == count else {ends[-1]: times[-1]})
+    for phase in model.phases if len(earlier) == count else model.phases[:1]:
+        (first, last), edges = phase.time_indices.tolist(), earlier[phase.index].edges
+        if phase.follows is None:
+            start = model.constants[first]
+            constants[first] = start.lower if start.fixed else edges[0] + solution._origin - model.origin
+        if len(earlier) == count:
+            constants[last] = constants[first] + edges[-1] - edges[0]
+        else:
+            constants[int(model.time_indices[-1])] = constants[first] + earlier[-1].edges[-1] - edges[0]
     for name, group in model.parameters.items():
         values = np.ravel(solution.parameters.get(name, []))
         if len(values) == len(group):
@@ -85,5 +97,5 @@ class _Stretched:
         return self._values[..., index]
 
 
-def _at_same_time(solution: Solution, label: str, times: Array, shares: Array) -> Array:
+def _at_same_time(solution: Paths, label: str, times: Array, shares: Array) -> Array:
     return np.asarray(np.nan_to_num(solution[label](np.clip(times, solution.t0, solution.tf))))

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from gise.arrays import Array
-from gise.errors import PluginError, unknown_name
+from gise.errors import GiseError, PluginError, unknown_name
 from gise.extension.start import Proposal
 from gise.mesh import polynomials
 from gise.model.compiled.model import Model, PhaseModel
@@ -38,7 +38,9 @@ class Hints:
 
 
 def guessed_start(model: Model, hints: Hints, proposal: Proposal) -> Start:
-    hints = _with_proposed(model, replace(hints, paths={}) if proposal.ignores_user else hints, proposal.guesses)
+    hints = with_named(
+        model, replace(hints, paths={}) if proposal.ignores_user else hints, proposal.guesses, PluginError
+    )
     start = _Guesser(model, hints, proposal).start()
     if not hints.constants and not all(model.constants[index].fixed for index in model.time_indices):
         shortfall = max(time_shortfall(phase, start) for phase in model.phases)
@@ -57,20 +59,25 @@ def guessed_start(model: Model, hints: Hints, proposal: Proposal) -> Start:
     return with_slacks(model, simulated(model, start, chosen) if any(map(np.any, chosen)) else start)
 
 
-def _with_proposed(model: Model, hints: Hints, proposed: Mapping[str, Any]) -> Hints:
+def with_named(model: Model, hints: Hints, guesses: Mapping[str, Any], error: type[GiseError]) -> Hints:
+    """With guesses by the names of variables, parameters and times. An unknown name raises that error."""
     paths, constants = dict(hints.paths), dict(hints.constants)
     groups = [{v.label: [v.label] for v in phase.variables} | phase.labels for phase in model.phases]
-    named = {name: list(map(model.index_of, group)) for name, group in model.parameters.items()}
-    for name, value in proposed.items():
-        what = f"The proposed guess of '{name}'"
+    named = {p.label: [model.index_of(p)] for group in model.parameters.values() for p in group}
+    named |= {name: list(map(model.index_of, group)) for name, group in model.parameters.items()}
+    times = {"t0": 0, "tf": len(model.time_indices) - 1} | {
+        model.constants[k].label: int(k) for k in model.time_indices
+    }
+    for name, value in guesses.items():
+        what = f"The guess of '{name}'"
         if name in named:
-            constants |= zip(
-                named[name], (number(v, what) for v in components(value, len(named[name]), what)), strict=True
-            )
-        elif name == "tf":
-            constants[int(model.time_indices[-1])] = number(value, what) - model.origin
+            numbers = (number(each, what) for each in components(value, len(named[name]), what))
+            constants |= zip(named[name], numbers, strict=True)
         elif not any(name in own for own in groups):
-            raise PluginError(f"In a proposed start: {unknown_name('variable', name, {'tf', *named}.union(*groups))}")
+            if name not in times:
+                known = {*times, *named}.union(*(phase.labels for phase in model.phases))
+                raise error(f"In a guess: {unknown_name('variable', name, filter(str.strip, known))}")
+            constants[times[name]] = number(value, what) - model.origin
         for index, labels in ((k, own[name]) for k, own in enumerate(groups) if name in own):
             pairs = zip(labels, parsed_guesses(value, len(labels), name), strict=True)
             paths |= {(index, label): guess for label, guess in pairs if guess}
@@ -133,7 +140,7 @@ class _Guesser:
         if value is None:
             value = _shifted(0.0, self._proposal.offset * (span or 1.0), parameter.lower, parameter.upper)
             self._sizes[index] = span or 1.0
-        self._sizes[index] = self._sizes[index] or abs(value) or span or 1.0
+        self._sizes[index] = parameter.scale or self._sizes[index] or abs(value) or span or 1.0
         shift = self._proposal.perturbation * self._sizes[index] / 2
         self._constants[index] = _shifted(value, shift, parameter.lower, parameter.upper)
 
@@ -154,6 +161,7 @@ class _Guesser:
                 zip((v.label for v in self._model.phases[phase.follows].variables), earlier_sizes, strict=True)
             )
             stated = np.array([size or before.get(v.label, 0.0) for v, size in zip(variables, stated, strict=True)])
+        stated = np.array([variable.scale or size for variable, size in zip(variables, stated, strict=True)])
         stated[[index for polar in phase.polars for index in polar.direction]] = 1
         spans = np.array([_bound_size(variable.lower, variable.upper) for variable in variables])
 
@@ -240,7 +248,12 @@ class _Guesser:
                 values = values + _shifted(0.0, step, lower, upper) * np.sin(np.pi * shares)
         if proposal.perturbation:
             wave = 0.5 + 0.5 * np.sin(np.pi * (1 + index % 3) * shares + index)
-            values = values + proposal.perturbation * size * wave * (np.sin(np.pi * shares) if variable.ends else 1)
+            if proposal.seed is not None:
+                amplitudes = np.random.default_rng([proposal.seed, index]).standard_normal(3) / [1, 2, 3]
+                wave = np.cos(np.pi * shares[..., None] * np.arange(3)) @ amplitudes
+            is_open = proposal.seed is not None and not (variable.ends and variable.ends[1].fixed)
+            envelope = np.sin(np.pi * shares / (1 + is_open)) if variable.ends else 1
+            values = values + proposal.perturbation * size * wave * envelope
         return np.asarray(np.minimum(np.maximum(values, lower), upper))
 
 

@@ -34,6 +34,8 @@ class LeastViolationSettings:
     refinements: int = 2
     # Two searches have found the same if their violations differ by less than this share.
     agreement: float = 0.1
+    # A path that misses by less than this share of a limit's size is of the right kind.
+    slight: float = 0.03
 
 
 SETTINGS = LeastViolationSettings()
@@ -52,6 +54,10 @@ class LeastViolation:
     def conflict(self) -> Trial | None:
         """The least of the violations that were found, unless another search found none."""
         return None if self._is_refuted else min(self._conflicts, key=lambda t: t.round.objective, default=None)
+
+    @property
+    def is_slight(self) -> bool:
+        return self.conflict is not None and _violation(self.conflict) < SETTINGS.slight
 
     def feasible_start(self, mesh: Mesh, start: Start) -> tuple[Mesh, Start] | None:
         """Searches from that start. None if it ends at a violation, or nowhere."""
@@ -91,7 +97,7 @@ class LeastViolation:
         sizes = {name: size for name, size in self._sizes.items() if frees_ends or name not in ends}
         try:
             problem._statement = elastic(model.problem._statement, sizes.get)
-            made = Model(problem, model.may_split, model.sequences) if problem._statement.gives else None
+            made = Model(problem, model.form) if problem._statement.gives else None
         except ProblemError:
             return None
         return made and made.with_inputs(model.inputs.values)

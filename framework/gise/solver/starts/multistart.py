@@ -20,7 +20,7 @@ from gise.solver.result import diagnosis
 from gise.solver.result.infeasibility import inconsistent_end
 from gise.solver.rounds.runner import Runner
 from gise.solver.rounds.trial import Trial
-from gise.solver.starts.from_solution import hints_from, resumable_mesh
+from gise.solver.starts.from_solution import Given, hints_from, resumable_mesh
 from gise.solver.starts.guessing import Hints, guessed_start
 from gise.solver.starts.least_violation import LeastViolation
 from gise.solver.starts.outline import ModelOutline
@@ -59,7 +59,7 @@ SETTINGS = MultistartSettings()
 _RANKS = ("solved", "unbounded", "infeasible", "failed", "stopped")
 
 
-def first_round(runner: Runner, guess: Solution | Hints | None, tries: int | None = None) -> None:
+def first_round(runner: Runner, guess: Given, tries: int | None = None) -> None:
     trial = _first_trial(runner, guess, tries)
     if _has_splits(runner.model) and not _parts_keep_apart(trial):
         split, runner.model = (runner.model, trial), runner.model.unsplit()
@@ -89,9 +89,9 @@ def _parts_keep_apart(trial: Trial) -> bool:
     return trial.round.solved
 
 
-def _first_trial(runner: Runner, guess: Solution | Hints | None, tries: int | None) -> Trial:
+def _first_trial(runner: Runner, guess: Given, tries: int | None) -> Trial:
     model, options = runner.model, runner.options
-    hints = guess if isinstance(guess, Hints) else hints_from(guess, model)
+    hints = hints_from(guess, model)
     may_resume = isinstance(guess, Solution) and options.scouts and options.may_choose_mesh
     if may_resume and isinstance(guess, Solution) and (resumed := _resumed(runner, guess, hints)):
         return resumed
@@ -140,7 +140,7 @@ def better_of(trial: Trial, others: Iterator[Trial]) -> Trial:
 def _trials(runner: Runner, hints: Hints, from_coarse: bool) -> Iterator[Trial]:
     """Each start is tried tentatively. Only then are those that stalled followed to their end, the nearest first."""
     unfinished, options, most = [], runner.options, SETTINGS.split_starts if _has_splits(runner.model) else None
-    search, failures, runner.least_violation = None, 0, None
+    search, failures, is_refused, runner.least_violation = None, 0, False, None
     for count, (mesh, start) in enumerate(islice(_starts(runner, hints), most)):
         step = Step(mesh, scout=options.scouts, note="scout" if options.scouts else "start", tentative=True)
         is_uniform = not options.may_choose_mesh or all(edges is None for edges in start.edges)
@@ -156,7 +156,9 @@ def _trials(runner: Runner, hints: Hints, from_coarse: bool) -> Iterator[Trial]:
             if not search.is_confirmed and (feasible := search.feasible_start(mesh, start)):
                 yield recovered(runner, replace(step, mesh=feasible[0], tentative=False), feasible[1])
             runner.least_violation = search.conflict
-            if search.is_confirmed and has_tried_enough:
+            # Starts that only stalled, far from feasible, may all lie on the wrong side of an obstacle.
+            is_refused |= trial.round.outcome == "infeasible"
+            if search.is_confirmed and has_tried_enough and (is_refused or search.is_slight):
                 return
     for *_, step, start in sorted(unfinished):
         yield recovered(runner, step, start)

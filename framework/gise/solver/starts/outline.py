@@ -22,9 +22,16 @@ class ModelOutline:
     def __init__(self, model: Model, hints: Hints, should_stop: Callable[[], bool]) -> None:
         self._model, self._hints, self._phase, self._should_stop = model, hints, model.phases[0], should_stop
         self.labels, self.state_count = [v.label for v in self._phase.variables], len(self._phase.states)
+        self.phase_count = len(model.phases)
         self.bounds = np.array([(v.lower, v.upper) for v in self._phase.variables]).T
         ends = [model.constants[index] for index in self._phase.end_indices[1]]
         self.final_bounds = np.array([(end.lower, end.upper) for end in ends]).reshape(-1, 2).T
+
+    @property
+    def parameters(self) -> dict[str, tuple[float, float, float]]:
+        model = self._model
+        own = (p for name in model.problem._statement.parameters for p in model.parameters[name])
+        return {p.label: (p.lower, float(self._start.constants[model.index_of(p)]), p.upper) for p in own}
 
     @property
     def sizes(self) -> Array:

@@ -105,7 +105,7 @@ class _Simulation:
     ) -> None:
         self._phase, self._guess, self._sizes, self._constants = phase, guess, sizes, constants
         has_algebraics = _is_index_one(phase)
-        self._stepper = Stepper(phase, states, SETTINGS.degree, SETTINGS.tolerance, has_algebraics, True, False)
+        self._stepper = Stepper(phase, states, SETTINGS.degree, SETTINGS.tolerance, has_algebraics, clips=True)
         self._found = np.array([*states, *(phase.algebraic_equations[0] if has_algebraics else [])], int)
         self._bounds = np.array([(variable.lower, variable.upper) for variable in phase.variables]).T
         self._schedule = phase.breaks.schedule(constants)

@@ -11,17 +11,19 @@ from gise.model.compiled.model import Model, PhaseModel
 
 
 def guessed_times(model: Model, known: list[float | None], stretch: float) -> Array:
-    """Values for `model.time_places`, given what is `known` of each constant. Free durations are stretched."""
+    """Values for `model.time_indices`, given what is `known` of each constant. Free durations are stretched."""
 
     def latest(index: int) -> float:
         value = known[index]
         return model.constants[index].upper if value is None else value
 
     times = np.zeros(len(model.time_indices))
-    first, time = model.constants[0], known[0]
-    ceiling = min(map(latest, model.time_indices[1:]))
-    time = min(max(0.0, first.lower), first.upper) if time is None else time
-    times[0] = time if time < ceiling else max(ceiling - 1, (first.lower + ceiling) / 2)
+    for phase in (phase for phase in model.phases if phase.follows is None):
+        index, end = phase.time_indices.tolist()
+        first, time = model.constants[index], known[index]
+        ceiling = min(map(latest, [end, *(later for later, _ in _later_ends(model, phase))]))
+        time = min(max(0.0, first.lower), first.upper) if time is None else time
+        times[index] = time if time < ceiling else max(ceiling - 1, (first.lower + ceiling) / 2)
     for phase in model.phases:
         start, index = times[phase.time_indices[0]], phase.time_indices[1]
         constant, time, later = model.constants[index], known[index], list(_later_ends(model, phase))

@@ -49,7 +49,16 @@ def _hide_slacks(answer: Answer) -> None:
 
 
 def _branches(kink: ca.SX) -> list[ca.SX]:
-    return [kink.dep(0), -kink.dep(0) if kink.is_op(ca.OP_FABS) else kink.dep(1)]
+    """The largest of many is one kink, however it is nested."""
+    if kink.is_op(ca.OP_FABS):
+        return [kink.dep(0), -kink.dep(0)]
+    pending, found = [kink], []
+    while pending:
+        if (node := pending.pop()).is_op(kink.op()):
+            pending += [node.dep(1), node.dep(0)]
+        else:
+            found.append(node)
+    return found
 
 
 def _replaced(expression: ca.SX, meanings: dict[int, ca.SX]) -> ca.SX:

@@ -1,0 +1,196 @@
+"""`gise.search`: multistart with clustering (Rinnooy Kan and Timmer, 1987).
+
+Each start is solved roughly, and only those that reach something new are refined. What is new is decided in the order
+of the starts, so the result does not depend on which worker is quicker.
+"""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gise.checks import require_count
+from gise.errors import ConvergenceWarning, GiseError, SettingsError, unknown_name
+from gise.extension.registry import get_plugin
+from gise.model.problem import Problem
+from gise.parallel import Pool, progress_bar, worker_count
+from gise.solution.solution import Solution
+from gise.solver.budget import Interrupted
+from gise.solver.solve import TOL, solve
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    # A rough solve has this tolerance and so many rounds. With larger errors it has found nothing.
+    rough_tol: float = 1e-3
+    rough_rounds: int = 6
+    usable_error: float = 0.2
+    # Two solutions are one if their costs differ by less than this many times their errors, and their states,
+    # parameters and horizons by less than this share of their sizes.
+    safety: float = 5
+    nearness: float = 0.05
+
+
+SETTINGS = SearchSettings()
+_Task = tuple[int, Solution | None]
+
+
+def search(
+    problem: Problem,
+    starts: int = 20,
+    seed: int = 0,
+    workers: int | None = None,
+    *,
+    progress: bool = True,
+    **settings: Any,
+) -> list[Solution]:
+    """The distinct local optima that many starts reach, as converged solutions, the best first.
+
+    The first start is that of `solve`. The others have random horizons, parameters, switching patterns and windings.
+    If none converges, the list is empty, and a `ConvergenceWarning` says why.
+
+    Args:
+        problem: Any that `solve` takes.
+        starts: How many are tried.
+        seed: The same one gives the same result, with any number of workers, unless `max_seconds` cuts solves short.
+        workers: How many processes share the starts. By default there is one for each core.
+        progress: Whether a bar on stderr shows it.
+        **settings: Those of `solve`. The budgets count for each start.
+
+    Raises:
+        Interrupted: At Ctrl-C, if a start has led anywhere. Its `solutions` are the optima so far.
+    """
+    found, nearest = searched(problem, starts, seed, workers, progress, settings)
+    if not found:
+        message = (
+            f"None of {starts} start(s) converged on '{problem.name}'. The best is {nearest.status}. {nearest.message}"
+        )
+        warnings.warn(message, ConvergenceWarning, 2)
+    return found
+
+
+def searched(
+    problem: Problem, starts: int, seed: int, workers: int | None, progress: bool, settings: dict[str, Any]
+) -> tuple[list[Solution], Solution]:
+    """With the best solution of any status."""
+    require_count("starts", starts, 1)
+    require_count("seed", seed, 0)
+    for name in settings.keys() - (known := inspect.signature(solve).parameters.keys() - {"problem"}):
+        raise SettingsError(unknown_name("setting", name, known))
+    if not isinstance(problem, Problem):
+        raise SettingsError(f"Expected a gise.Problem, got {problem!r}.")
+    tally = _Tally(starts, -1 if problem._statement.maximize else 1)
+    try:
+        with (
+            progress_bar("starts", starts, progress) as show,
+            Pool(min(worker_count(workers), starts), partial(_prepared, problem, seed, settings)) as pool,
+        ):
+            while tally.waiting or not pool.is_idle:
+                while tally.waiting and pool.has_room:
+                    pool.submit(tally.waiting.popleft())
+                for task, result in pool.finished():
+                    tally.take(task, result)
+                    best = "".join(f", best {each.cost:.9g}" for each in tally.optima()[:1])
+                    show(tally.settled, f"{len(tally.optima())} optima{best}")
+    except KeyboardInterrupt as interruption:
+        tally.others += [interruption.solution] if isinstance(interruption, Interrupted) else []
+        if not tally.others:
+            raise
+        raise Interrupted(tally.nearest(), tally.optima()) from None
+    if not tally.others:
+        raise tally.errors[min(tally.errors)]
+    return tally.optima(), tally.nearest()
+
+
+class _Tally:
+    def __init__(self, starts: int, sign: int) -> None:
+        self.waiting, self._sign, self.settled = deque[_Task]((k, None) for k in range(starts)), sign, 0
+        self._rough: dict[int, Solution | None] = {}
+        self._next, self._distinct, self._refined = 0, list[Solution](), dict[int, Solution]()
+        self.others, self.errors = list[Solution](), dict[int, BaseException]()
+
+    def take(self, task: _Task, result: Solution | BaseException) -> None:
+        number, source = task
+        if isinstance(result, BaseException):
+            # The first start has the user's own settings and guess, so its complaint is about those.
+            if task == (0, None) and isinstance(result, SettingsError):
+                raise result
+            self.errors[number] = result
+        solution = result if isinstance(result, Solution) else None
+        self.others += [solution] if solution else []
+        if source is not None:
+            self._refined |= {number: solution} if solution else {}
+            self.settled += 1
+            return
+        self._rough[number] = solution
+        while self._next in self._rough:
+            rough, self._next = self._rough.pop(self._next), self._next + 1
+            is_usable = (
+                rough and rough.status in ("converged", "inaccurate") and rough.errors.residual < SETTINGS.usable_error
+            )
+            if rough and is_usable and not any(_are_same(rough, other) for other in self._distinct):
+                self._distinct.append(rough)
+                self.waiting.appendleft((self._next - 1, rough))
+            else:
+                self.settled += 1
+
+    def optima(self) -> list[Solution]:
+        found: list[Solution] = []
+        for _, solution in sorted(self._refined.items()):
+            if solution.success and not any(_are_same(solution, other) for other in found):
+                found.append(solution)
+        return sorted(found, key=lambda solution: self._sign * solution.cost)
+
+    def nearest(self) -> Solution:
+        answers = [*self.optima()[:1], *self._refined.values()] or self.others
+        return min(
+            answers,
+            key=lambda each: (not each.success, each.status != "inaccurate", each.errors.worst * (not each.success)),
+        )
+
+
+def _are_same(first: Solution, second: Solution) -> bool:
+    errors = sum(max(each.errors.worst, each.tol) for each in (first, second))
+    if abs(first.cost - second.cost) > SETTINGS.safety * errors * max(first._cost_size, second._cost_size):
+        return False
+    pairs = [
+        (np.atleast_2d(first.parameters[name]).T, np.atleast_2d(value).T) for name, value in second.parameters.items()
+    ]
+    for (phase, one), other in zip(first.phases.items(), second.phases.values(), strict=True):
+        pairs.append((np.diff([one]), np.diff([other])))
+        for name in (name for data in first._phases if data.name == phase for name in data.names("state")):
+            one_path, other_path = (
+                np.atleast_2d(each.trajectory(name, phase)(np.linspace(*span, 50)))
+                for each, span in ((first, one), (second, other))
+            )
+            pairs.append((one_path.reshape(1, -1), other_path.reshape(1, -1)))
+    return all(
+        (np.abs(a - b).max(axis=1) <= SETTINGS.nearness * np.maximum(np.abs(a), np.abs(b)).max(axis=1) + errors).all()
+        for a, b in pairs
+    )
+
+
+def _prepared(problem: Problem, seed: int, settings: dict[str, Any]) -> Callable[[_Task], Solution | BaseException]:
+    def solved(task: _Task) -> Solution | BaseException:
+        number, source = task
+        own = settings | {"guess": source}
+        if source is None:
+            rounds = min(settings.get("max_rounds", SETTINGS.rough_rounds), SETTINGS.rough_rounds)
+            own = settings | {"tol": max(settings.get("tol", TOL), SETTINGS.rough_tol), "max_rounds": rounds}
+        if source is None and number:
+            own["start"] = get_plugin("start", "scattered", seed=seed * 2**24 + number, count=1)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ConvergenceWarning)
+                return solve(problem, **own)
+        except GiseError as error:
+            return error
+
+    return solved
