@@ -7,7 +7,7 @@ PIP ?= pip
 SLOW := end_to_end lab solver extension assessment/test_convergence.py \
 	model/black_boxes model/numpy_rules model/test_pickling.py
 
-.PHONY: run suite quick test lint ui
+.PHONY: run suite quick test lint ui docs
 
 run: .venv/ready
 	$(BIN)/python run.py $(ARGS)
@@ -18,6 +18,9 @@ suite: .venv/ready-to-test
 
 ui: .venv/ready
 	$(BIN)/python run.py ui
+
+docs: .venv/ready-to-test
+	$(BIN)/mkdocs build --strict
 
 quick: .venv/ready-to-test
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(SLOW:%=--ignore=tests/%)
