@@ -1,10 +1,12 @@
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import gise
 from gise.parallel import Pool
+from gise.solver.search import SearchSettings, _GivenUpError, _Tally
 
 
 def wells():
@@ -76,3 +78,29 @@ def test_a_task_that_kills_its_worker_costs_only_itself():
                 pool.submit(tasks.pop())
             found |= pool.finished()
     assert (found[1], found[2]) == (1, 2) and isinstance(found[0], Exception)
+
+
+def test_random_horizons_need_no_lower_bound():
+    problem = gise.Problem("soon", t0=0, tf=gise.Free(guess=3))
+    problem.state("x", initial=0, final=1)
+    problem.dynamics(x=problem.control("u", lower=-1, upper=1))
+    problem.minimize(problem.tf)
+    assert gise.solve(problem, start="scattered").cost == pytest.approx(1)
+
+
+def test_a_start_that_wanders_is_given_up(monkeypatch, capfd):
+    monkeypatch.setattr("gise.solver.search.SETTINGS", SearchSettings(rough_iterations=2, times_the_first=0))
+    calls = []
+    gise.search(wells(), starts=1, workers=1, on_iteration=calls.append)
+    first = len(calls)
+    assert len(gise.search(wells(), starts=4, workers=1, on_iteration=calls.append)) == 1
+    assert len(calls) == 2 * first + 3 * 3 and "3 failed" in capfd.readouterr().err
+
+
+def test_a_start_that_ran_beside_the_first_gets_the_same_budget():
+    tally, first = _Tally(2, 1), gise.solve(wells())
+    first = replace(first, history=(replace(first.history[0], iterations=1000),))
+    tasks = tally.next_task(), tally.next_task()
+    tally.take(tasks[1], _GivenUpError())
+    tally.take(tasks[0], first)
+    assert [tally.next_task()[::2] for _ in range(2)] == [(0, None), (1, 3000)] and not tally.errors

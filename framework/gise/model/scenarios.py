@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import casadi as ca
 import numpy as np
@@ -18,6 +18,8 @@ from gise.model.statement.statement import Constraint, Delay, PhaseStatement, Re
 from gise.model.statement.variables import Constant, Variable, guess_within, number
 
 _COSTS = ("mean", "worst")
+
+_Record = TypeVar("_Record")
 
 
 def with_scenarios(stated: Statement, inputs: Any, weights: Any, cost: str, shared_until: Any) -> Statement:
@@ -133,13 +135,13 @@ class _Copy:
         self.names[own := f"{name}#{self.index}"] = name
         return own
 
-    def numbers(self, record: Any) -> Any:
+    def numbers(self, record: _Record) -> _Record:
         """With this scenario's values wherever it follows an input."""
         givens = list(input_values_in(record))
         values = [float(ca.evalf(ca.substitute(given.expression, self._inputs, self._values))) for given in givens]
         places = {id(given): k for k, given in enumerate(givens)}
         renewed = [InputValue(value, self.of(given.expression)) for value, given in zip(values, givens, strict=True)]
-        return renewal(record, lambda given: places[id(given)])(renewed)
+        return cast(_Record, renewal(record, lambda given: places[id(given)])(renewed))
 
     def constant(self, constant: Constant) -> Constant:
         return replace(self.numbers(constant), label=self.name(constant.label), symbol=self.of(constant.symbol))

@@ -94,7 +94,7 @@ class Accounts:
                 if np.isfinite([(end := model.constants[k]).lower, end.upper]).any():
                     self._note(end.label, max(end.lower - constants[k], constants[k] - end.upper), self._sizes[k])
         cost, *values = model.ends.values(constants).tolist()
-        spreads = finite(np.abs(model.ends.gradients(constants)[1:])) @ self._sizes if values else []
+        spreads = finite(np.abs(model.ends.gradients(constants)[1:])) @ self._sizes if values else np.zeros(0)
         for constraint, value, spread in zip(model.end_constraints, values, spreads, strict=True):
             if not (constraint.equality and model.places.get(constraint.left.element_hash()) in ignored):
                 self._note(constraint.name, abs(value) if constraint.equality else value, spread)

@@ -38,7 +38,7 @@ def linearize(problem: Problem, solution: Paths, t: ArrayLike, phase: str | None
     covering = [n for n, (a, b) in spans.items() if ((times >= a - rounding) & (times <= b + rounding)).all()]
     if not covering:
         listed = ", ".join(f"[{a:g}, {b:g}]" for a, b in spans.values())
-        raise SettingsError(f"t must lie within one phase, of {listed}, but it is {t}.")
+        raise SettingsError(f"t must lie within one phase, of {listed}, but it is {times}.")
     # At a joint, it is the phase that begins there.
     name = next((name for name in covering if (times < spans[name][1]).all()), covering[0])
     return linear.matrices(next(each for each in linear.model.phases if each.name == name), times)

@@ -22,8 +22,9 @@ from gise.model.reductions.chain import AS_WRITTEN
 from gise.model.statement.statement import Scenarios
 from gise.model.statement.variables import components, number
 from gise.simulation.accounting import Accounts
+from gise.simulation.marching import SETTINGS as MARCHING
 from gise.simulation.marching import Marcher, Record
-from gise.simulation.steering import Law, Layout, given_path, plan_path, require_controls
+from gise.simulation.steering import Law, Layout, given_path, joined, plan_path, require_controls
 from gise.solution.paths import KINDS, Paths
 from gise.solution.phase_data import PhaseData
 from gise.solution.simulation import Simulation
@@ -31,6 +32,8 @@ from gise.solution.solution import Solution
 from gise.solution.storage import load
 
 TOL = 1e-8
+# Joining the elements of a plan may move its controls by this share of `tol`.
+_SHARE_FOR_JOINING = 0.1
 Controls = (
     Paths | Mapping[str, Any] | Callable[[float, dict[str, Any]], Mapping[str, Any]] | str | os.PathLike[str] | None
 )
@@ -184,6 +187,9 @@ class Simulator:
                 path = plan_path(
                     self._given, self.model, phase, [phase.variables[k].label for k in layout.controls], horizon
                 )
+                # A small change of a control may be a large one of its rate.
+                if all(state.role == "state" for state in phase.states):
+                    path = joined(path, MARCHING.degree, self._tol * _SHARE_FOR_JOINING)
             else:
                 path = given_path(self._given, self.model, layout, horizon, self._tol)
             self._open_loops[phase.index] = horizon.tobytes(), path
@@ -309,7 +315,7 @@ def _phase_data(phase: PhaseModel, layout: Layout, path: Piecewise, constants: A
         bounds=np.array([(phase.variables[k].lower, phase.variables[k].upper) for k in shown]).reshape(-1, 2),
         edges=path.edges,
         variables=path.series[:, shown],
-        **dict.fromkeys(("costates", "hamiltonian", "multipliers", "coefficients"), np.zeros((count, 0, 1))),  # type: ignore[arg-type]
+        **dict.fromkeys(("costates", "hamiltonian", "multipliers", "coefficients"), np.zeros((count, 0, 1))),
         impulses=np.zeros((0, count + 1)),
         follows=phase.follows,
         algebraics=layout.names["algebraic"],

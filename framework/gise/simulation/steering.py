@@ -10,8 +10,9 @@ import numpy as np
 
 from gise.arrays import Array
 from gise.errors import ProblemError, SettingsError, unknown_name
+from gise.mesh import polynomials
 from gise.mesh.approximation import approximate
-from gise.mesh.piecewise import Piecewise
+from gise.mesh.piecewise import Piecewise, on_elements
 from gise.model.compiled.model import Model, PhaseModel
 from gise.model.statement.variables import guesses
 from gise.model.tables.table import Table
@@ -63,6 +64,31 @@ def plan_path(plan: Paths, model: Model, phase: PhaseModel, labels: list[str], h
     functions = [plan.trajectory(label, phase.name if named else None) for label in labels]
     edges = np.union1d(horizon, np.clip(plan.edges - model.origin, *horizon))
     return approximate(lambda t: np.stack([f(t + model.origin) for f in functions], axis=-1), edges, _DEGREE, 1e-12)
+
+
+def joined(path: Piecewise, degree: int, tol: float) -> Piecewise:
+    """With one piece for each run of pieces that is one polynomial, to `tol` of each component's size.
+
+    The integrator starts afresh at each edge, and most edges of a plan mark nothing in its controls.
+    """
+    if len(path.series) == 1 or path.series.shape[2] > degree + 1:
+        return path
+    checks, nodes = polynomials.chebyshev_extrema(2 * degree + 1), polynomials.gauss(degree + 1)[0]
+    values, fit = on_elements(path.series, checks), polynomials.interpolation(nodes)
+    times = path.edges[:-1, None] + np.diff(path.edges)[:, None] * (checks + 1) / 2
+    allowed = tol * np.abs(values).max(axis=(0, 1))
+    own = np.pad(path.series, ((0, 0), (0, 0), (0, degree + 1 - path.series.shape[2])))
+    firsts, series = [0], [own[0]]
+    for k in range(1, len(own)):
+        span = path.edges[[firsts[-1], k + 1]]
+        if span[1] > span[0] and (np.abs(values[k, 0] - values[k - 1, -1]) <= 2 * allowed).all():
+            whole, run = (fit @ path(span[0] + np.ptp(span) * (nodes + 1) / 2)).T, slice(firsts[-1], k + 1)
+            if (np.abs(Piecewise(span, whole[None])(times[run]) - values[run]) <= allowed).all():
+                series[-1] = whole
+                continue
+        firsts.append(k)
+        series.append(own[k])
+    return Piecewise(path.edges[[*firsts, -1]], np.array(series)) if len(firsts) < len(own) else path
 
 
 def given_path(given: Mapping[str, Any], model: Model, layout: Layout, horizon: Array, tol: float) -> Piecewise:

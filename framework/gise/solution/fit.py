@@ -56,7 +56,7 @@ class Fit:
         factor = ndtri(share) if count is None else stdtrit(count, share) if count else np.inf
         with np.errstate(invalid="ignore"):
             found = self.estimates + np.outer([-1, 1], factor * self.deviations)
-        return np.where(np.isfinite(found), found.clip(*self.bounds.T), found)
+        return np.asarray(np.where(np.isfinite(found), found.clip(*self.bounds.T), found))
 
     def remarks(self) -> list[str]:
         found = [

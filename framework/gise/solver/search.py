@@ -12,7 +12,8 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from itertools import count
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,11 @@ class SearchSettings:
     rough_tol: float = 1e-3
     rough_rounds: int = 6
     usable_error: float = 0.2
+    # A wild start can wander for thousands of iterations and find nothing, while the others need a few hundred at
+    # most. So a random one is given up after so many, or after so many times those of the first start if that is more.
+    # Seconds would not be repeatable.
+    rough_iterations: int = 400
+    times_the_first: int = 3
     # Two solutions are one if their costs differ by less than this many times their errors, and their states,
     # parameters and horizons by less than this share of their sizes.
     safety: float = 5
@@ -39,7 +45,17 @@ class SearchSettings:
 
 
 SETTINGS = SearchSettings()
-_Task = tuple[int, Solution | None]
+
+
+class _Task(NamedTuple):
+    number: int
+    # The rough solution that is to be refined, or else the most iterations of the rough solve.
+    source: Solution | None = None
+    iterations: int | None = None
+
+
+class _GivenUpError(GiseError):
+    """A start has used its iterations."""
 
 
 def search(
@@ -94,11 +110,12 @@ def searched(
         ):
             while tally.waiting or not pool.is_idle:
                 while tally.waiting and pool.has_room:
-                    pool.submit(tally.waiting.popleft())
+                    pool.submit(tally.next_task())
                 for task, result in pool.finished():
                     tally.take(task, result)
                     best = "".join(f", best {each.cost:.9g}" for each in tally.optima()[:1])
-                    show(tally.settled, f"{len(tally.optima())} optima{best}")
+                    failed = f", {len(tally.errors)} failed" * bool(tally.errors)
+                    show(tally.settled, f"{len(tally.optima())} optima{best}{failed}")
     except KeyboardInterrupt as interruption:
         tally.others += [interruption.solution] if isinstance(interruption, Interrupted) else []
         if not tally.others:
@@ -111,16 +128,36 @@ def searched(
 
 class _Tally:
     def __init__(self, starts: int, sign: int) -> None:
-        self.waiting, self._sign, self.settled = deque[_Task]((k, None) for k in range(starts)), sign, 0
+        self.waiting, self._sign, self.settled = deque(map(_Task, range(starts))), sign, 0
+        # None until the first start has told how hard the problem is.
+        self._iterations: int | None = None
+        self._given_up = list[int]()
         self._rough: dict[int, Solution | None] = {}
         self._next, self._distinct, self._refined = 0, list[Solution](), dict[int, Solution]()
         self.others, self.errors = list[Solution](), dict[int, BaseException]()
 
+    def next_task(self) -> _Task:
+        task = self.waiting.popleft()
+        is_random = task.number and task.source is None
+        return task._replace(iterations=self._iterations or SETTINGS.rough_iterations) if is_random else task
+
     def take(self, task: _Task, result: Solution | BaseException) -> None:
-        number, source = task
+        number, source, iterations = task
+        if not number and source is None:
+            used = sum(record.iterations for record in result.history) if isinstance(result, Solution) else 0
+            self._iterations = max(SETTINGS.rough_iterations, SETTINGS.times_the_first * used)
+            for early in self._given_up:
+                self.take(_Task(early, None, SETTINGS.rough_iterations), _GivenUpError())
+        # One that ran beside the first start gets the same budget as if it had come later.
+        if isinstance(result, _GivenUpError) and iterations != self._iterations:
+            if self._iterations is None:
+                self._given_up.append(number)
+            else:
+                self.waiting.appendleft(_Task(number))
+            return
         if isinstance(result, BaseException):
             # The first start has the user's own settings and guess, so its complaint is about those.
-            if task == (0, None) and isinstance(result, SettingsError):
+            if not number and source is None and isinstance(result, SettingsError):
                 raise result
             self.errors[number] = result
         solution = result if isinstance(result, Solution) else None
@@ -137,7 +174,7 @@ class _Tally:
             )
             if rough and is_usable and not any(_are_same(rough, other) for other in self._distinct):
                 self._distinct.append(rough)
-                self.waiting.appendleft((self._next - 1, rough))
+                self.waiting.appendleft(_Task(self._next - 1, rough))
             else:
                 self.settled += 1
 
@@ -179,13 +216,15 @@ def _are_same(first: Solution, second: Solution) -> bool:
 
 def _prepared(problem: Problem, seed: int, settings: dict[str, Any]) -> Callable[[_Task], Solution | BaseException]:
     def solved(task: _Task) -> Solution | BaseException:
-        number, source = task
-        own = settings | {"guess": source}
+        number, source, iterations = task
+        own: dict[str, Any] = settings | {"guess": source}
         if source is None:
             rounds = min(settings.get("max_rounds", SETTINGS.rough_rounds), SETTINGS.rough_rounds)
             own = settings | {"tol": max(settings.get("tol", TOL), SETTINGS.rough_tol), "max_rounds": rounds}
         if source is None and number:
             own["start"] = get_plugin("start", "scattered", seed=seed * 2**24 + number, count=1)
+        if iterations is not None:
+            own["on_iteration"] = _limited(iterations, settings.get("on_iteration"))
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ConvergenceWarning)
@@ -194,3 +233,15 @@ def _prepared(problem: Problem, seed: int, settings: dict[str, Any]) -> Callable
             return error
 
     return solved
+
+
+def _limited(iterations: int, listener: Callable[[int], None] | None) -> Callable[[int], None]:
+    counter = count(1)
+
+    def on_iteration(number: int) -> None:
+        if listener is not None:
+            listener(number)
+        if next(counter) > iterations:
+            raise _GivenUpError(f"The start was given up after {iterations} iterations.")
+
+    return on_iteration

@@ -52,7 +52,8 @@ def _proposal(outline: gise.Outline, random: np.random.Generator) -> gise.Propos
         stretch = _across_decades(*SETTINGS.horizons, random)
     elif shortest < longest:
         least, most = np.clip(duration * np.array(SETTINGS.horizons), shortest, longest)
-        duration = _across_decades(shortest or least, longest if longest < 100 * most else most, random)
+        least, most = shortest if shortest > least / 100 else least, longest if longest < 100 * most else most
+        duration = _across_decades(least, most, random)
         guesses["tf"] = t0 + duration
     if random.random() > SETTINGS.simulated:
         bend, seed = _across_decades(*SETTINGS.bends, random), int(random.integers(2**31))

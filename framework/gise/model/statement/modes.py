@@ -46,7 +46,8 @@ class Modes:
 def with_initial(choices: Choices, label: str, initial: Any) -> Choices:
     if initial is not None and not (isinstance(initial, int | float | np.number) and initial in choices.values):
         raise ProblemError(not_a_choice(label, initial, choices))
-    return replace(choices, initial=initial)
+    # An input is a float that remembers its name.
+    return replace(choices, initial=initial if initial is None or isinstance(initial, float) else float(initial))
 
 
 def not_a_choice(label: str, initial: object, choices: Choices) -> str:
