@@ -17,6 +17,7 @@ from gise.extension.hooks import Register, hookimpl
 from gise.extension.refinement import Refinement, Step, Stop
 from gise.extension.registry import available, get_plugin, get_problem
 from gise.extension.round import Errors, PhaseResult, Profile, Round, Span
+from gise.extension.scheme import Equations, Scheme
 from gise.extension.start import Initialiser, Outline, Proposal
 from gise.kkt import BandedKkt
 from gise.mesh.mesh import Condition, Element, Mesh
@@ -40,7 +41,7 @@ from gise.solver.feedback.controller import Controller
 from gise.solver.search import search
 from gise.solver.solve import solve
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Array",
@@ -52,6 +53,7 @@ __all__ = [
     "ConvergenceWarning",
     "Dispersion",
     "Element",
+    "Equations",
     "Errors",
     "Expression",
     "ExpressionArray",
@@ -79,6 +81,7 @@ __all__ = [
     "Round",
     "RoundRecord",
     "Rule",
+    "Scheme",
     "SettingsError",
     "Simulation",
     "SimulationError",

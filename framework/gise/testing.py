@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
@@ -16,13 +16,14 @@ from gise.extension.backend import Backend, Nlp, NlpResult
 from gise.extension.basis import Basis, Quadrature
 from gise.extension.refinement import Refinement
 from gise.extension.registry import resolve
+from gise.extension.scheme import Scheme
 from gise.extension.start import Initialiser, Outline, Proposal
 from gise.model.problem import Problem
 from gise.model.statement.variables import Free
 from gise.solution.solution import Solution
 from gise.solver.solve import solve
 
-__all__ = ["check_backend", "check_basis", "check_quadrature", "check_refinement", "check_start"]
+__all__ = ["check_backend", "check_basis", "check_quadrature", "check_refinement", "check_start", "check_transcription"]
 
 _REGULATOR_OPTIMUM = float(np.tanh(1))
 _SMALL_MESH = {"elements": 2, "nodes": 6}
@@ -61,6 +62,24 @@ def check_quadrature(quadrature: Quadrature | str) -> None:
                 error = np.abs(rule.matrix @ rule.points**power - exact).max()
                 _require(error < 1e-12, f"The rule of order {order} integrates s^{power} with an error of {error:.1e}.")
     _check_regulator(quadrature=plugin)
+
+
+def check_transcription(transcription: Scheme | str) -> None:
+    """The `transcription` keeps the degrees that it has fitted, integrates a constant, and converges."""
+    plugin: Scheme = resolve("transcription", transcription)
+    errors = []
+    for elements in (4, 16):
+        mesh = {"elements": elements, "nodes": 4}
+        solution = _solve(_regulator(), transcription=plugin, refinement="none", mesh=mesh)
+        _require(solution.history[-1].outcome == "solved", f"A smooth problem was not solved. {solution.message}")
+        errors.append(abs(solution.cost - _REGULATOR_OPTIMUM))
+        element = replace(solution.mesh.elements[0], order=8)
+        _require(plugin.fit(element) == element, "fit changes an element that it has fitted already.")
+        equations = plugin.equations(element, resolve("basis", "legendre"), resolve("quadrature", "gauss"))
+        missed = np.abs(equations.rule.matrix.sum(axis=1) - (equations.ends + 1)).max()
+        _require(missed < 1e-12, f"The rows integrate a constant from -1 to their ends with an error of {missed:.1e}.")
+    converges = errors[1] < max(errors[0] / 3, 1e-7)
+    _require(converges, f"From 4 to 16 elements the cost's error goes only from {errors[0]:.1e} to {errors[1]:.1e}.")
 
 
 def check_backend(backend: Backend | str) -> None:

@@ -14,10 +14,13 @@ from gise_plugins.refinement.hp.strategy import Hp
 from gise_plugins.refinement.junction.strategy import Junction
 from gise_plugins.refinement.none import NoRefinement
 from gise_plugins.refinement.paper_rule import PaperRule
+from gise_plugins.refinement.ph import Ph
 from gise_plugins.starts.auto import Auto
 from gise_plugins.starts.reachability import Reachability
 from gise_plugins.starts.scattered import Scattered
-from gise_plugins.starts.simple import Guess, Perturbation, Simulation
+from gise_plugins.starts.simple import Coefficients, Guess, Perturbation, Simulation
+from gise_plugins.transcriptions.collocation import HermiteSimpson, Lg, Lgr, Lobatto, Trapezoid
+from gise_plugins.transcriptions.integral import Paper, Strict
 
 
 @gise.hookimpl
@@ -36,6 +39,12 @@ def register_quadratures(register: gise.Register) -> None:
 
 
 @gise.hookimpl
+def register_transcriptions(register: gise.Register) -> None:
+    for scheme in (Strict, Paper, Lgr, Lg, Lobatto, Trapezoid, HermiteSimpson):
+        register(scheme.name, scheme)
+
+
+@gise.hookimpl
 def register_backends(register: gise.Register) -> None:
     register("ipopt", Ipopt)
     register("scipy", Scipy)
@@ -47,6 +56,7 @@ def register_refinements(register: gise.Register) -> None:
     register("junction", Junction)
     register("hp", Hp)
     register("paper", PaperRule)
+    register("ph", Ph)
     register("none", NoRefinement)
 
 
@@ -57,6 +67,7 @@ def register_starts(register: gise.Register) -> None:
     register("simulation", Simulation)
     register("reachability", Reachability)
     register("perturbation", Perturbation)
+    register("coefficients", Coefficients)
     register("scattered", Scattered)
 
 

@@ -10,6 +10,8 @@ template: |
     gise experiment=paper_breakwell                 a named set of settings, or the path of a YAML file
     gise resume FOLDER                              run the jobs of a sweep that have no result
     gise compare FOLDER... [out=FOLDER]             rank the methods of saved runs and sweeps
+    gise export FOLDER                              write their tables as .tex and their figures as .pdf
+    gise simulate problem=NAME guess=FILE           run a saved plan on a model
     gise ui [port=5000]                             open the MLflow dashboard
     gise log FOLDER...                              log saved runs to MLflow
     gise refinement=paper --help                    show the settings of another choice
@@ -22,10 +24,14 @@ template: |
   == Settings (key=value) ==
 
   $CONFIG
-  transcription is strict or paper. Give mesh.elements or mesh.edges (inner times); mesh.nodes is the
+  transcription is strict, paper, lgr, lg, lobatto, trapezoid, hermite_simpson or a plugin's.
+  Give mesh.elements or mesh.edges (inner times); mesh.nodes is the
   paper's N and quadrature.order its M. tol bounds all four error measures. guess is the path of a
   saved solution, or in a sweep "previous". inputs.NAME sets one of the problem's inputs. report=false
   skips the picture and the HTML page. A sweep's design is grid or one_at_a_time. Its objective, which
-  hydra/sweeper=optuna needs, is cost, cost_error, seconds or iterations.
+  hydra/sweeper=optuna needs, is cost, cost_error, seconds or iterations. starts searches for several
+  optima. reference is a finer solution to measure errors against, and repeats times a job so often.
+  A ranking's solved is status or cost_error, and its effort is seconds, cpu_seconds, iterations,
+  evaluations or unknowns.
 
   ${hydra.help.footer}

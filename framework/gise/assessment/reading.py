@@ -74,7 +74,7 @@ class Reading:
             shape, chosen = block.shape, block.elements
             self.series[chosen, :states, : shape.state_degree + 1] = z[block.states] @ shape.legendre(True).T
             self.series[chosen, states:, : shape.control_degree + 1] = z[block.controls] @ shape.legendre(False).T
-            degree = min(shape.nodes + 1, shape.order, self.degree)
+            degree = min(shape.nodes + 1, shape.order, self.degree, len(term.stencil.points) - 1)
             multipliers = point.multipliers[term.rows[:, :states]]
             self.rough_costate[chosen, :, : degree + 1] = multipliers @ term.stencil.moments(degree)
             self.nlp_integrals[chosen] = point.values_of(term)[:, states:, -1]

@@ -1,1 +1,1 @@
-"""All that a plugin sees: the hooks, the five interfaces, a round and an NLP."""
+"""All that a plugin sees: the hooks, the interfaces, a round and an NLP."""

@@ -22,6 +22,11 @@ def register_quadratures(register: Register) -> None:
 
 
 @hookspec
+def register_transcriptions(register: Register) -> None:
+    """Factories of `gise.Scheme`."""
+
+
+@hookspec
 def register_backends(register: Register) -> None:
     """Factories of `gise.Backend`."""
 

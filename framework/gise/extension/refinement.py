@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
 
 from gise.extension.round import Round
@@ -28,6 +29,8 @@ class Step:
     max_iterations: int | None = None
     # The strategy can do without this round, so it ends with the outcome `stopped` as soon as its NLP diverges.
     tentative: bool = False
+    # The strategy's own numbers, which the history keeps with the round that it has just seen.
+    metrics: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class Stop:
 
     reason: str = ""
     keep: Round | None = None
+    # As those of a `Step`.
+    metrics: Mapping[str, float] = field(default_factory=dict)
 
 
 @runtime_checkable

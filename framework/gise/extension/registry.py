@@ -16,6 +16,7 @@ from gise.extension import hooks
 from gise.extension.backend import Backend
 from gise.extension.basis import Basis, Quadrature
 from gise.extension.refinement import Refinement
+from gise.extension.scheme import Scheme
 from gise.extension.start import Initialiser
 from gise.model.problem import Problem
 
@@ -27,6 +28,8 @@ HOOKS = {
     "start": "register_starts",
     "problem": "register_problems",
 }
+# A transcription is chosen by its name alone. The others have sections of settings on the command line.
+KINDS = {**HOOKS, "transcription": "register_transcriptions"}
 DEFAULTS = {"basis": "gegenbauer", "quadrature": "obgim", "backend": "ipopt", "refinement": "junction", "start": "auto"}
 _INTERFACES: dict[str, Any] = {
     "basis": Basis,
@@ -34,6 +37,7 @@ _INTERFACES: dict[str, Any] = {
     "backend": Backend,
     "refinement": Refinement,
     "start": Initialiser,
+    "transcription": Scheme,
 }
 
 
@@ -41,7 +45,7 @@ class Registry:
     """The factories that some plugins register, by kind and name."""
 
     def __init__(self, plugins: Mapping[str, object]) -> None:
-        self.factories: dict[str, dict[str, Callable[..., Any]]] = {kind: {} for kind in HOOKS}
+        self.factories: dict[str, dict[str, Callable[..., Any]]] = {kind: {} for kind in KINDS}
         self._sources: dict[tuple[str, str], str] = {}
         manager = pluggy.PluginManager("gise")
         manager.add_hookspecs(hooks)
@@ -52,8 +56,8 @@ class Registry:
                 raise PluginError(f"The plugin {source} cannot be registered: {error}") from error
             for caller in manager.get_hookcallers(plugin) or []:
                 if not caller.has_spec():
-                    raise PluginError(f"In the plugin {source}: {unknown_name('hook', caller.name, HOOKS.values())}")
-        for kind, hook in HOOKS.items():
+                    raise PluginError(f"In the plugin {source}: {unknown_name('hook', caller.name, KINDS.values())}")
+        for kind, hook in KINDS.items():
             for implementation in getattr(manager.hook, hook).get_hookimpls():
                 source = implementation.plugin_name
                 try:
@@ -105,9 +109,9 @@ def installed() -> Registry:
 
 
 def available(kind: str) -> list[str]:
-    """The installed names of a kind: basis, quadrature, backend, refinement, start or problem."""
-    if kind not in HOOKS:
-        raise SettingsError(unknown_name("kind of plugin", kind, HOOKS))
+    """The installed names of a kind: basis, quadrature, backend, refinement, start, transcription or problem."""
+    if kind not in KINDS:
+        raise SettingsError(unknown_name("kind of plugin", kind, KINDS))
     return sorted(installed().factories[kind])
 
 

@@ -176,6 +176,8 @@ class Round:
     indicators: Mapping[str, float] = field(default_factory=dict)
     # How many times larger the next mesh may be, within `max_unknowns`.
     room: float = math.inf
+    # The most nodes that the transcription gives an element, if it has such a limit.
+    max_nodes: int | None = None
 
     @property
     def solved(self) -> bool:

@@ -27,6 +27,7 @@ class Proposal:
             neither a guess nor a final value.
         subdivisions: Into how many parts each element of the first mesh is cut, unless the user chose that mesh.
         seed: With it the disturbance is a random one.
+        coefficients: With it every coefficient of every state and control, in the chosen basis, has this value.
     """
 
     guesses: Mapping[str, Any] = field(default_factory=dict)
@@ -37,6 +38,7 @@ class Proposal:
     simulate: Literal["none", "open", "all"] = "none"
     subdivisions: int = 1
     seed: int | None = None
+    coefficients: float | None = None
 
     def __post_init__(self) -> None:
         require_number("A proposal's offset", self.offset)

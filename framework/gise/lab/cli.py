@@ -18,7 +18,7 @@ from gise.lab.settings.complaints import complaint
 from gise.report import terminal
 
 # Each is a module of gise.lab.commands with a function `run`.
-_COMMANDS = ("compare", "log", "resume", "ui")
+_COMMANDS = ("compare", "export", "log", "resume", "simulate", "ui")
 
 
 def main() -> None:

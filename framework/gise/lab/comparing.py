@@ -16,10 +16,12 @@ from gise.files import write_text
 from gise.lab import record
 from gise.lab.job import PREVIOUS
 from gise.report import terminal
-from gise.report.comparison.ranking import Entry, Ranking
+from gise.report.comparison.ranking import Criteria, Entry, Ranking
 from gise.report.facts import cost_error
 
 _MOST_LINES = 20
+# These change what is recorded of a solve, and not the solve.
+_UNSEEN = ("report", "reference", "repeats")
 
 
 def states_problem(key: str) -> bool:
@@ -45,7 +47,9 @@ class Run:
 
     @property
     def settings(self) -> dict[str, Any]:
-        settings = {key: value for key, value in record.settings_of(self.run, self.result).items() if key != "report"}
+        settings = {
+            key: value for key, value in record.settings_of(self.run, self.result).items() if key not in _UNSEEN
+        }
         # Where a guess lay says nothing about the method.
         settings["guess"] = settings.get("guess") if settings.get("guess") in (None, PREVIOUS) else "file"
         return settings | {"gise": self.run["provenance"].get("version.gise")}
@@ -55,8 +59,36 @@ class Run:
         return str(self.run["settings"].get("problem", "unknown"))
 
 
-def entries_of(runs: Sequence[Run], page: Path, swept: Mapping[Path, Mapping[str, Any]] | None = None) -> list[Entry]:
-    """`page` is the folder that links start from. Runs are named by what varies, which a sweep knows as `swept`."""
+def read_runs(folders: Sequence[Path]) -> list[Run]:
+    """All below those folders, each once. One that cannot be read is left out with a warning."""
+    runs: dict[str, Run] = {}
+    for folder in folders:
+        for file in record.find([folder], record.RUN):
+            try:
+                found = Run.read(file.parent, folder)
+            except SettingsError as error:
+                terminal.complain("warning", f"{error} That run is left out.")
+            else:
+                runs.setdefault(record.identity(found.run), found)
+    if not runs:
+        raise SettingsError("None of the runs can be read.")
+    return list(runs.values())
+
+
+def entries_of(
+    runs: Sequence[Run],
+    page: Path,
+    swept: Mapping[Path, Mapping[str, Any]] | None = None,
+    chosen: Mapping[str, str] | None = None,
+) -> list[Entry]:
+    """`page` is the folder that links start from. Runs are named by what varies, which a sweep knows as `swept`.
+
+    They are judged as the first one was, but for the criteria that are `chosen`.
+    """
+    criteria = Criteria.of({**(runs[0].run.get("criteria", {}) if runs else {}), **(chosen or {})})
+    for run in runs:
+        if run.run["has_result"] and criteria.effort not in ("iterations", *run.result):
+            raise SettingsError(f"effort={criteria.effort} was not recorded for '{run.folder}'. Run it again.")
     families = _families(runs)
     varied = _varied(runs, families)
     entries = []
@@ -65,7 +97,19 @@ def entries_of(runs: Sequence[Run], page: Path, swept: Mapping[Path, Mapping[str
         method = {key: value for key, value in (swept[run.folder] if swept else own).items() if not states_problem(key)}
         problem = f"{family} ({_listed(values)})" if values else family
         entries.append(
-            _entry(run, page, Entry(problem, _listed(method) or "as set", run.result["status"], family, values))
+            _entry(
+                run,
+                page,
+                Entry(
+                    problem,
+                    _listed(method) or "as set",
+                    run.result["status"],
+                    family,
+                    values,
+                    settings=method,
+                    criteria=criteria,
+                ),
+            )
         )
     return _with_shared_knowledge(_told_apart(entries, runs))
 
@@ -97,14 +141,17 @@ def show_ranking(ranking: Ranking) -> None:
 def write_comparison(folder: Path, title: str, entries: Sequence[Entry], ranked: bool) -> None:
     """The page, and the ranking and the profile by themselves, for use in a paper."""
     from gise.report.comparison import charts
+    from gise.report.comparison.convergence import orders
     from gise.report.comparison.sweep_page import sweep_page
     from gise.report.plots import save_figure
 
     profile, overview = folder / record.PROFILE, folder / record.PLOT
     if ranked:
         ranking = Ranking(entries)
-        record.write_csv(folder / record.RANKING, ranking.table(missing=""))
+        record.write_csv(folder / record.RANKING, ranking.numbers())
         save_figure(charts.profile(ranking), profile)
+    if table := orders(entries):
+        record.write_csv(folder / record.ORDERS, table)
     pictures = (file.read_bytes() if file.exists() else None for file in (profile, overview))
     write_text(folder / record.PAGE, sweep_page(title, entries, *pictures))
 
@@ -169,6 +216,7 @@ def _entry(run: Run, page: Path, named: Entry) -> Entry:
         several_optima=result.get("several_optima", False),
         iterations=record.iterations_of(result),
         rounds=rounds,
+        figures=record.figures_of(result),
         link=quote(
             Path(os.path.relpath(run.folder / (record.REPORT if has_report else record.RESULT), page)).as_posix()
         ),

@@ -23,20 +23,25 @@ from gise.extension.registry import DEFAULTS, HOOKS, installed
 from gise.files import replacing, write_text
 from gise.lab import passwords, record, repeat, signals
 from gise.lab.own_files import OwnFiles
+from gise.lab.provenance import provenance
 from gise.lab.settings.chosen import check, choice_of, inputs_of, stated
 from gise.lab.settings.complaints import complaint
 from gise.lab.settings.problem_file import ProblemFile, load_problem_file
 from gise.lab.settings.schema import ARRANGEMENTS, flattened, readable
+from gise.lab.timing import timed
 from gise.model.problem import Problem
 from gise.report import terminal
+from gise.report.truth import PATH_ERRORS
+from gise.solution.ranges import listed
 from gise.solution.solution import Solution
 from gise.solution.storage import load
 from gise.solver.budget import Interrupted
+from gise.solver.search import searched
 from gise.solver.solve import solve
 
 CONVERGED, NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 PREVIOUS = "previous"
-_GUESS_COPY = "guess.npz"
+_GUESS_COPY, _REFERENCE_COPY = "guess.npz", "reference.npz"
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,10 @@ class Job:
         self._file: ProblemFile | None = None
         self._guess: Solution | None = None
         self._guess_file: Path | None = None
+        self._reference: Solution | None = None
+        # Times and errors for result.json, and all the optima of a search.
+        self._figures: dict[str, float | None] = {}
+        self._optima: list[Solution] = []
         # What the command that repeats the run reads: by setting, the name and the content of a copy.
         self._copies: dict[str, tuple[str, bytes]] = {}
         self._status, self._reason, self._traceback = CONVERGED, "", ""
@@ -120,6 +129,10 @@ class Job:
         check(self._sections, self._settings)
         for kind in HOOKS:
             self._factories[kind] = self._factory(kind, choice_of(self._sections, kind)[0])
+        self._factories["transcription"] = self._factory("transcription", self._sections["transcription"])
+        if reference := self._sections.get("reference"):
+            file = self._place.start / Path(reference).expanduser()
+            self._reference, self._copies["reference"] = load(file), (_REFERENCE_COPY, file.read_bytes())
         if self._guess_file is not None:
             self._guess = load(self._guess_file)
             self._copies["guess"] = _GUESS_COPY, self._guess_file.read_bytes()
@@ -147,7 +160,8 @@ class Job:
         return path
 
     def _inputs_here(self) -> set[str]:
-        sources = (Path(str(self._settings.get("problem"))), self._guess_file)
+        reference = self._place.start / str(self._settings.get("reference"))
+        sources = (Path(str(self._settings.get("problem"))), self._guess_file, reference)
         return {path.name for path in sources if path and path.resolve().parent == self._folder.resolve()}
 
     def _to_copy(self) -> dict[str, bytes]:
@@ -191,15 +205,38 @@ class Job:
         with self._file.surroundings.entered() if self._file else contextlib.nullcontext(), warnings.catch_warnings():
             self._problem = stated(self._factories["problem"], *choice_of(self._sections, "problem"))
             warnings.simplefilter("ignore", ConvergenceWarning)
-            listeners = terminal.Progress().listeners if self._alone else {}
-            self._solution = solve(self._problem, **arguments, **listeners)
+            self._solution, times = timed(partial(self._solved, arguments), self._sections.get("repeats"))
+            self._figures |= times
+            self._figures |= record.truth_for(self._solution, self._problem, self._reference)
         self._status = CONVERGED if self._solution.success else NOT_CONVERGED
 
+    def _solved(self, arguments: dict[str, Any], is_first: bool) -> Solution:
+        is_shown, starts = self._alone and is_first, self._sections.get("starts", 1)
+        # A problem keeps what a solve has set up, which a timed solve must not find.
+        problem = (
+            self._problem if is_first else stated(self._factories["problem"], *choice_of(self._sections, "problem"))
+        )
+        if starts == 1:
+            return solve(problem, **arguments, **(terminal.Progress().listeners if is_shown else {}))
+        with self._file.shipped() if self._file else contextlib.nullcontext():
+            workers = None if self._alone else 1
+            self._optima, best = searched(problem, starts, self._sections["seed"], workers, is_shown, arguments)
+        return best
+
     def _show(self) -> None:
-        if self._solution is None:
+        if self._solution is None or self._status == BAD_INPUT:
             terminal.complain("error", self._reason)
-        else:
+        if self._solution is not None:
             terminal.show_summary(self._solution, record.optimum_for(self._solution, self._problem))
+            errors = [
+                f"{name.removesuffix('_error')} {self._figures[name]:.1e}"
+                for name in PATH_ERRORS
+                if self._figures.get(name) is not None
+            ]
+            terminal.show_rows(
+                [("true errors", ", ".join(errors))] * bool(errors)
+                + [("optima", listed([each.cost for each in self._optima]))] * bool(self._optima)
+            )
             terminal.show_rows([("files", str(self._folder))])
 
     def _write(self) -> list[str]:
@@ -209,7 +246,8 @@ class Job:
             result = record.result_without_solution(self._reason)
             writers = {record.TRACEBACK: partial(write_text, text=self._traceback)} if self._traceback else {}
         else:
-            result = record.result_of(self._solution, self._problem)
+            result = record.result_of(self._solution, self._problem, self._reference) | self._figures
+            result |= {"optima": [each.cost for each in self._optima]} if self._optima else {}
             writers = {name: partial(write, self._solution) for name, write in self._outputs().items()}
         record.write_json(self._folder / record.RESULT, result)
         written = [record.RESULT, *[record.SOLUTION] * (self._solution is not None)]
@@ -222,23 +260,25 @@ class Job:
         return written
 
     def _report(self, solution: Solution, path: Path) -> None:
-        from gise.report.page import report_page
+        from gise.report.page import optima_section, report_page
 
         picture = self._folder / "trajectory.png"
         image = picture.read_bytes() if picture.exists() else None
         source = self._file.source if self._file else _source_of(self._factories["problem"])
         optimum = record.optimum_for(solution, self._problem)
-        write_text(path, report_page(solution, self._problem, optimum, image, self._settings, source))
+        others = optima_section(self._optima) if self._optima else ""
+        write_text(path, report_page(solution, self._problem, optimum, image, self._settings, source, others))
 
     def _close(self, written: list[str]) -> None:
         copies = {key: name for key, (name, _) in self._copies.items()}
         repeated = self._settings | {"guess": self._guess_file and str(self._guess_file)} | copies
         home = Path(self._settings["problem"] if self._file else self._place.start / sys.argv[0]).resolve().parent
-        facts = record.provenance(home if home.is_dir() else self._place.start)
+        facts = provenance(home if home.is_dir() else self._place.start, self._factories)
         content = {
             "settings": {key: _in_json(value) for key, value in self._settings.items()},
             "nulls": repeat.nulls(self._settings, self._factories),
             "overrides": [readable(override) for override in self._place.overrides],
+            "criteria": {key: self._sections[key] for key in ("solved", "effort") if key in self._sections},
             "exit_status": self._status,
             "has_result": self._solution is not None,
             "started": self._began,

@@ -6,11 +6,7 @@ import csv
 import io
 import json
 import math
-import platform
-import subprocess
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
-from importlib.metadata import entry_points, version
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +17,7 @@ from gise.extension.registry import DEFAULTS
 from gise.files import spreadsheet_text, write_text
 from gise.model.problem import Problem
 from gise.report.facts import cost_error
+from gise.report.truth import PATH_ERRORS, path_errors, truth_of
 from gise.solution.solution import Solution
 
 VERSION = 1
@@ -30,10 +27,11 @@ RUN = "run.json"
 SWEEP = "sweep.json"
 SOLUTION, REPORT, TRACEBACK = "solution.npz", "report.html", "traceback.txt"
 TABLE, PLOT = "sweep.csv", "sweep.png"
-PAGE, RANKING, PROFILE = COMPARISON = "sweep.html", "ranking.csv", "profile.png"
+PAGE, RANKING, PROFILE, ORDERS = COMPARISON = "sweep.html", "ranking.csv", "profile.png", "orders.csv"
 HYDRA_SWEEP, HYDRA_BEST = "multirun.yaml", "optimization_results.yaml"
 # The folder of what gise notes for itself.
 PRIVATE = ".gise"
+_FIGURES = (*PATH_ERRORS, "unknowns", "elements", "evaluations", "cpu_seconds", "tf")
 
 
 def _strict(value: Any) -> Any:
@@ -95,13 +93,32 @@ def find(folders: Sequence[Path], name: str) -> list[Path]:
 
 def optimum_for(solution: Solution, problem: Problem) -> float | None:
     """A problem's known optimum is that for the values which it gave its inputs."""
+    return problem.optimum if _is_as_stated(solution, problem) else None
+
+
+def _is_as_stated(solution: Solution, problem: Problem) -> bool:
     declared = {name: [float(part.lower) for part in group] for name, group in problem._statement.inputs.items()}
-    is_as_stated = all(np.ravel(solution.inputs[name]).tolist() == values for name, values in declared.items())
-    return problem.optimum if is_as_stated else None
+    return all(np.ravel(solution.inputs[name]).tolist() == values for name, values in declared.items())
 
 
-def result_of(solution: Solution, problem: Problem) -> dict[str, Any]:
+def truth_for(solution: Solution, problem: Problem, reference: Solution | None) -> dict[str, float | None]:
+    """The errors against a finer solution, or else against what the problem states."""
+    if reference is not None:
+        return path_errors(solution, truth_of(reference, solution))
+    return path_errors(solution, problem.exact if _is_as_stated(solution, problem) else {})
+
+
+def _constant_outputs(solution: Solution) -> dict[str, Any]:
+    """Those that do not vary in time, such as an expression in end values."""
+    times = np.linspace(solution.t0, solution.tf, 17)
+    samples = {name: np.asarray(solution[name](times)) for name in solution.outputs}
+    return {name: values[..., 0] for name, values in samples.items() if np.allclose(values, values[..., :1], 1e-13, 0)}
+
+
+def result_of(solution: Solution, problem: Problem, reference: Solution | None = None) -> dict[str, Any]:
     optimum = optimum_for(solution, problem)
+    optimum = reference.cost if optimum is None and reference is not None else optimum
+    kept = next((r for r in reversed(solution.history) if r.mesh == solution.mesh), solution.history[-1])
     return {
         "problem": solution.name,
         **{key: getattr(solution, key) for key in ("status", "message", "cost", "t0", "tf", "parameters")},
@@ -113,6 +130,13 @@ def result_of(solution: Solution, problem: Problem) -> dict[str, Any]:
         "accuracy": problem.accuracy,
         "several_optima": problem.several_optima,
         "cost_error": cost_error(solution.cost, optimum),
+        "unknowns": kept.unknowns,
+        "elements": len(solution.mesh),
+        "evaluations": sum(r.evaluations for r in solution.history),
+        "metrics": {name: value for r in solution.history for name, value in r.metrics.items()},
+        "outputs": _constant_outputs(solution),
+        "covariance": solution.covariance,
+        "arcs": solution.arcs,
         "edges": solution.edges,
         "junctions": solution.junctions,
         "errors": vars(solution.errors),
@@ -122,6 +146,8 @@ def result_of(solution: Solution, problem: Problem) -> dict[str, Any]:
             {
                 **{key: getattr(r, key) for key in ("note", "outcome", "cost", "unknowns", "iterations", "seconds")},
                 "round": r.number,
+                "evaluations": r.evaluations,
+                "metrics": r.metrics,
                 "elements": len(r.mesh),
                 "errors": vars(r.errors),
             }
@@ -131,9 +157,30 @@ def result_of(solution: Solution, problem: Problem) -> dict[str, Any]:
 
 
 def settings_of(run: Mapping[str, Any], result: Mapping[str, Any]) -> dict[str, Any]:
-    """With the values of all inputs, also those that were not set. Version 0.2 had no choice of starts."""
-    start = {"start": run["settings"].get("start", DEFAULTS["start"])} if run["settings"] else {}
-    return {**run["settings"], **start, **{f"inputs.{name}": value for name, value in result.get("inputs", {}).items()}}
+    """With the values of all inputs, also those that were not set. Version 0.2 had one start, and no choice of it."""
+    later = {"start": DEFAULTS["start"], "starts": 1, "seed": 0} if run["settings"] else {}
+    return {
+        **run["settings"],
+        **{key: run["settings"].get(key, value) for key, value in later.items()},
+        **{f"inputs.{name}": value for name, value in result.get("inputs", {}).items()},
+    }
+
+
+def figures_of(result: dict[str, Any]) -> dict[str, Any]:
+    """With what the problem and the strategy have named, a column for each component."""
+    figures = {key: result.get(key) for key in _FIGURES}
+    figures |= {key: result[key] for key in ("seconds_spread",) if key in result}
+    for group in ("parameters", "outputs", "metrics"):
+        for name, value in result.get(group, {}).items():
+            column = (
+                f"{group}.{name}"
+                if name in figures or name in result or name in ("job", "error", "iterations")
+                else name
+            )
+            figures |= (
+                {f"{column}[{k}]": part for k, part in enumerate(value)} if isinstance(value, list) else {column: value}
+            )
+    return figures
 
 
 def iterations_of(result: Mapping[str, Any]) -> int | None:
@@ -153,20 +200,3 @@ def result_without_solution(reason: str) -> dict[str, Any]:
     errors = dict.fromkeys(("dynamics", "constraints", "simulation", "cost"))
     empty: dict[str, list[float]] = {"edges": [], "junctions": [], "history": []}
     return {"status": "failed", "message": reason, **nothing, **empty, "errors": errors, "rounds": 0}
-
-
-@cache
-def provenance(folder: Path) -> dict[str, str]:
-    """The versions in use, and the commit of the repository that holds a folder."""
-    plugins = [entry.dist.name for entry in entry_points(group="gise") if entry.dist]
-    packages = dict.fromkeys(["gise", *plugins, "casadi", "numpy", "scipy", "hydra-core", "mlflow"])
-    facts = {"version.python": platform.python_version(), **{f"version.{p}": version(p) for p in packages}}
-    try:
-        command = ["git", "status", "--porcelain=v2", "--branch", "--untracked-files=no"]
-        lines = subprocess.run(command, cwd=folder, capture_output=True, timeout=5).stdout.splitlines()
-    except (OSError, subprocess.TimeoutExpired):
-        return facts
-    if lines and b"(initial)" not in lines[0]:
-        facts["git.commit"] = lines[0].split()[-1].decode()
-        facts["git.dirty"] = str(any(not line.startswith(b"#") for line in lines)).lower()
-    return facts

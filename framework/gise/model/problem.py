@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 import casadi as ca
 import numpy as np
@@ -37,8 +37,16 @@ from gise.model.statement.statement import Constraint, Measurement, PhaseStateme
 from gise.model.statement.steps import declare_steps
 from gise.model.statement.variables import Constant, Free, Variable
 
-# A scalar or a vector, by `size`. With Any among them, a checker accepts each use of either.
-Symbol: TypeAlias = Expression | ExpressionArray | Any
+if TYPE_CHECKING:
+
+    class _ScalarOrVector(Expression, Any):  # type: ignore[misc]
+        """Which it is depends on `size`. An editor offers what an expression has, and a checker accepts both uses."""
+
+        def __getitem__(self, key: Any) -> Any: ...
+
+    Symbol: TypeAlias = _ScalarOrVector | Any
+else:
+    Symbol = Expression | ExpressionArray
 _Given = TypeVar("_Given")
 
 

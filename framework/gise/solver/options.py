@@ -30,7 +30,7 @@ class Options:
         backend: Any,
         refinement: Any,
         start: Any,
-        transcription: str,
+        transcription: Any,
         mesh: Any,
         guess: Any,
         max_seconds: float | None,
@@ -53,7 +53,10 @@ class Options:
         self.mesh = mesh if isinstance(mesh, Mesh) else StartingMesh.parse(mesh)
         self.may_choose_mesh = self.mesh == StartingMesh() and getattr(self.strategy, "any_first_mesh", self.scouts)
         self.method = Discretisation(
-            resolve("basis", basis), resolve("quadrature", quadrature), transcription, self.may_choose_mesh
+            resolve("basis", basis),
+            resolve("quadrature", quadrature),
+            resolve("transcription", transcription),
+            self.may_choose_mesh,
         )
         self.guess: Paths | Mapping[str, Any] | None = load(guess) if isinstance(guess, str | os.PathLike) else guess
         if self.guess is not None and not isinstance(self.guess, Paths | Mapping):

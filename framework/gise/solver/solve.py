@@ -16,6 +16,7 @@ from gise.extension.backend import Backend
 from gise.extension.basis import Basis, Quadrature
 from gise.extension.refinement import Refinement, Step, Stop
 from gise.extension.registry import DEFAULTS
+from gise.extension.scheme import Scheme
 from gise.extension.start import Initialiser
 from gise.mesh.mesh import Mesh
 from gise.mesh.starting_mesh import StartingMesh
@@ -54,7 +55,7 @@ def solve(
     backend: str | Backend = DEFAULTS["backend"],
     refinement: str | Refinement = DEFAULTS["refinement"],
     start: str | Initialiser = DEFAULTS["start"],
-    transcription: str = "strict",
+    transcription: str | Scheme = "strict",
     mesh: int | Mapping[str, Any] | StartingMesh | Mesh | None = None,
     guess: Solution | Simulation | Mapping[str, Any] | str | os.PathLike[str] | None = None,
     max_seconds: float | None = None,
@@ -156,6 +157,8 @@ def _rounds(runner: Runner, trial: Trial) -> tuple[Trial, str]:
         if diagnosis.stays_outside_table([each.assessment for each in history.trials if each.round.solved]):
             return history.trial_of(None), ""
         step = options.strategy.refine(trial.round) or Stop()
+        if isinstance(step, Step | Stop) and step.metrics:
+            history.annotate(trial.round, metrics=_as_numbers(step.metrics))
         if isinstance(step, Stop):
             kept, best, runner.strategy_has_stopped = history.trial_of(step.keep), history.best(), True
             reason = step.reason or "The refinement strategy went no further. Try refinement=junction."
@@ -187,3 +190,10 @@ def _rounds(runner: Runner, trial: Trial) -> tuple[Trial, str]:
         except SettingsError as error:
             return history.best(), f"The next mesh was refused: {str(error).rstrip('.')}."
     return history.best(), runner.budget.reason
+
+
+def _as_numbers(metrics: Mapping[str, float]) -> dict[str, float]:
+    try:
+        return {str(name): float(value) for name, value in metrics.items()}
+    except (AttributeError, TypeError, ValueError) as error:
+        raise PluginError(f"A strategy's metrics must be a dict of numbers, not {metrics!r}.") from error

@@ -131,6 +131,7 @@ class Layout:
         self.integral_rows = builder.rows.add(places.shape, start.constant_sizes[places], 0, 0)
         builder.add_linear(self.integral_rows, places, -1.0)
         self.dynamics = [self._add_dynamics(block) for block in self.blocks]
+        self.joined = self._find_joined()
         self._join_controls()
         self.timing.tie_breaks(self.ends)
         if phase.sampled.size:
@@ -226,7 +227,7 @@ class Layout:
         phase, unknowns = self.phase, self.builder.unknowns
         state_sizes, control_sizes = self._state_sizes[chosen], self.control_sizes[chosen, :, None]
         left, right = self.edge_states[chosen], self.edge_states[chosen + 1]
-        if not self.method.strict:
+        if self.method.overdetermined:
             left[chosen > 0] = unknowns.add(left[chosen > 0].shape, state_sizes[chosen > 0])
         inner = unknowns.add((*left.shape, shape.state_degree - 1), state_sizes[..., None])
         states = np.concatenate([left[..., None], inner, right[..., None]], axis=2)
@@ -273,10 +274,26 @@ class Layout:
         rows[:, :count, :-1], rows[:, count:, -1] = equations, [COST, *self.integral_rows]
         return self.term(self.phase.integrands, operator.stencil, block, rows, integrate=True)
 
+    def _find_joined(self) -> Array:
+        """For each element, whether the scheme has it share its controls with the one before."""
+        joined = np.zeros(len(self.elements), bool)
+        if self.method.shares_controls:
+            if self.phase.breaks.delays is not None:
+                raise SettingsError(
+                    f"transcription={self.method.transcription} shares the controls at an edge, where a delayed value "
+                    "may jump. Use transcription=lgr or strict for a problem with delays."
+                )
+            joined[1:] = (self.pinned[1:] == self.pinned[:-1]).all(axis=1)
+            joined[[k for k, element in enumerate(self.elements) if element.free_start]] = False
+            joined[self.timing.stops[:-1]] = False
+        return joined
+
     def _join_controls(self) -> None:
         for index, variable in enumerate(self.phase.variables):
-            if variable.continuous:
+            is_loose = index >= len(self.phase.states) and not variable.steps and variable.lower < variable.upper
+            if variable.continuous or (is_loose and self.joined.any()):
                 pairs = np.column_stack([self.ends[:-1, 1, index], self.ends[1:, 0, index]])
+                pairs = pairs if variable.continuous else pairs[self.joined[1:]]
                 rows = self.builder.rows.add((len(pairs), 1), self.sizes[index], 0, 0)
                 self.builder.add_linear(rows, pairs, [1.0, -1.0])
         for index, constants in zip(self.phase.ended.tolist(), self.phase.all_end_indices.T.tolist(), strict=True):

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from gise.arrays import Array
 from gise.checks import require_count
-from gise.errors import PluginError, SettingsError, unknown_name
+from gise.errors import PluginError
 from gise.extension.basis import Basis, Quadrature, Rule
+from gise.extension.scheme import Equations, Scheme
 from gise.mesh import polynomials
-from gise.mesh.mesh import MAX_DEGREE, Element
+from gise.mesh.mesh import MAX_DEGREE, Element, Mesh
 from gise.mesh.polynomials import Form
 from gise.transcription.terms import Stencil, without_rounding
 
@@ -34,6 +36,11 @@ class Shape:
     control_degree: int
     state_form: Form
     control_form: Form
+    is_damped: bool = False
+
+    @property
+    def element(self) -> Element:
+        return Element(0.0, 1.0, self.nodes, self.state_degree, self.control_degree, order=self.order)
 
     def stencil(self, points: Array, matrix: Array) -> Stencil:
         states = polynomials.vandermonde(points, self.state_degree) @ self.legendre(True)
@@ -71,67 +78,67 @@ class Discretisation:
     where the integral equations would carry it from element to element (Hairer and Wanner, 1996).
     """
 
-    def __init__(self, basis: Basis, quadrature: Quadrature, transcription: str, damps: bool = False) -> None:
-        if transcription not in ("strict", "paper"):
-            raise SettingsError(unknown_name("transcription", transcription, ("strict", "paper")))
-        self.basis, self.quadrature, self.transcription = basis, quadrature, transcription
-        self.strict = transcription == "strict"
+    def __init__(self, basis: Basis, quadrature: Quadrature, scheme: Scheme, damps: bool = False) -> None:
+        self.basis, self.quadrature, self.scheme = basis, quadrature, scheme
+        self.transcription = str(getattr(scheme, "name", type(scheme).__name__))
+        # Whether limits hold on whole elements, rather than at points.
+        self.guards = not hasattr(scheme, "limit_points")
+        self.overdetermined = bool(getattr(scheme, "overdetermined", False))
+        self.shares_controls = bool(getattr(scheme, "shares_controls", False))
         self.order: int | None = getattr(quadrature, "order", None)
-        self.nodal = bool(getattr(quadrature, "nodal", False))
-        self._damps = damps and self.strict and self.order is None
-        self._nodes: dict[int, tuple[float, ...]] = {}
-        self._rules: dict[tuple[int, int], tuple[Array, Rule]] = {}
+        self._nodal = bool(getattr(quadrature, "nodal", False))
+        self._damps = damps and bool(getattr(scheme, "may_damp", False)) and self.order is None and not self._nodal
+        self._degrees: dict[tuple[int | None, ...], tuple[int, int, int]] = {}
+        self._equations: dict[Element, Equations] = {}
         self._dynamics: dict[Shape, Dynamics] = {}
         self._stencils: dict[tuple[Shape, Hashable], Stencil] = {}
 
+    def fitted(self, mesh: Mesh) -> Mesh:
+        """With the degrees that the scheme uses. Raises for those that it refuses."""
+        elements = [self._fitted(element) for element in mesh]
+        return mesh if all(map(operator.is_, elements, mesh)) else Mesh(elements)
+
+    def _fitted(self, element: Element) -> Element:
+        key = (element.nodes, element.state_degree, element.control_degree, element.order)
+        if key not in self._degrees:
+            require_count("mesh.nodes", element.nodes, 0, MAX_DEGREE)
+            require_count("mesh.state_degree", element.state_degree, 1, MAX_DEGREE + 2)
+            require_count("mesh.control_degree", element.control_degree, 0, MAX_DEGREE)
+            require_count("quadrature.order", self._order(element), 1, MAX_DEGREE + 4)
+            own = self.scheme.fit(replace(element, order=self._order(element)))
+            if not isinstance(own, Element):
+                raise PluginError(f"fit of {self.scheme!r} must return a gise.Element, not {own!r}.")
+            self._degrees[key] = own.nodes, own.state_degree, own.control_degree
+        nodes, states, controls = degrees = self._degrees[key]
+        return (
+            element
+            if degrees == key[:3]
+            else replace(element, nodes=nodes, state_degree=states, control_degree=controls)
+        )
+
+    def _order(self, element: Element) -> int:
+        if self._nodal:
+            return element.nodes + 1
+        return element.order or self.order or max(element.nodes + 4, element.control_degree + 2)
+
     def shape(self, element: Element, guards_states: bool, guards_controls: bool, is_stiff: bool = False) -> Shape:
+        """Of an element that has been fitted."""
         nodes, states, controls = element.nodes, element.state_degree, element.control_degree
-        order = element.order or self.order or max(nodes + 4, controls + 2)
 
         def form(guarded: bool, degree: int) -> Form:
-            return "bernstein" if self.strict and guarded and degree <= BERNSTEIN_UNKNOWNS else "modal"
+            return "bernstein" if self.guards and guarded and degree <= BERNSTEIN_UNKNOWNS else "modal"
 
-        state_form = form(guards_states, states)
-        if self.nodal:
-            order = nodes + 1
-            # Degrees that `check` will refuse get no rule.
-            if self.strict and states == nodes + 2 and 0 <= nodes <= MAX_DEGREE:
-                state_form = self._nodal_form(nodes)
-        elif is_stiff and self._damps and element.order is None and states == nodes + 2:
-            order, state_form = nodes + 1, (-1.0, *polynomials.radau(states).tolist())
-        return Shape(nodes, order, states, controls, state_form, form(guards_controls, controls))
+        forms = form(guards_states, states), form(guards_controls, controls)
+        if is_stiff and self._damps and element.order is None:
+            return Shape(nodes, nodes + 1, states, controls, _nodal_form(polynomials.radau(states)), forms[1], True)
+        shape = Shape(nodes, self._order(element), states, controls, *forms)
+        if (equations := self._equations_of(shape)).collocates:
+            return replace(shape, state_form=_nodal_form(equations.rule.points))
+        return shape
 
-    def check(self, shape: Shape) -> None:
-        """Refuse degrees that cannot work together."""
-        nodes, states, controls = shape.nodes, shape.state_degree, shape.control_degree
-        require_count("mesh.nodes", nodes, 0, MAX_DEGREE)
-        require_count("mesh.state_degree", states, 1, MAX_DEGREE + 2)
-        require_count("mesh.control_degree", controls, 0, MAX_DEGREE)
-        require_count("quadrature.order", shape.order, 1, MAX_DEGREE + 4)
-        if self.strict and states != nodes + 2:
-            raise SettingsError(
-                f"With transcription=strict, mesh.state_degree must be mesh.nodes + 2 = {nodes + 2}, not "
-                f"{states}, so that the equations determine the state. transcription=paper allows less."
-            )
-        if self.strict and controls > nodes:
-            raise SettingsError(
-                f"With transcription=strict, mesh.control_degree ({controls}) may be at most mesh.nodes "
-                f"({nodes}). Beyond that the optimiser can cheat between the nodes."
-            )
-        if self.strict and shape.order < nodes:
-            raise SettingsError(
-                f"With transcription=strict, quadrature.order ({shape.order}) must be at least mesh.nodes ({nodes}), "
-                "or the optimiser exploits the quadrature's error. Raise it, or leave it unset."
-            )
-        if not self.strict and max(states, controls) > nodes + 1:
-            raise SettingsError(
-                f"With transcription=paper, mesh.state_degree ({states}) and mesh.control_degree ({controls}) "
-                f"may be at most mesh.nodes + 1 = {nodes + 1}, or the collocation points miss a mode."
-            )
-
-    def collocation_points(self, nodes: int) -> Array:
-        """The paper's y_0 … y_{N+1}."""
-        return np.append(self.basis.nodes(nodes + 1), 1.0)
+    def limit_points(self, shape: Shape) -> Array:
+        """Of a scheme that does not guard."""
+        return np.asarray(self.scheme.limit_points(shape.element, self.basis), float)  # type: ignore[attr-defined]
 
     def dynamics(self, shape: Shape) -> Dynamics:
         owner = self._keeper(shape)
@@ -146,12 +153,12 @@ class Discretisation:
             stencils[shape, purpose] = shape.stencil(*rule())
         return stencils[shape, purpose]
 
-    def guard_rows(self, nodes: int, degree: int) -> tuple[Array, Array]:
+    def guard_rows(self, shape: Shape, degree: int) -> tuple[Array, Array]:
         """Sites, and rows on a Legendre series whose bounds keep the polynomial within them."""
-        if self.strict and degree <= BERNSTEIN_ROWS:
+        if self.guards and degree <= BERNSTEIN_ROWS:
             sites = np.arange(-degree, degree + 1, 2) / degree if degree else np.zeros(1)
             return sites, polynomials.from_legendre("bernstein", degree)
-        sites = polynomials.chebyshev_extrema(4 * degree) if self.strict else self.collocation_points(nodes)
+        sites = polynomials.chebyshev_extrema(4 * degree) if self.guards else self.limit_points(shape)
         return sites, polynomials.vandermonde(sites, degree)
 
     def _keeper(self, shape: Shape) -> Discretisation:
@@ -159,48 +166,56 @@ class Discretisation:
 
     @cached_property
     def _lasting(self) -> Discretisation | None:
-        if _is_value(self.basis) and _is_value(self.quadrature):
-            return _lasting(self.basis, self.quadrature, self.transcription)  # type: ignore[arg-type]
+        if all(map(_is_value, (self.basis, self.quadrature, self.scheme))):
+            return _lasting(self.basis, self.quadrature, self.scheme)  # type: ignore[arg-type]
         return None
 
-    def _rule(self, nodes: int, order: int) -> tuple[Array, Rule]:
-        if (nodes, order) not in self._rules:
-            limits = self.collocation_points(nodes)
-            self._rules[nodes, order] = limits, self.quadrature.rule(limits, order)
-        return self._rules[nodes, order]
-
-    def _nodal_form(self, nodes: int) -> Form:
-        if nodes not in self._nodes:
-            points = np.append(-1.0, self._rule(nodes, nodes + 1)[1].points)
-            if len(points) != nodes + 3 or points[-1] != 1 or not (np.diff(points) > 0).all():
-                raise PluginError(
-                    f"{self.quadrature!r} is nodal, so its rule of order {nodes + 1} needs {nodes + 2} rising points "
-                    f"that lie above -1 and end at 1. It gave {points[1:]}."
-                )
-            self._nodes[nodes] = tuple(points.tolist())
-        return self._nodes[nodes]
+    def _equations_of(self, shape: Shape) -> Equations:
+        known, element = self._keeper(shape)._equations, shape.element
+        if element not in known:
+            equations = self.scheme.equations(element, self.basis, self.quadrature)
+            if flaw := _flaw(equations, shape.state_degree, self.overdetermined):
+                raise PluginError(f"The equations of {self.scheme!r} for mesh.nodes={shape.nodes} {flaw}.")
+            known[element] = equations
+        return known[element]
 
     def _build_dynamics(self, shape: Shape) -> Dynamics:
-        if isinstance(shape.state_form, tuple) and not self.nodal:
-            points = np.array(shape.state_form[1:])
-            return _collocated(shape, Rule(points, 2 * polynomials.interpolation(points)[:1]))
-        limits, rule = self._rule(shape.nodes, shape.order)
         degree = shape.state_degree
-        if isinstance(shape.state_form, tuple):
-            return _collocated(shape, rule)
-        if len(rule.points) <= max(degree, shape.control_degree):
-            raise SettingsError(
-                f"quadrature.order={shape.order} gives {len(rule.points)} sample points, too few to see a "
-                f"polynomial of degree {max(degree, shape.control_degree)}. Raise it, or leave it unset."
-            )
-        own = polynomials.vandermonde(limits, degree) @ shape.legendre(True)
-        left, integrals = -np.ones(len(limits)), rule.matrix
-        if self.strict:
+        equations = Equations.collocation(polynomials.radau(degree)) if shape.is_damped else self._equations_of(shape)
+        if equations.collocates:
+            return _collocated(shape, equations.rule)
+        own, rule = polynomials.vandermonde(equations.ends, degree) @ shape.legendre(True), equations.rule
+        left, integrals = -np.ones(len(own)), rule.matrix
+        if not self.overdetermined:
             # The same equations, solved for the unknowns, so that their linear part is sparse.
             integrals = np.linalg.solve(own[:, 1:], rule.matrix)
             own = np.eye(degree + 1)[1:]
             left = left if shape.state_form == "bernstein" else -own[:, -1]
         return Dynamics(own, left, shape.stencil(rule.points, np.vstack([-integrals, rule.matrix[-1:]])))
+
+
+def _flaw(equations: object, degree: int, may_be_more: bool) -> str:
+    if not isinstance(equations, Equations):
+        return f"must be a gise.Equations, not {equations!r}"
+    ends, rule = equations.ends, equations.rule
+    if not len(ends) or ends[-1] != 1 or not (np.diff(ends, prepend=-1.0) > 0).all():
+        return f"need rising ends above -1, the last of which is 1, not {ends}"
+    if np.shape(rule.matrix) != (len(ends), len(rule.points)):
+        return f"need a matrix of the shape {len(ends), len(rule.points)}, not {np.shape(rule.matrix)}"
+    if len(ends) < degree or (len(ends) > degree and not may_be_more):
+        return f"are {len(ends)}, but a state of degree {degree} takes {degree}. Set state_degree in fit"
+    return ""
+
+
+def _nodal_form(points: Array) -> Form:
+    """One more node than there are collocation points: both ends, and as many of those points as fit."""
+    nodes = np.union1d(points, [-1.0, 1.0])
+    if len(nodes) > len(points) + 1:
+        nodes = np.delete(nodes, len(nodes) // 2)
+    elif len(nodes) == len(points):
+        widest = np.diff(nodes).argmax()
+        nodes = np.insert(nodes, widest + 1, nodes[widest : widest + 2].mean())
+    return tuple(nodes.tolist())
 
 
 def _collocated(shape: Shape, rule: Rule) -> Dynamics:
@@ -210,8 +225,11 @@ def _collocated(shape: Shape, rule: Rule) -> Dynamics:
         polynomials.vandermonde(rule.points, degree) @ polynomials.differentiation(degree).T @ shape.legendre(True)
     )
     # Times the stretch that its point stands for, a row has the size of the state.
-    stretches = np.diff(rule.points, prepend=-1.0)
-    samplers = (np.eye(degree + 1)[1:], *shape.stencil(rule.points, rule.matrix).samplers[1:])
+    stretches = np.diff(rule.points, prepend=-1.0) if rule.points[0] > -1 else rule.matrix[-1]
+    states, *others = shape.stencil(rule.points, rule.matrix).samplers
+    # At its own nodes a polynomial is its unknowns, with no rounding.
+    same = np.equal.outer(rule.points, np.array(shape.state_form))
+    samplers = (np.where(same.any(axis=1, keepdims=True), same, states), *others)
     stencil = Stencil(rule.points, np.vstack([-np.diag(stretches), rule.matrix[-1:]]), samplers)
     return Dynamics(stretches[:, None] * jacobian, np.zeros(count), stencil)
 
@@ -228,9 +246,9 @@ def _to_basis(basis: Basis, degree: int) -> Array:
 
 
 @lru_cache(maxsize=4)
-def _lasting(basis: Basis, quadrature: Quadrature, transcription: str) -> Discretisation:
+def _lasting(basis: Basis, quadrature: Quadrature, scheme: Scheme) -> Discretisation:
     """Keeps small operators from one solve to the next, as in a design loop."""
-    return Discretisation(basis, quadrature, transcription)
+    return Discretisation(basis, quadrature, scheme)
 
 
 def _is_value(plugin: object) -> bool:

@@ -86,7 +86,7 @@ class PathLimits:
     def __init__(self, layout: Layout, sampled: bool, leeway: float) -> None:
         self.ends = SettledEnds(layout, leeway)
         self._layout, self._builder, self._phase = layout, layout.builder, layout.phase
-        self._strict, self._sampled = layout.method.strict, sampled
+        self._everywhere, self._sampled = layout.method.guards, sampled
         self._bound_rows: dict[tuple[int, Shape], Array] = {}
         self.guards: list[InequalityRows] = []
         self.densities: list[Density] = []
@@ -101,9 +101,11 @@ class PathLimits:
                 sparing = self._sparing(index, conditions)
                 for block in guarded[index]:
                     (self._guard_bound if limit.kind == "bound" else self._guard_path)(index, block, sparing)
-            if limit.order != 0 and self._strict:
+            if limit.order != 0 and self._everywhere:
                 implied += (self._anchors(index) if pinned[index] else []) + self._released_ends(index)
                 self._add_departures(index)
+            elif limit.order != 0 and limit.is_inequality:
+                implied += self._unsampled_ends(index)
             if limit.kind == "step":
                 self._guard_steps(index)
         self._add_conditions(conditions + implied)
@@ -119,20 +121,21 @@ class PathLimits:
             indices = block.of(limit.variable)
             self._builder.unknowns.lower[indices] = self._builder.unknowns.upper[indices] = level
             return
-        if self._strict and limit.order is None:
+        if self._everywhere and limit.order is None:
             if limit.kind == "equality":
                 return
             raise SettingsError(f"The mesh pins '{limit.name}', which no control can hold.")
-        order = (limit.order or 0) if self._strict else 0
+        order = (limit.order or 0) if self._everywhere else 0
         stencil = self._layout.method.stencil(shape, ("pin", order > 0), partial(self._pin_rule, shape, order))
-        rows = self._builder.rows.add((len(block.elements), len(stencil.matrix)), np.nan, 0, 0)
+        wanted = np.ones((len(block.elements), len(stencil.matrix)), bool)
+        # Where all is shared at an edge, the element before has stated the equation there.
+        wanted[:, 0] = ~(self._layout.joined[block.elements] & (stencil.points[0] == -1) & (stencil.points[-1] == 1))
+        rows = self._builder.rows.add_where(wanted, np.nan, 0, 0)
         self._add_density(index, order, block, stencil, rows)
 
     def _pin_rule(self, shape: Shape, order: int) -> tuple[Array, Array]:
         degree = shape.control_degree
-        points = (
-            polynomials.gauss(degree + 1)[0] if self._strict else self._layout.method.collocation_points(shape.nodes)
-        )
+        points = polynomials.gauss(degree + 1)[0] if self._everywhere else self._layout.method.limit_points(shape)
         if not order:
             return points, np.eye(len(points))
         # What is held is the derivative's projection, or the optimiser could make the state drift by aliasing.
@@ -147,7 +150,7 @@ class PathLimits:
         is_state = not limit.is_control_bound
         unknowns = block.of(limit.variable)
         degree = unknowns.shape[1] - 1
-        sites, checks = self._layout.method.guard_rows(shape.nodes, degree)
+        sites, checks = self._layout.method.guard_rows(shape, degree)
         direct = (shape.state_form if is_state else shape.control_form) == "bernstein"
         if self._sampled and is_state:
             sites = polynomials.chebyshev_extrema(degree + 1)
@@ -190,9 +193,9 @@ class PathLimits:
         An interpolant would pay the optimiser for ripples that break a curved limit between the points.
         """
         degree, method, phase = block.shape.state_degree, self._layout.method, self._phase
-        sites, checks = method.guard_rows(block.shape.nodes, degree)
+        sites, checks = method.guard_rows(block.shape, degree)
         is_of_states, weights = phase.limits[index].order != 0, None
-        is_lowered = self._strict and len(sites) == degree + 1
+        is_lowered = self._everywhere and len(sites) == degree + 1
         if self._sampled and is_of_states:
             kind, sites = "sampled", polynomials.chebyshev_extrema(degree + 1)
         elif not is_lowered:
@@ -228,7 +231,7 @@ class PathLimits:
     def _sparing(self, index: int, conditions: list[tuple[int, Condition]]) -> _Sparing:
         layout = self._layout
         counts, guarded = np.zeros((len(layout.elements), 2), int), layout.guarded[:, index]
-        is_of_states = self._phase.limits[index].order != 0 and self._strict
+        is_of_states = self._phase.limits[index].order != 0 and self._everywhere
         if is_of_states:
             # Neighbours share the site at their edge, unless the limit jumps there.
             shared = ~layout.jumps[1:-1, index]
@@ -287,6 +290,16 @@ class PathLimits:
         ]
         ends += [(edge - side, side) for edge in layout.jumps[:, index].nonzero()[0].tolist() for side in (0, 1)]
         return [(k, Condition(index, at_end=bool(side), inequality=True)) for k, side in ends if released[k]]
+
+    def _unsampled_ends(self, index: int) -> list[tuple[int, Condition]]:
+        """A state constraint also holds at a phase's end that is none of the scheme's points."""
+        layout, ends = self._layout, []
+        for side, element in ((0, 0), (1, len(layout.elements) - 1)):
+            shape = next(block.shape for block in layout.blocks if element in block.elements)
+            is_open = not (layout.method.overdetermined or self._phase.is_settled(index, 0, side))
+            if is_open and 2 * side - 1 not in layout.method.limit_points(shape):
+                ends.append((element, Condition(index, at_end=bool(side), inequality=True)))
+        return ends
 
     def _add_instants(self) -> None:
         """A limit can differ from both its sides at a break itself, as with `time == 0.5`."""

@@ -43,7 +43,7 @@ class SparseNlp(Nlp):
         )
         self.lower = np.maximum(self.lower, self.start - start.reach)
         self.upper = np.minimum(self.upper, self.start + start.reach)
-        self._at = b""
+        self._at, self.evaluations = b"", 0
         self._values: Array | None = None
         self._jacobian_values: Array | None = None
         self._undefined_at: Array | None = None
@@ -207,6 +207,7 @@ class SparseNlp(Nlp):
     def _rows(self, w: Array) -> Array:
         self._move_to(w)
         if self._values is None:
+            self.evaluations += 1
             self._values = self._checked(self._assembly.values(self._z))
         return self._values
 

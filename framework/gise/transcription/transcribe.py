@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
@@ -76,12 +75,12 @@ def size_objection(model: Model, mesh: Mesh, method: Discretisation) -> str | No
     """Why the NLP would be too large, found before anything is allocated. Raises for unusable degrees."""
     if mesh.elements[-1].phase != len(model.phases) - 1:
         raise SettingsError(f"The mesh has {mesh.elements[-1].phase + 1} phase(s), the problem {len(model.phases)}.")
+    mesh = method.fitted(mesh)
     unknowns, entries = count_unknowns(model, mesh), 0
     for phase in model.phases:
         couplings = phase.integrands.jacobian_pattern.shape[1] + phase.integrands.hessian_pattern.shape[1]
         elements = mesh.of_phase(phase.index)
         for shape, members in element_shapes(phase, elements, limit_modes(phase, elements)[1], method).items():
-            method.check(shape)
             width, samples = shape.state_degree + 1, (shape.nodes + 2) * (shape.order + 1)
             entries += len(members) * (couplings + len(phase.limits)) * max(width**2, samples // 4)
     if unknowns > MAX_UNKNOWNS or entries > MAX_ENTRIES:
@@ -94,7 +93,8 @@ def size_objection(model: Model, mesh: Mesh, method: Discretisation) -> str | No
 
 def with_stated_scales(model: Model, start: Start) -> Start:
     """The user's scales are for the NLP alone. The errors stay relative to what the variables really reach."""
-    if not any(each.scale for each in chain(model.constants, *(phase.variables for phase in model.phases))):
+    of_variables = (variable.scale for phase in model.phases for variable in phase.variables)
+    if not any(of_variables) and not any(constant.scale for constant in model.constants):
         return start
     sizes = [
         np.array([variable.scale or size for variable, size in zip(phase.variables, own, strict=True)])
@@ -112,7 +112,7 @@ class Transcription:
     def __init__(
         self, model: Model, mesh: Mesh, method: Discretisation, start: Start, tol: float, sampled: bool = False
     ) -> None:
-        mesh, start = with_breaks(model, mesh, start.constants), with_stated_scales(model, start)
+        mesh, start = method.fitted(with_breaks(model, mesh, start.constants)), with_stated_scales(model, start)
         self.model, self.mesh, self.method, self.start = model, mesh, method, start
         self.builder = builder = NlpBuilder()
         lower, upper = np.array([(constant.lower, constant.upper) for constant in model.constants]).T
@@ -131,9 +131,15 @@ class Transcription:
         targets = np.append(COST, rows)[None, :, None]
         builder.add_term(Term(model.ends, point_stencil(), (constants[None, :, None],), targets))
         self.end_rows = rows
-        self.nlp = SparseNlp(builder, start, max(tol, _ROUNDING), slack=not method.strict)
+        self.nlp = SparseNlp(builder, start, max(tol, _ROUNDING), slack=method.overdetermined)
         if start.duals is not None:
             self._start_from(start.duals)
+
+    @property
+    def evaluations(self) -> int:
+        """At how many points the dynamics have been evaluated for this NLP."""
+        terms = (term for layout in self.layouts for term in layout.dynamics)
+        return self.nlp.evaluations * sum(len(term.rows) * len(term.stencil.points) for term in terms)
 
     def _start_from(self, duals: Duals) -> None:
         count = self.builder.rows.count

@@ -34,3 +34,16 @@ class Perturbation:
         yield gise.Proposal(offset=3, perturbation=0.05, stretch=0.1, ignores_user=True, simulate="all", subdivisions=3)
         yield gise.Proposal(offset=0.01, stretch=300)
         yield gise.Proposal(offset=30, stretch=0.01, subdivisions=3)
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """The starts of Elgindy's paper, in which all coefficients are 0 or all are 1."""
+
+    value: float = 1.0
+
+    def __post_init__(self) -> None:
+        gise.require_number("start.value", self.value)
+
+    def propose(self, outline: gise.Outline) -> list[gise.Proposal]:
+        return [gise.Proposal(coefficients=self.value)]

@@ -11,11 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from gise.checks import require_count
 from gise.errors import GiseError, ProblemError, SettingsError, unknown_name
 from gise.extension.registry import DEFAULTS, installed
 from gise.lab.settings.problem_file import blamed_on, load_problem_file
 from gise.lab.settings.schema import CHOICE, Settings, has_nan, readable
 from gise.model.problem import Problem
+from gise.report.comparison.ranking import Criteria
 
 
 def check(sections: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
@@ -27,6 +29,15 @@ def check(sections: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
             raise SettingsError(f"{key} must be a number, not NaN.")
         if value == "???":
             raise SettingsError(f"{key} has no default. Give it a value: {key}=...")
+    _check_counts(sections)
+
+
+def _check_counts(sections: Mapping[str, Any]) -> None:
+    """A sweep that an earlier version planned has none of them."""
+    require_count("starts", sections.get("starts", 1), 1)
+    if sections.get("repeats") is not None:
+        require_count("repeats", sections["repeats"], 1)
+    Criteria.of(sections)
 
 
 def choice_of(settings: dict[str, Any], kind: str) -> tuple[str, dict[str, Any]]:

@@ -13,6 +13,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import cloudpickle
+
 from gise.errors import GiseError, ProblemError
 from gise.lab.settings.surroundings import Surroundings
 from gise.lab.settings.text_files import read_text
@@ -65,3 +67,13 @@ class ProblemFile:
             names = "'problem'" + f" or '{stem}'" * (stem != "problem")
             raise ProblemError(f"'{path}' must hold a function named {names} that returns a gise.Problem.")
         self.function: Callable[..., Any] = functions[0]
+        self._module = module
+
+    @contextmanager
+    def shipped(self) -> Iterator[None]:
+        """Worker processes cannot import the file, so its functions go to them by value."""
+        cloudpickle.register_pickle_by_value(self._module)
+        try:
+            yield
+        finally:
+            cloudpickle.unregister_pickle_by_value(self._module)

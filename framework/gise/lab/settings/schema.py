@@ -23,7 +23,7 @@ from gise.solver.solve import MAX_ROUNDS, MAX_UNKNOWNS, TOL
 # The key that says which option a section belongs to: a registered name, or a problem file's path.
 CHOICE = "_choice"
 # These say how runs are arranged and logged. They are no part of what a run solves.
-ARRANGEMENTS = ("tracking", "design", "objective")
+ARRANGEMENTS = ("tracking", "design", "objective", "solved", "effort")
 _SCALARS = (bool, int, float, str)
 
 
@@ -54,9 +54,15 @@ class Settings:
     max_seconds: float | None = None
     max_rounds: int = MAX_ROUNDS
     max_unknowns: int = MAX_UNKNOWNS
+    starts: int = 1
+    seed: int = 0
+    reference: str | None = None
+    repeats: int | None = None
     report: bool = True
     design: str = "grid"
     objective: str | None = None
+    solved: str = "status"
+    effort: str = "seconds"
 
 
 @dataclass

@@ -17,7 +17,7 @@ from gise.lab.own_files import OwnFiles
 from gise.lab.sweeps import objective, sweep_table
 from gise.lab.sweeps.plan import Plan, PlannedJob
 from gise.report import terminal
-from gise.report.comparison.ranking import Ranking
+from gise.report.comparison.ranking import Criteria, Ranking
 
 _FILES = (record.SWEEP, record.TABLE, record.PLOT, *record.COMPARISON, record.HYDRA_SWEEP)
 
@@ -53,14 +53,18 @@ def write(plan: Plan, state: str, show: bool) -> list[dict[str, Any]]:
 
 
 def _draw(plan: Plan, jobs: Sequence[PlannedJob], rows: Sequence[dict[str, Any]], show: bool) -> None:
+    from gise.report.comparison.convergence import orders, rounded
     from gise.report.comparison.overview import plot_overview
 
     methods = {plan.folder / job.folder: job.swept for job in jobs}
     entries = comparing.entries_of([comparing.Run.read(folder) for folder in methods], plan.folder, methods)
     ranking = Ranking(entries)
     is_contest = 1 < len(ranking.problems) < len(ranking.cells)
-    ranked = is_contest or len({entry.family for entry in entries}) > 1
-    if show and ranked:
+    # Whoever says how to judge the runs wants them ranked.
+    ranked = is_contest or ranking.criteria != Criteria() or len({entry.family for entry in entries}) > 1
+    if show and (table := orders(entries)):
+        terminal.console().print("\n".join(["", *comparing.aligned(rounded(table))]))
+    elif show and ranked:
         comparing.show_ranking(ranking)
     try:
         plot_overview(rows, list(plan.swept), plan.folder / record.PLOT)

@@ -15,12 +15,14 @@ from gise.report import terminal
 
 _FORMATS = {"status": "", "cost": ".12g", "error": ".1e", "rounds": "d", "seconds": ".3f"}
 _ERRORS = [f"errors.{name}" for name in ("dynamics", "constraints", "simulation", "cost")]
+_COLUMNS = [*_FORMATS, "cost_error", *_ERRORS, "message", "iterations"]
 
 
 def row_of(plan: Plan, job: PlannedJob) -> dict[str, Any]:
     """A swept setting that the job does not have is an empty text."""
     run, result = (record.read_json(plan.folder / job.folder / file) for file in (record.RUN, record.RESULT))
     return {
+        "figures": record.figures_of(result),
         "job": job.folder,
         **dict.fromkeys(plan.swept, ""),
         **{key: "null" if value is None else value for key, value in job.swept.items()},
@@ -56,5 +58,6 @@ def show_table(rows: Sequence[dict[str, Any]], keys: Sequence[str]) -> None:
 
 
 def write_csv(rows: Sequence[dict[str, Any]], keys: Sequence[str], path: Path) -> None:
-    columns = ["job", *keys, *_FORMATS, "cost_error", *_ERRORS, "message", "iterations"]
-    record.write_csv(path, [columns, *([row[column] for column in columns] for row in rows)])
+    columns, more = ["job", *keys, *_COLUMNS], list(dict.fromkeys(name for row in rows for name in row["figures"]))
+    lines = ([*(row[column] for column in columns), *map(row["figures"].get, more)] for row in rows)
+    record.write_csv(path, [[*columns, *more], *lines])

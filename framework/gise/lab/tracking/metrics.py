@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from gise.lab import record
+from gise.report.truth import PATH_ERRORS
 
 # An error of zero counts as this, which is as much as a double holds.
 _MOST_DIGITS = 16.0
 # An input may be a whole forecast. The rest of its sensitivities are in result.json.
 _MOST_COMPONENTS = 20
+_FIGURES = (*PATH_ERRORS, "unknowns", "evaluations", "cpu_seconds", "seconds_spread", "tf")
 
 
 def of_result(result: Mapping[str, Any]) -> Iterator[tuple[str, float, int]]:
@@ -24,7 +27,7 @@ def of_result(result: Mapping[str, Any]) -> Iterator[tuple[str, float, int]]:
     error = record.error_of(result)
     # The table of runs cuts a long number short, and its exponent with it.
     rounded = error and float(f"{error:.1e}")
-    totals = {key: result.get(key) for key in ("cost_error", "relaxed_cost", "seconds", "rounds")}
+    totals = {key: result.get(key) for key in ("cost_error", "relaxed_cost", "seconds", "rounds", *_FIGURES)}
     totals |= {"iterations": record.iterations_of(result), "error": rounded}
     totals |= {"digits": _digits(error), "digits.cost_error": _digits(result["cost_error"])}
     for name, slopes in result.get("sensitivities", {}).items():
@@ -37,7 +40,9 @@ def of_result(result: Mapping[str, Any]) -> Iterator[tuple[str, float, int]]:
 def _of_round(entry: Mapping[str, Any]) -> dict[str, float | None]:
     errors = {f"errors.{name}": value for name, value in entry["errors"].items()}
     digits = {f"digits.{name}": _digits(value) for name, value in entry["errors"].items()}
-    return {"cost": entry["cost"], "elements": entry.get("elements"), **errors, **digits}
+    # MLflow takes few signs in a name.
+    own = {re.sub(r"[^\w. -]", "_", name): value for name, value in entry.get("metrics", {}).items()}
+    return {**own, "cost": entry["cost"], "elements": entry.get("elements"), **errors, **digits}
 
 
 def _digits(error: float | None) -> float | None:

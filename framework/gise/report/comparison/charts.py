@@ -19,6 +19,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from gise.errors import SolutionFileError
+from gise.report.comparison.convergence import ELEMENTS, KINDS, Curves, error_of, observed_order
 from gise.report.comparison.overview import are_numbers, places_along, wants_log
 from gise.report.comparison.ranking import LEAST_ERROR, Entry, Ranking
 from gise.report.plots import plain
@@ -62,17 +63,22 @@ def _tidy(axes: Axes, title: str = "") -> None:
 def profile(ranking: Ranking) -> Figure:
     """Dolan and Moré's: the share of the problems that a method solves within a factor of the fastest one's time."""
     standings = ranking.standings[:MOST_METHODS]
-    figure = Figure(figsize=(10.5, 4.4), layout="constrained")
+    # Narrow, with the legend below, so that it can be read on a phone and in one column of a paper.
+    figure = Figure(figsize=(5.6, 3.8 + 0.19 * len(standings)), dpi=200, layout="constrained")
     axes = figure.add_subplot(xscale="log", ylim=(0, 1.02))
     end = 1.2 * max([1.7, *(ratio for standing in standings for ratio in standing.ratios)])
     for place, standing in enumerate(standings):
         shares = np.arange(len(standing.ratios) + 1) / len(ranking.problems)
         axes.step([1, *standing.ratios, end], [*shares, shares[-1]], where="post", linewidth=1.8, **_style(place))
-    axes.set(xlim=(0.98, end), xlabel="time over that of the fastest method", ylabel="share of the problems solved")
+    axes.set(
+        xlim=(0.98, end),
+        xlabel=f"{ranking.criteria.effort} over those of the best method",
+        ylabel="share of the problems solved",
+    )
     _plain_log(axes.xaxis)
     _tidy(axes)
     labels = [plain(standing.method) for standing in standings]
-    figure.legend(axes.lines, labels, loc="outside right upper", fontsize=8, frameon=False, handlelength=3)
+    figure.legend(axes.lines, labels, loc="outside lower center", fontsize=9, frameon=False, handlelength=3)
     return figure
 
 
@@ -107,6 +113,46 @@ def work_precision(ranking: Ranking) -> Figure:
         handles, list(map(plain, methods)), loc="upper center", ncols=2, fontsize=8, frameon=False, handlelength=3
     )
     return figure
+
+
+def along(found: Curves, key: str) -> Figure:
+    """A row for each problem, and a panel for each kind of error that is known. Elements get a logarithmic axis."""
+    problems = list(dict.fromkeys(problem for problem, _ in found))[: MOST_PANELS // len(KINDS)]
+    methods = list(dict.fromkeys(method for _, method in found))[:MOST_METHODS]
+    runs = [run for curve in found.values() for run in curve]
+    kinds = [kind for kind in KINDS if any(error_of(run, kind) is not None for run in runs)] or ["estimated"]
+    legend_rows = math.ceil(len(methods) / 2) * (len(methods) > 1)
+    figure = Figure(figsize=(10.5, 3.1 * len(problems) + 0.2 * legend_rows + 0.2), layout="constrained")
+    styles = {method: {**_style(k), "marker": _MARKERS[k % len(_MARKERS)]} for k, method in enumerate(methods)}
+    for row, problem in zip(figure.subplots(len(problems), len(kinds), squeeze=False), problems, strict=True):
+        own = {method: found[problem, method] for method in methods if (problem, method) in found}
+        is_known = any(error_of(run, kinds[0]) is not None for curve in own.values() for run in curve)
+        for axes, kind in zip(row, kinds if is_known else ["estimated", *kinds[1:]], strict=True):
+            _curves(axes, own, key, kind, styles)
+            _tidy(axes, textwrap.fill(problem, _TITLE_LETTERS // len(kinds)))
+    if legend_rows:
+        handles = [Line2D([], [], markersize=4, **style) for style in styles.values()]
+        figure.legend(
+            handles, list(map(plain, methods)), loc="outside lower center", ncols=2, fontsize=8, frameon=False
+        )
+    return figure
+
+
+def _curves(axes: Axes, found: dict[str, list[Entry]], key: str, kind: str, styles: dict[str, dict[str, Any]]) -> None:
+    for method, runs in found.items():
+        points = [(run.settings[key], max(e, LEAST_ERROR)) for run in runs if (e := error_of(run, kind)) is not None]
+        if points:
+            axes.plot(*np.transpose(points), markersize=4, linewidth=1, **styles[method])
+        if key == ELEMENTS and (order := observed_order(runs, kind)) is not None:
+            colour = styles[method]["color"]
+            axes.annotate(f"{order:.1f}", points[-1], (4, -2), textcoords="offset points", color=colour, fontsize=8)
+    if not axes.lines:
+        axes.set_axis_off()
+        return
+    axes.set(xscale="log" if key == ELEMENTS else "linear", yscale="log", xlabel=key, ylabel=f"{kind} error")
+    _plain_log(axes.yaxis)
+    if key == ELEMENTS:
+        _plain_log(axes.xaxis)
 
 
 def _widen(axes: Axes) -> None:

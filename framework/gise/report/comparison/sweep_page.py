@@ -10,7 +10,9 @@ from html import escape
 from matplotlib.figure import Figure
 
 from gise.report.comparison import charts
+from gise.report.comparison.convergence import ALPHA, ELEMENTS, NODES, curves, orders, rounded
 from gise.report.comparison.ranking import ASSUMED_ACCURACY, LEEWAY, Entry, Ranking
+from gise.report.comparison.trade_off import trade_off
 from gise.report.markup import Markup, document, image, table
 from gise.report.plots import render
 
@@ -20,9 +22,17 @@ td a { display: block; padding: .1em .5em; border-radius: .25em; color: inherit;
 td a:hover { text-decoration: underline }
 #matrix td, #matrix th { padding: .1em .3em .1em 0; font-size: .87em }
 a.solved { background: #d5efe3 } a.inaccurate, a.local { background: #fbecc8 }
+#profile { max-width: 560px }
 a.false { background: #c0392b; color: #fff }
 """
+RUN_COLUMNS = ["problem", "method", "status", "cost", "error", "seconds", "iterations"]
 _MOST_EFFECTS = 12
+_STUDIES = {
+    ELEMENTS: ("Convergence in the elements", "On these axes an order is a slope. It stands at the end of its line."),
+    NODES: ("Convergence in the nodes", "On these axes spectral convergence is a straight line."),
+    ALPHA: ("Error against α", "The errors are those of the last round."),
+}
+_BY_COST = " With solved=cost_error, an inaccurate run counts too if its cost is that near."
 _VERDICTS = (
     f"A problem is solved when the status is converged and the cost is within {LEEWAY} times the tolerance of the "
     f"known optimum, or {LEEWAY} times that optimum's accuracy ({ASSUMED_ACCURACY:g} unless stated). Converged at "
@@ -35,19 +45,36 @@ def sweep_page(title: str, entries: Sequence[Entry], profile: bytes | None, over
     ranking, sections = Ranking(entries), {}
     spans_problems = len({entry.family for entry in entries}) > 1
     drawn = f" The first {charts.MOST_METHODS} methods are drawn." * (len(ranking.methods) > charts.MOST_METHODS)
-    if profile is not None:
+    for key, (heading, note) in _STUDIES.items():
+        if found := curves(entries, key):
+            sections[heading] = _text(note) + _picture(charts.along(found, key), heading)
+        if found and key == ELEMENTS:
+            header, *rows = rounded(orders(entries))
+            sections["Observed orders"] = f'<div id="orders">{table(header, rows)}</div>'
+    # A study of convergence in which no run meets the tolerance has nothing to rank.
+    if profile is not None and (not sections or any(standing.solved for standing in ranking.standings)):
         header, *rows = ranking.table()
-        sections["Ranking"] = f'<div id="ranking">{table(header, rows)}</div>' + _text(ranking.note) + _text(_VERDICTS)
-        sections["Performance profile"] = _text(
-            "After Dolan and Moré. Higher is better: the left end is how often a method is the fastest, and the right "
-            f"end how much it solves at all.{drawn}"
-        ) + image(profile, "Performance profile")
+        sections["Ranking"] = (
+            f'<div id="ranking">{table(header, rows)}</div>'
+            + _text(ranking.note)
+            + _text(_VERDICTS + _BY_COST * (ranking.criteria.solved == "cost_error"))
+        )
+        sections["Performance profile"] = (
+            _text(
+                "After Dolan and Moré. Higher is better: the left end is how often a method is the best, and the right "
+                f"end how much it solves at all.{drawn}"
+            )
+            + f'<div id="profile">{image(profile, "Performance profile")}</div>'
+        )
+    if profile is not None:
         sections["Problems by method"] = _matrix(ranking)
-    for name, key, group in list(_effects(entries))[:_MOST_EFFECTS]:
+    for name, key, group in list(effects(entries))[:_MOST_EFFECTS]:
         note = _text("Hollow points are inaccurate, and a cross marks a value without an answer.")
         sections[f"{name} against {key}"] = note + _picture(
             charts.effect(group, key), f"Cost and trajectories by {key}"
         )
+    if not spans_problems and (plot := trade_off(entries)):
+        sections["Trade-offs"] = plot
     if spans_problems or len(ranking.methods) > 1 or len(ranking.problems) == 1:
         shown = f" The first {charts.MOST_PANELS} problems are drawn." * (len(ranking.problems) > charts.MOST_PANELS)
         sections["Work and precision"] = _text(
@@ -56,9 +83,7 @@ def sweep_page(title: str, entries: Sequence[Entry], profile: bytes | None, over
         ) + _picture(charts.work_precision(ranking), "Work-precision diagram")
     if overview is not None:
         sections["Error and time"] = image(overview, "Error and time against the swept settings")
-    sections["Runs"] = table(
-        ["problem", "method", "status", "cost", "error", "seconds", "iterations"], map(_row, entries)
-    )
+    sections["Runs"] = table(RUN_COLUMNS, (run_row(entry, _linked(entry, _status(entry))) for entry in entries))
     return document(title, escape(title), sections, _STYLE)
 
 
@@ -71,7 +96,7 @@ def _picture(figure: Figure, description: str) -> str:
     return image(png.getvalue(), description)
 
 
-def _effects(entries: Sequence[Entry]) -> Iterator[tuple[str, str, list[Entry]]]:
+def effects(entries: Sequence[Entry]) -> Iterator[tuple[str, str, list[Entry]]]:
     groups = defaultdict(list)
     for entry in entries:
         for key in entry.values:
@@ -108,7 +133,7 @@ def _linked(entry: Entry, text: str) -> Markup:
     return Markup(f'<a class="{escape(kind)}" href="{escape(entry.link)}">{escape(text)}</a>')
 
 
-def _row(entry: Entry) -> list[object]:
+def run_row(entry: Entry, status: str) -> list[str]:
     figures = zip((entry.cost, entry.error, entry.seconds, entry.iterations), (".12g", ".1e", ".3f", "d"), strict=True)
     shown = ["-" if value is None else format(value, form) for value, form in figures]
-    return [entry.problem, entry.method, _linked(entry, _status(entry)), *shown]
+    return [entry.problem, entry.method, status, *shown]

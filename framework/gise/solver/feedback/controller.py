@@ -181,7 +181,7 @@ class Controller:
 
     def _may_lower_degrees(self, model: Model) -> bool:
         options, is_held = self._options, all(control.steps for phase in model.phases for control in phase.controls)
-        return is_held and options.may_choose_mesh and options.method.strict and not model.is_relaxed
+        return is_held and options.may_choose_mesh and options.method.guards and not model.is_relaxed
 
     def _continued(self, runner: Runner, last: _Plan) -> Trial | None:
         """A round on the mesh of the last plan."""

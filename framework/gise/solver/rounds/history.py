@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from gise.extension.round import Round
 from gise.solution.solution import RoundRecord
@@ -33,7 +34,7 @@ class History:
     def nlp_count(self) -> int:
         return len(self._records) + len(self._pending)
 
-    def add_nlp(self, round_: Round, iterations: int, note: str) -> None:
+    def add_nlp(self, round_: Round, iterations: int, evaluations: int, note: str) -> None:
         edges = [edge for phase in round_.phases for edge in phase.edges[:-1].tolist()]
         self._pending[self.nlp_count] = RoundRecord(
             round_.number,
@@ -46,6 +47,7 @@ class History:
             iterations,
             round_.unknowns,
             note,
+            evaluations=evaluations,
         )
 
     def add_round(self, trial: Trial) -> None:
@@ -66,10 +68,13 @@ class History:
 
     def amend(self, trial: Trial) -> Trial:
         """Put it in the place of the round with its number."""
-        number, self.trials[trial.round.number - 1] = trial.round.number, trial
-        own = max(k for k, record in enumerate(self._records) if record.number == number)
-        self._records[own] = replace(self._records[own], errors=trial.round.errors)
+        self.trials[trial.round.number - 1] = trial
+        self.annotate(trial.round, errors=trial.round.errors)
         return trial
+
+    def annotate(self, round_: Round, **fields: Any) -> None:
+        own = max(k for k, record in enumerate(self._records) if record.number == round_.number)
+        self._records[own] = replace(self._records[own], **fields)
 
     def refute_costlier(self) -> None:
         """Rounds that have converged get the error that cheaper ones prove."""

@@ -86,7 +86,9 @@ class Runner:
         request = replace(request, tolerance=max(request.tolerance, self.boxes.calibrate()))
         if transcription.start.cost is None:
             scale_cost_to_start(transcription.nlp)
+        before = transcription.evaluations
         result = Monitor(transcription.nlp, request, self._is_cancelled).solve(self.options.backend)
+        evaluations = transcription.evaluations - before
         self.boxes.raise_fatal()
         assessment, outcome = Assessment(transcription, result, first), result.outcome
         if outcome == "stopped" and not self.budget.interrupted:
@@ -95,7 +97,7 @@ class Runner:
                 assessment, self.tol, *((self.history.best().round, solved[-1]) if solved else (None, None))
             )
         trial = Trial(self._round(assessment, outcome, step), assessment, self.history.nlp_count)
-        self.history.add_nlp(trial.round, spent + result.iterations, step.note)
+        self.history.add_nlp(trial.round, spent + result.iterations, evaluations, step.note)
         return trial
 
     def _checked(self, trial: Trial, step: Step) -> Trial:
@@ -133,6 +135,7 @@ class Runner:
             iterations=assessment.result.iterations,
             unknowns=len(assessment.result.point),
             indicators=assessment.indicators,
+            max_nodes=getattr(self.method.scheme, "max_nodes", None),
             room=self.options.max_unknowns / count_unknowns(self.model, mesh),
         )
 

@@ -13,6 +13,7 @@ from gise.errors import PluginError, ProblemError, SettingsError
 from gise.extension.refinement import Step
 from gise.extension.start import Proposal
 from gise.mesh.mesh import Element, Mesh
+from gise.mesh.piecewise import Piecewise
 from gise.mesh.starting_mesh import StartingMesh, thinned
 from gise.model.compiled.model import Model
 from gise.solution.solution import Solution
@@ -25,6 +26,7 @@ from gise.solver.starts.guessing import Hints, guessed_start
 from gise.solver.starts.least_violation import LeastViolation
 from gise.solver.starts.outline import ModelOutline
 from gise.solver.starts.recovery import recovered
+from gise.transcription.operators import to_basis
 from gise.transcription.start import Start
 from gise.transcription.transcribe import size_objection, with_breaks
 
@@ -182,13 +184,30 @@ def _starts(runner: Runner, hints: Hints) -> Iterator[tuple[Mesh, Start]]:
             continue
         # A start that was tried before can only do better on a finer mesh.
         key = np.concatenate([path(np.array([0.3, 0.8])).ravel() for path in start.paths]).tobytes()
-        yield _mesh(runner, start, max(proposal.subdivisions, 3 * (key in seen))), start
+        mesh = _mesh(runner, start, max(proposal.subdivisions, 3 * (key in seen)))
+        yield (
+            mesh,
+            start if proposal.coefficients is None else _with_coefficients(runner, start, mesh, proposal.coefficients),
+        )
         seen.add(key)
     if not seen and not objections:
         raise PluginError(f"{initialiser!r} proposed no start.")
     if not seen:
         advice = "Give a guess, or bounds, that keep the variables where the model is defined."
         raise ProblemError(f"At the guess, {objections[0]}. {advice}")
+
+
+def _with_coefficients(runner: Runner, start: Start, mesh: Mesh, value: float) -> Start:
+    paths, method = [], runner.method
+    for phase in runner.model.phases:
+        elements = method.fitted(mesh).of_phase(phase.index)
+        degree = max(max(element.state_degree, element.control_degree) for element in elements)
+        degrees = np.repeat(
+            [(e.state_degree, e.control_degree) for e in elements], [len(phase.states), len(phase.controls)], axis=1
+        )
+        series = value * (np.arange(degree + 1) <= degrees[..., None]) @ np.linalg.inv(to_basis(method.basis, degree)).T
+        paths.append(Piecewise(np.array([0.0, *(element.end for element in elements)]), series))
+    return replace(start, paths=paths)
 
 
 def _is_fully_guessed(model: Model) -> bool:

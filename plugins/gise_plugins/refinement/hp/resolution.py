@@ -44,6 +44,7 @@ def usable_nodes(round: gise.Round, max_nodes: int) -> int:
     """An element's block of the NLP is dense, so many variables cap the degrees. So does a fixed quadrature.order."""
     affordable = 2 * (SETTINGS.largest_block // (2 * max(len(phase.labels) for phase in round.phases))) - 2
     max_nodes = min(max_nodes, max(affordable, SETTINGS.always_affordable))
+    max_nodes = max_nodes if round.max_nodes is None else min(max_nodes, round.max_nodes)
     return max_nodes if round.order is None else min(max_nodes, max(round.order - 2, 4))
 
 
