@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+"""A NumPy array of any shape and type."""
 
 
 def zero_samples(shape: tuple[int, ...], components: int) -> Array:

@@ -17,7 +17,13 @@ class ProblemError(GiseError, ValueError):
 
 
 class SimulationError(ProblemError):
-    """The integrator cannot go on. `time` says when, and `states` holds their values then, by name."""
+    """The integrator cannot go on.
+
+    Args:
+        message: What went wrong.
+        time: When it did. It is kept as an attribute.
+        states: Their values then, by name. It is kept as an attribute too.
+    """
 
     def __init__(self, message: str, time: float = math.nan, states: dict[str, Any] | None = None) -> None:
         super().__init__(message)

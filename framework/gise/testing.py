@@ -30,7 +30,15 @@ _SMALL_MESH = {"elements": 2, "nodes": 6}
 
 
 def check_basis(basis: Basis | str) -> None:
-    """One polynomial of each degree, nodes in order inside (-1, 1), and a correct solve."""
+    """One polynomial of each degree, nodes in order inside (-1, 1), and a correct solve.
+
+    Args:
+        basis: A registered name, or an object that is a `Basis`.
+
+    Raises:
+        AssertionError: If a check fails. It says which.
+        SettingsError: If the name is unknown, or the object lacks a method.
+    """
     plugin: Basis = resolve("basis", basis)
     for degree in (0, 1, 2, 5, 12):
         points = legendre.leggauss(degree + 4)[0]
@@ -49,7 +57,15 @@ def check_basis(basis: Basis | str) -> None:
 
 
 def check_quadrature(quadrature: Quadrature | str) -> None:
-    """Points within [-1, 1], rows that are exact to the order asked for, and a correct solve."""
+    """Points within [-1, 1], rows that are exact to the order asked for, and a correct solve.
+
+    Args:
+        quadrature: A registered name, or an object that is a `Quadrature`.
+
+    Raises:
+        AssertionError: If a check fails. It says which.
+        SettingsError: If the name is unknown, or the object lacks a method.
+    """
     plugin: Quadrature = resolve("quadrature", quadrature)
     for order in (1, 4, 7, 16):
         for limits in (np.array([1.0]), np.array([-0.93, -0.4, 0.0, 0.4, 0.77, 1.0])):
@@ -65,7 +81,15 @@ def check_quadrature(quadrature: Quadrature | str) -> None:
 
 
 def check_transcription(transcription: Scheme | str) -> None:
-    """The `transcription` keeps the degrees that it has fitted, integrates a constant, and converges."""
+    """The `transcription` keeps the degrees that it has fitted, integrates a constant, and converges.
+
+    Args:
+        transcription: A registered name, or an object that is a `Scheme`.
+
+    Raises:
+        AssertionError: If a check fails. It says which.
+        SettingsError: If the name is unknown, or the object lacks a method.
+    """
     plugin: Scheme = resolve("transcription", transcription)
     errors = []
     for elements in (4, 16):
@@ -83,7 +107,15 @@ def check_transcription(transcription: Scheme | str) -> None:
 
 
 def check_backend(backend: Backend | str) -> None:
-    """Solutions with multipliers of the right sign, no success on an infeasible NLP, and a stop when asked."""
+    """Solutions with multipliers of the right sign, no success on an infeasible NLP, and a stop when asked.
+
+    Args:
+        backend: A registered name, or an object that is a `Backend`.
+
+    Raises:
+        AssertionError: If a check fails. It says which.
+        SettingsError: If the name is unknown, or the object lacks a method.
+    """
     plugin: Backend = resolve("backend", backend)
     _check_regulator(backend=plugin)
     recorder = _Recorder(plugin)
@@ -105,7 +137,15 @@ def check_backend(backend: Backend | str) -> None:
 
 
 def check_refinement(refinement: Refinement | str) -> None:
-    """It ends by itself, keeps no state, and does not return worse than its first round."""
+    """It ends by itself, keeps no state, and does not return worse than its first round.
+
+    Args:
+        refinement: A registered name, or an object that is a `Refinement`.
+
+    Raises:
+        AssertionError: If a check fails. It says which.
+        SettingsError: If the name is unknown, or the object lacks a method.
+    """
     plugin: Refinement = resolve("refinement", refinement)
     for problem, optimum in ((_regulator(), _REGULATOR_OPTIMUM), (_dash(), 2.0)):
         before = copy.copy(getattr(plugin, "__dict__", {}))
@@ -121,7 +161,15 @@ def check_refinement(refinement: Refinement | str) -> None:
 
 
 def check_start(start: Initialiser | str) -> None:
-    """Its proposals are valid and repeatable, and one of them leads to the optimum."""
+    """Its proposals are valid and repeatable, and one of them leads to the optimum.
+
+    Args:
+        start: A registered name, or an object that is an `Initialiser`.
+
+    Raises:
+        AssertionError: If a check fails. It says which.
+        SettingsError: If the name is unknown, or the object lacks a method.
+    """
     plugin: Initialiser = resolve("start", start)
     for problem, optimum in ((_regulator(), _REGULATOR_OPTIMUM), (_dash(), 2.0)):
         first, second = (_solve(problem, start=_WithFallback(plugin), tol=1e-6) for _ in range(2))

@@ -12,6 +12,25 @@ class Nlp(Protocol):
     """Minimise `objective(w)` within `lower`, `upper` and the bounds on `constraints(w)`.
 
     Unknowns, constraints and the objective are scaled to about 1. Fixed unknowns are left out.
+
+    Attributes:
+        start: The first point, shaped (unknowns,) like every `w`.
+        lower: The lower bounds of the unknowns.
+        upper: Their upper bounds.
+        constraint_lower: The lower bounds of the constraints, shaped (constraints,).
+        constraint_upper: Their upper bounds.
+        jacobian_pattern: The rows and the columns of the Jacobian's nonzeros, ordered by column.
+        hessian_pattern: The same for the upper triangle of the Hessian.
+        tolerance: What the backend should reach.
+        warm: Whether `start` is close to the solution.
+        gain: For a warm start, how far the objective may still fall. It is 0 if the same inequalities should stay
+            active.
+        should_stop: To be asked once in each iteration. It takes the iterate and its multipliers, or just the iterate,
+            or nothing.
+        multipliers: Estimates for the constraints from an earlier NLP, or None.
+        bound_multipliers: The same for the bounds. They are positive on an upper one, and negative on a lower one.
+        memory: None, unless a `Controller` solves this NLP again and again. Then the backend may keep here what it has
+            set up. The start, the bounds and the values of the functions change, but not the patterns.
     """
 
     start: Array
@@ -19,53 +38,66 @@ class Nlp(Protocol):
     upper: Array
     constraint_lower: Array
     constraint_upper: Array
-    # Pairs (rows, columns), ordered by column. The Hessian's is its upper triangle.
     jacobian_pattern: tuple[Array, Array]
     hessian_pattern: tuple[Array, Array]
-    # What the backend should reach.
     tolerance: float
-    # Whether `start` is close to the solution.
     warm: bool
-    # For a warm start: how far the objective may still fall. It is 0 if the same inequalities should stay active.
     gain: float
-    # To be asked once in each iteration. It takes the iterate and its multipliers, or just the iterate, or nothing.
     should_stop: Callable[..., bool]
-    # Estimates from an earlier NLP. Those of the bounds are positive on an upper one, and negative on a lower one.
     multipliers: Array | None = None
     bound_multipliers: Array | None = None
-    # A `Controller` solves one NLP again and again. Its start, its bounds and the values of its functions change, but
-    # not their patterns. Here the backend may keep what it has set up.
     memory: dict[str, Any] | None = None
 
-    def objective(self, w: Array) -> float: ...
+    def objective(self, w: Array) -> float:
+        """The number to minimise, at the point `w`."""
 
-    def constraints(self, w: Array) -> Array: ...
+    def constraints(self, w: Array) -> Array:
+        """Their values at `w`, shaped (constraints,)."""
 
-    def gradient(self, w: Array) -> Array: ...
+    def gradient(self, w: Array) -> Array:
+        """The objective's gradient at `w`, shaped (unknowns,)."""
 
     def jacobian(self, w: Array) -> Array:
-        """The nonzeros, in the order of `jacobian_pattern`."""
+        """The nonzeros of the constraints' Jacobian at `w`, in the order of `jacobian_pattern`."""
 
     def hessian(self, w: Array, objective_factor: float, multipliers: Array) -> Array:
-        """The nonzeros of the Lagrangian's Hessian, in the order of `hessian_pattern`."""
+        """The nonzeros of the Lagrangian's Hessian, in the order of `hessian_pattern`.
+
+        Args:
+            w: The point, shaped (unknowns,).
+            objective_factor: The weight of the objective in the Lagrangian.
+            multipliers: The weights of the constraints, shaped (constraints,).
+        """
 
     def lagrangian_gradient(self, w: Array, multipliers: Array) -> Array:
-        """It is zero at a solution, except where an unknown is on a bound."""
+        """The gradient of objective + `multipliers` · constraints at `w`, shaped (unknowns,).
+
+        It is zero at a solution, except where an unknown is on a bound.
+        """
 
 
 Outcome = Literal["solved", "infeasible", "unbounded", "stopped", "failed"]
+"""How an NLP ended. It is `stopped` if `should_stop` asked for that."""
 
 
 @dataclass(frozen=True)
 class NlpResult:
-    """The last point, and multipliers for the Lagrangian objective + multipliers · constraints."""
+    """What a backend returns.
+
+    Attributes:
+        outcome: solved, infeasible, unbounded, stopped or failed.
+        point: The last one, shaped (unknowns,).
+        multipliers: Those of the Lagrangian objective + multipliers · constraints, shaped (constraints,).
+        iterations: How many the backend took.
+        message: The backend's own words on how it ended.
+        is_minimum: Whether the backend has itself seen that the Hessian curves upwards along the active constraints.
+    """
 
     outcome: Outcome
     point: Array
     multipliers: Array
     iterations: int = 0
     message: str = ""
-    # Whether the backend has itself seen that the Hessian curves upwards along the active constraints.
     is_minimum: bool = False
 
 
@@ -74,4 +106,4 @@ class Backend(Protocol):
     """An NLP solver."""
 
     def solve(self, nlp: Nlp) -> NlpResult:
-        """Solve, and return with the outcome `stopped` soon after `nlp.should_stop()` turns true."""
+        """Solve `nlp`, and return with the outcome `stopped` soon after `nlp.should_stop()` turns true."""

@@ -11,7 +11,7 @@ class Basis(Protocol):
     """A family of polynomials on [-1, 1], one of each degree."""
 
     def values(self, degree: int, points: Array) -> Array:
-        """The polynomials of degrees 0 to `degree`, with the shape (points, degree + 1)."""
+        """The polynomials of degrees 0 to `degree` at `points` of [-1, 1], shaped (points, degree + 1)."""
 
     def nodes(self, count: int) -> Array:
         """`count` increasing points strictly inside (-1, 1)."""
@@ -19,7 +19,12 @@ class Basis(Protocol):
 
 @dataclass(frozen=True)
 class Rule:
-    """`matrix @ g(points)` approximates the integral of g from -1 to each upper limit."""
+    """`matrix @ g(points)` approximates the integral of g from -1 to each upper limit.
+
+    Attributes:
+        points: Where g is sampled, within [-1, 1] and shaped (points,).
+        matrix: The weights, shaped (limits, points).
+    """
 
     points: Array
     matrix: Array
@@ -34,4 +39,9 @@ class Quadrature(Protocol):
     """
 
     def rule(self, limits: Array, order: int) -> Rule:
-        """A rule on [-1, 1] whose rows are exact for polynomials of degree `order`."""
+        """A rule on [-1, 1] whose rows are exact for polynomials of degree `order`.
+
+        Args:
+            limits: The upper limit of each row's integral, shaped (limits,). The lower one is -1.
+            order: The paper's M.
+        """

@@ -7,8 +7,10 @@ import pluggy
 
 hookspec = pluggy.HookspecMarker("gise")
 hookimpl = pluggy.HookimplMarker("gise")
+"""The decorator that marks a plugin's function, such as `register_quadratures`, as a hook."""
 
 Register: TypeAlias = Callable[[str, Callable[..., Any]], None]
+"""What a hook is given. It calls `register(name, factory)`, and the factory's arguments become settings."""
 
 
 @hookspec

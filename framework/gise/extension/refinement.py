@@ -12,34 +12,44 @@ from gise.mesh.mesh import Mesh
 
 @dataclass(frozen=True)
 class Step:
-    """The next mesh, with more to say than a mesh alone."""
+    """The next mesh, with more to say than a mesh alone.
+
+    Attributes:
+        mesh: That of the next round.
+        start: The round to start from, if not the last solved one.
+        memory: Anything. It comes back as `round.memory`.
+        scout: Whether to solve loosely and from a cold start, to see which limits are active.
+        note: Shown in the history. Nothing else reads it.
+        gain: The expected decrease of the cost, relative to its size. The NLP's tolerance and first barrier follow it.
+        max_iterations: After so many, the round ends with the outcome `stopped`.
+        tentative: Whether the strategy can do without this round. It then ends with the outcome `stopped` as soon as
+            its NLP diverges.
+        metrics: The strategy's own numbers by name, which the history keeps with the round that it has just seen.
+    """
 
     mesh: Mesh
-    # The round to start from, if not the last solved one.
     start: Round | None = None
-    # Comes back as `round.memory`.
     memory: Any = None
-    # Solve loosely and from a cold start, to see which limits are active.
     scout: bool = False
-    # Shown in the history. Nothing else reads it.
     note: str = ""
-    # The expected decrease of the cost, relative to its size. The NLP's tolerance and first barrier follow it.
     gain: float = 0.0
-    # After this many iterations the round ends with the outcome `stopped`.
     max_iterations: int | None = None
-    # The strategy can do without this round, so it ends with the outcome `stopped` as soon as its NLP diverges.
     tentative: bool = False
-    # The strategy's own numbers, which the history keeps with the round that it has just seen.
     metrics: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Stop:
-    """The word that refinement is done, with the round to return if not the last solved one."""
+    """A strategy's answer that refinement is done.
+
+    Attributes:
+        reason: Why, in words for the user.
+        keep: The round to return, if not the last solved one.
+        metrics: As those of a `Step`.
+    """
 
     reason: str = ""
     keep: Round | None = None
-    # As those of a `Step`.
     metrics: Mapping[str, float] = field(default_factory=dict)
 
 
@@ -56,4 +66,4 @@ class Refinement(Protocol):
     """
 
     def refine(self, round: Round) -> Mesh | Step | Stop | None:
-        """The next mesh, or None or a `Stop` when done."""
+        """The mesh to follow `round`, which has just ended, or None or a `Stop` when done."""

@@ -109,20 +109,47 @@ def installed() -> Registry:
 
 
 def available(kind: str) -> list[str]:
-    """The installed names of a kind: basis, quadrature, backend, refinement, start, transcription or problem."""
+    """The installed names of one kind, in alphabetical order.
+
+    Args:
+        kind: basis, quadrature, transcription, backend, refinement, start or problem.
+
+    Raises:
+        SettingsError: If there is no such kind.
+        PluginError: If an installed plugin fails to load.
+    """
     if kind not in KINDS:
         raise SettingsError(unknown_name("kind of plugin", kind, KINDS))
     return sorted(installed().factories[kind])
 
 
 def get_plugin(kind: str, name: str, /, **settings: Any) -> Any:
-    """An installed plugin with settings, such as `get_plugin("basis", "gegenbauer", alpha=0)`."""
+    """An installed plugin with settings, such as `get_plugin("basis", "gegenbauer", alpha=0)`.
+
+    Args:
+        kind: One of those that `available` takes.
+        name: The name under which it is registered.
+        **settings: The arguments of its factory.
+
+    Raises:
+        SettingsError: If the kind, the name or a setting is unknown, or the plugin refuses a value.
+        PluginError: If an installed plugin fails to load.
+    """
     available(kind)
     return installed().create(kind, name, settings)
 
 
 def get_problem(name: str, /, **settings: Any) -> Problem:
-    """A bundled or plugged-in problem."""
+    """A bundled or plugged-in problem.
+
+    Args:
+        name: One of `available("problem")`.
+        **settings: The arguments of its function, as in `get_problem("breakwell", limit=0.2)`.
+
+    Raises:
+        SettingsError: If the name or a setting is unknown.
+        ProblemError: If the function does not return a `Problem`.
+    """
     problem = get_plugin("problem", name, **settings)
     if not isinstance(problem, Problem):
         raise ProblemError(f"The problem '{name}' must return a gise.Problem, not {problem!r}.")

@@ -89,22 +89,38 @@ class Outline(Protocol):
         """Whether the whole problem is this phase, with no delay, path equality or black box."""
 
     def guess(self, times: Array) -> Array:
-        """The guessed controls, and the states that follow from them."""
+        """The guessed controls at `times`, and the states that follow from them, shaped (points, variables)."""
 
     def rates(self, values: Array, times: Array) -> Array:
-        """The dynamics, shaped (points, states)."""
+        """The dynamics at `values` and `times`, shaped (points, states)."""
 
     def rate_jacobian(self, values: Array, times: Array) -> Array:
-        """Their derivatives in the states, shaped (points, states, states)."""
+        """Their derivatives in the states at `values` and `times`, shaped (points, states, states)."""
 
     def stepped(self, values: Array, times: Array, width: float) -> Array:
-        """The states after one explicit Runge-Kutta step, with the controls held."""
+        """The states after one explicit Runge-Kutta step with the controls held, shaped (points, states).
+
+        Args:
+            values: The variables before the step, shaped (points, variables).
+            times: When each step begins, shaped (points,).
+            width: How long the step lasts.
+        """
 
     def path_excess(self, values: Array, times: Array) -> Array:
-        """The inequalities other than bounds of controls, shaped (points, limits). A broken one is positive."""
+        """The inequalities at `values` and `times`, shaped (points, limits). A broken one is positive.
+
+        The bounds of controls are left out.
+        """
 
     def end_excess(self, states: Array) -> Array:
-        """By how much each end condition would be missed if the phase ended at those states."""
+        """By how much each end condition would be missed if the phase ended at those states.
+
+        Args:
+            states: Shaped (points, states).
+
+        Returns:
+            The misses, shaped (points, conditions). Those of the states' own final bounds come first.
+        """
 
     def should_stop(self) -> bool:
         """Whether the time is up. A long search should ask now and then."""
@@ -115,4 +131,7 @@ class Initialiser(Protocol):
     """A source of first guesses. gise takes one after the other until the first NLP is solved."""
 
     def propose(self, outline: Outline) -> Iterable[Proposal]:
-        """The most promising first. A generator computes only those that are needed."""
+        """Guesses for the problem that `outline` describes, the most promising first.
+
+        A generator computes only those that are needed.
+        """

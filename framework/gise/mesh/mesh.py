@@ -18,7 +18,14 @@ _MOST_WITH_BREAKS = 10 * MAX_ELEMENTS
 
 @dataclass(frozen=True)
 class Condition:
-    """At one end of an element, a time derivative of a limit's function is zero, or at most zero."""
+    """At one end of an element, a time derivative of a limit's function is zero, or at most zero.
+
+    Attributes:
+        limit: Its place in `round.phases[phase].limits`.
+        derivative: How often its function is differentiated. 0 is the function itself.
+        at_end: Whether it holds at the right end. Otherwise it holds at the left.
+        inequality: Whether the derivative is at most zero. Otherwise it is zero.
+    """
 
     limit: int
     derivative: int = 0
@@ -30,9 +37,22 @@ class Condition:
 class Element:
     """A part of a phase, from one share of its duration to another.
 
-    `nodes`, `state_degree`, `control_degree` and `order` are the paper's N, Lx, Lu and M. Limits
-    are numbered as in `round.phases[phase].limits`. One that is neither pinned nor released is
-    guarded: the NLP keeps it as an inequality.
+    Limits are numbered as in `round.phases[phase].limits`. The NLP keeps one that is neither pinned nor released as an
+    inequality.
+
+    Attributes:
+        start: The left edge, as a share of the phase.
+        end: The right edge.
+        nodes: The paper's N, one less than the number of nodes.
+        state_degree: The degree of the states, the paper's Lx.
+        control_degree: The degree of the controls, the paper's Lu.
+        phase: The phase's number, from 0.
+        order: The order of the quadrature, the paper's M. With None it follows the degrees.
+        free_start: Whether the NLP may move the left edge. Fixed edges keep their shares between the free ones, except
+            that one at which the pins change keeps its share of the phase.
+        pinned: The limits that hold with equality throughout.
+        released: The limits that are left out of the NLP. The error measures still check them.
+        conditions: What must hold at its ends, as for a touch point.
     """
 
     start: float
@@ -42,28 +62,25 @@ class Element:
     control_degree: int
     phase: int = 0
     order: int | None = None
-    # Whether the NLP may move the left edge. Fixed edges keep their shares between the free ones,
-    # except that one at which the pins change keeps its share of the phase.
     free_start: bool = False
-    # Limits that hold with equality throughout.
     pinned: frozenset[int] = frozenset()
-    # Limits left out of the NLP. The error measures still check them.
     released: frozenset[int] = frozenset()
     conditions: tuple[Condition, ...] = ()
 
     @property
     def width(self) -> float:
+        """Its share of the phase."""
         return self.end - self.start
 
     def moved(self, start: float, end: float) -> Element:
-        """The same element between other edges."""
+        """The same element between the edges `start` and `end`, which are shares of the phase."""
         # Each round does this to every element, and `replace` takes several times as long.
         made = object.__new__(type(self))
         vars(made).update(vars(self), start=start, end=end)
         return made
 
     def split(self, *shares: float) -> list[Element]:
-        """Children with the same degrees, cut at shares of this element."""
+        """Children with the same degrees, cut at `shares` of this element. `split(0.5)` halves it."""
         edges = [self.start, *(self.start + share * self.width for share in sorted(shares)), self.end]
         last = len(edges) - 2
         return [
@@ -89,7 +106,14 @@ class Element:
 
 @dataclass(frozen=True, init=False)
 class Mesh:
-    """Elements that cover each phase from 0 to 1, in order."""
+    """Elements that cover each phase from 0 to 1, in order.
+
+    Args:
+        elements: Phase by phase, and from left to right.
+
+    Raises:
+        SettingsError: If they leave a gap, overlap or are out of order, or there are none or too many.
+    """
 
     elements: tuple[Element, ...]
 
@@ -120,9 +144,11 @@ class Mesh:
         return len(self.elements)
 
     def of_phase(self, phase: int) -> Sequence[Element]:
+        """The elements of the `phase` with that number, counted from 0."""
         return [element for element in self.elements if element.phase == phase]
 
     def to_plain(self) -> list[dict[str, Any]]:
+        """A dict for each element, which JSON can hold."""
         return [
             {
                 **vars(element),
@@ -135,6 +161,8 @@ class Mesh:
 
     @classmethod
     def from_plain(cls, rows: list[dict[str, Any]]) -> Mesh:
+        """The mesh whose `to_plain` gave these `rows`."""
+
         def element(pinned: list[int], released: list[int], conditions: list[Any], **rest: Any) -> Element:
             held = tuple(Condition(**condition) for condition in conditions)
             return Element(**rest, pinned=frozenset(pinned), released=frozenset(released), conditions=held)

@@ -22,9 +22,17 @@ _NODES_IN_ALL = 128
 
 @dataclass(frozen=True)
 class StartingMesh:
-    """`elements` equal elements, or inner `edges` as times. The refinement strategy fills what is unset.
+    """The first mesh, as a user describes it. The refinement strategy fills what is unset.
 
-    Where a time is free, edges refer to its guess and move with it.
+    Attributes:
+        elements: How many equal elements each phase has.
+        edges: Or the inner edges, as rising times. Where a time is free, they refer to its guess and move with it.
+        nodes: The paper's N, one less than the number of nodes in an element.
+        state_degree: The degree of the states, the paper's Lx.
+        control_degree: The degree of the controls, the paper's Lu.
+
+    Raises:
+        SettingsError: If a number is out of range, the edges do not rise, or `elements` and `edges` disagree.
     """
 
     elements: int | None = None
@@ -52,6 +60,11 @@ class StartingMesh:
 
     @classmethod
     def parse(cls, choice: Any) -> StartingMesh:
+        """What `choice` describes: a number of elements, a dict of the fields, None or a `StartingMesh`.
+
+        Raises:
+            SettingsError: If a field is unknown or invalid.
+        """
         if isinstance(choice, Mapping):
             known = [field.name for field in fields(cls)]
             for key in choice.keys() - known:
@@ -60,7 +73,16 @@ class StartingMesh:
         return choice if isinstance(choice, StartingMesh) else cls(elements=choice)
 
     def build(self, defaults: StartingMesh, times: Array, transcription: str) -> Mesh:
-        """The mesh for phases that meet at `times`, or whose starts and ends are its rows."""
+        """The mesh, element by element.
+
+        Args:
+            defaults: It fills what is unset here.
+            times: Where the phases meet, shaped (phases + 1,), or their starts and ends, shaped (phases, 2).
+            transcription: The name of the scheme in use, which relates the degrees to the nodes.
+
+        Raises:
+            SettingsError: If an edge lies outside the horizon.
+        """
         times = np.array(list(pairwise(times))) if np.ndim(times) == 1 else times
         surplus = 2 if transcription == "strict" else 1
         nodes = self.nodes

@@ -150,6 +150,10 @@ class Solution(Paths):
         Args:
             name: That of the measurement. Several with one name are joined along the times.
             phase: Only those of this experiment.
+
+        Raises:
+            ProblemError: If nothing was fitted.
+            KeyError: If there is no such measurement.
         """
         known = [each for each in self._require_fit().residuals if phase in (None, each.phase)]
         if not (chosen := [each.values for each in known if each.name == name]):
@@ -160,6 +164,10 @@ class Solution(Paths):
         """The scenario with that `index`, as a solution with the problem's own names, inputs and cost.
 
         Its status, errors and multipliers are those of all scenarios together.
+
+        Raises:
+            ProblemError: If the problem has no scenarios.
+            IndexError: If there is no such scenario. They count from 0.
         """
         if (data := self._scenarios) is None:
             raise ProblemError(f"'{self.name}' has no scenarios. Solve what problem.scenarios(...) returns.")
@@ -217,7 +225,11 @@ class Solution(Paths):
         return self._fit
 
     def costate(self, name: str, phase: str | None = None) -> Trajectory:
-        """λ of the state `name`, for H = L + λ·f of the problem as a minimisation. `phase` is as for `trajectory`."""
+        """λ of the state `name`, for H = L + λ·f of the problem as a minimisation. `phase` is as for `trajectory`.
+
+        Raises:
+            KeyError: If there is no such state or phase.
+        """
 
         def series(data: PhaseData) -> Piecewise | None:
             part = data.components(name)
@@ -228,7 +240,15 @@ class Solution(Paths):
         return self._function(series, name, phase)
 
     def hamiltonian(self, t: ArrayLike, phase: str | None = None) -> Any:
-        """H = L + λ·f at `t`, in any `phase`. Constrained integrals count in L, weighted by their multipliers."""
+        """H = L + λ·f at `t`, in any `phase`. Constrained integrals count in L, weighted by their multipliers.
+
+        Returns:
+            A float for one time, and otherwise an array shaped like `t`.
+
+        Raises:
+            ValueError: If a time lies outside the horizon.
+            KeyError: If there is no such phase.
+        """
         return self._function(lambda data: Piecewise(data.edges, data.hamiltonian), "", phase)(t)
 
     def multiplier(self, name: str, phase: str | None = None) -> Any:
@@ -236,6 +256,9 @@ class Solution(Paths):
 
         It is a function of time for a path constraint or a bound (`"x.upper"`), and a number otherwise.
         `phase` is as for `trajectory`.
+
+        Raises:
+            KeyError: If there is no such constraint or phase.
         """
         if name in self._end_multipliers:
             return self._end_multipliers[name]
@@ -249,7 +272,14 @@ class Solution(Paths):
         )
 
     def sensitivity(self, name: str) -> Any:
-        """The derivative of the optimal cost in the input `name`, or in one component. The message explains a NaN."""
+        """The derivative of the optimal cost in the input `name`, or in one component. The message explains a NaN.
+
+        Returns:
+            A float, or an array shaped (size,) for a vector.
+
+        Raises:
+            KeyError: If there is no such input.
+        """
         known = self._sensitivities | {
             f"{group}[{k}]": float(slope)
             for group, slopes in self._sensitivities.items()
@@ -260,7 +290,11 @@ class Solution(Paths):
         return known[name]
 
     def impulses(self, name: str) -> dict[float, float]:
-        """The point multipliers of the state constraint `name`, by time. The costate jumps by -impulse · ∇c there."""
+        """The point multipliers of the state constraint `name`, by time. The costate jumps by -impulse · ∇c there.
+
+        Raises:
+            KeyError: If there is no such constraint.
+        """
         self.multiplier(name)
         return {
             float(time + self._origin): float(impulse)
@@ -271,7 +305,11 @@ class Solution(Paths):
         }
 
     def coefficients(self, name: str) -> list[Array]:
-        """For each element, the coefficients of `name` in the basis of the solve. Vectors come as (size, degrees)."""
+        """For each element, the coefficients of `name` in the basis of the solve. Vectors come as (size, degrees).
+
+        Raises:
+            KeyError: If there is no such variable.
+        """
         if not any(data.components(name) for data in self._phases):
             raise KeyError(unknown_name("variable", name, self._names("state", "control", "algebraic")))
         found: list[Array] = []

@@ -17,6 +17,15 @@ class Trajectory:
     """A variable, an output or a multiplier as a function of time, as `solution["x"]` gives it.
 
     It is NaN in phases that do not have the quantity.
+
+    A solution makes it, so you need not.
+
+    Args:
+        pieces: Its polynomials in each phase that has it.
+        origin: The time from which their edges count.
+        horizon: The first and the last time, counted from `origin`.
+        is_vector: Whether its values have an axis of components.
+        name: What it is called when printed.
     """
 
     def __init__(self, pieces: Sequence[Piecewise], origin: float, horizon: Array, is_vector: bool, name: str) -> None:

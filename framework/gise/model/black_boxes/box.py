@@ -25,6 +25,9 @@ def blackbox(
     `function` gets a float for each scalar symbol and an array for each array of them, and other arguments as they
     are. It returns one number, or `size` of them. `jacobian` takes the same arguments, and returns a row for each
     result with a column for each component of the arguments. Without it the derivatives are numerical.
+
+    Raises:
+        ProblemError: If `function` or `jacobian` is not a function.
     """
     if function is None:
         return partial(blackbox, size=size, jacobian=jacobian)

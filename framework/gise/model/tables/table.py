@@ -78,7 +78,11 @@ class Table:
         self._spline = Spline(self.grids, data, kind, monotone)
 
     def __call__(self, *point: Any) -> Any:
-        """The value at `point`: one argument for each grid. Arrays are broadcast, and components come first."""
+        """The value at `point`: one argument for each grid. Arrays are broadcast, and components come first.
+
+        Raises:
+            ProblemError: If the number of arguments is wrong, or a number lies outside the grid.
+        """
         if len(point) != len(self.grids):
             raise ProblemError(f"The {self._label()} takes {len(self.grids)} argument(s), not {len(point)}.")
         if is_symbolic(point):

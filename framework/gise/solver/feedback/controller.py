@@ -88,9 +88,18 @@ class Controller:
         self._applied: tuple[_Plan, Past] | None = None
 
     def step(self, /, **inputs: Any) -> Solution:
-        """The plan for these `inputs`, on the problem's own horizon. Those not named are as in the first place.
+        """The plan for these `inputs`, on the problem's own horizon.
 
         A step that fails or runs out of time says so in its status, and warns of nothing.
+
+        Args:
+            **inputs: By name, a number, or an array shaped (size,) for a vector. One that is not named has the value
+                that it had when the controller was made.
+
+        Raises:
+            ProblemError: If a value does not fit its input, or the inputs leave no horizon.
+            SettingsError: If there is no such input.
+            Interrupted: At Ctrl-C. It holds the best plan so far.
         """
         with Budget(self._options.max_seconds) as budget, np.errstate(all="ignore"), watching():
             runner = Runner(self._model.with_inputs(self._inputs | inputs), self._options, budget)
