@@ -49,3 +49,16 @@ def test_units_label_axes_and_a_scale_changes_no_answer(tmp_path):
     assert [axes.get_ylabel() for axes in plain.plot(tmp_path / "cart.png").axes[:3]] == ["m", "", "N"]
     with pytest.raises(gise.ProblemError, match="scale of 'x' must be positive"):
         cart(scale=0)
+
+
+def test_each_experiment_has_one_colour_for_its_curve_and_its_residuals(tmp_path):
+    problem = gise.Problem("runs")
+    k = problem.parameter("k")
+    for name, value in (("cold", 1.0), ("warm", 1.2)):
+        run = problem.phase(name, t0=0, tf=1, independent=True)
+        run.measure(run.state("x", initial=0), [1], [value], sigma=0.1)
+        run.dynamics(x=k)
+    curves, residuals = gise.solve(problem).plot(tmp_path / "runs.png").axes[:2]
+    assert [text.get_text() for text in curves.get_legend().texts] == ["cold", "warm"]
+    assert [line.get_color() for line in curves.lines] == [line.get_color() for line in residuals.lines[1:]]
+    assert curves.get_ylim()[1] > 1.3

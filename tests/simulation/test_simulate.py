@@ -173,3 +173,9 @@ def test_a_failure_gives_the_time_and_the_state():
 def test_misuse_is_refused(arguments, complaint):
     with pytest.raises(gise.SettingsError, match=complaint):
         gise.simulate(lag(), **arguments)
+
+
+def test_a_plans_elements_are_joined_where_its_controls_are_smooth():
+    plan = gise.solve(problem := gise.get_problem("breakwell"), mesh=10, refinement="none")
+    run = gise.simulate(problem, plan, tol=1e-4)
+    assert run.edges == pytest.approx([0, 0.3, 0.7, 1]) and len(plan.edges) > 4

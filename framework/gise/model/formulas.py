@@ -39,8 +39,15 @@ def formulas(expressions: ca.SX, meanings: Mapping[int, str]) -> list[str]:
             used, (text, rank) = frozenset[int]().union(*(numbers for _, numbers in inner)), texts[call.element_hash()]
             if len(used) < read.spline.numbers_in_component:
                 partial_reads[key] = call, used
-        texts[key] = text if len(text) <= _LONGEST else f"{text[: _LONGEST - 40]} … {text[-37:]}", rank
+        texts[key] = _shortened(text), rank
     return [texts[entry.element_hash()][0] for entry in ca.vertsplit(expressions)]
+
+
+def _shortened(text: str) -> str:
+    """Cut at spaces where there are any, so that no name is split."""
+    if len(text) <= _LONGEST:
+        return text
+    return f"{text[: _LONGEST - 40].rsplit(' ', 1)[0].rstrip(' …')} … {text[-37:].split(' ', 1)[-1].lstrip(' …')}"
 
 
 def _written(node: ca.SX, parts: list[_Text]) -> _Text:

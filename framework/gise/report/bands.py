@@ -27,9 +27,9 @@ def plot_bands(
             spans = np.array([run.phases[phase.name] for run in runs])
             times = np.linspace(spans.min(), spans.max(), 200)
             levels = quantile(label, _QUANTILES, phase.name)(times)
-            for k, opacity in enumerate((0.1, 0.2, 0.3)):
+            for k, opacity in enumerate((0.18, 0.25, 0.35)):
                 axes.fill_between(times, levels[k], levels[-1 - k], color=_COLOUR, alpha=opacity, linewidth=0)
-            axes.plot(times, levels[3], color=_COLOUR)
+            axes.plot(times, levels[3], color=_COLOUR, linewidth=1)
             bounds, (low, high) = phase.bounds[phase.components(label) or slice(0)].ravel(), axes.get_ylim()
             near = bounds[np.abs(bounds - (low + high) / 2) < 1.5 * (high - low)]
             axes.hlines(near, times[0], times[-1], _LIMIT, "--", linewidth=0.9)

@@ -31,6 +31,8 @@ _COLOURS = {"state": _STATE, "control": _CONTROL, "algebraic": "#1a8a9c", "outpu
 _BRANCH_STYLES = ("-", "--", "-.", ":")
 _MOST_PANELS = 48
 _SMALL_LEGEND: dict[str, Any] = {"framealpha": 0.6, "edgecolor": "none", "handlelength": 1, "columnspacing": 0.8}
+# Marks a legend for which a panel makes room above its curves.
+_ABOVE = "above"
 # More lines than this would fill a panel.
 _MOST_MARKS = 200
 _TITLE_LETTERS, _MOST_IN_LEGEND = 38, 6
@@ -72,7 +74,9 @@ def plot_paths(paths: Paths, path: str | os.PathLike[str] | None = None) -> Figu
             f"edges in grey, junctions in orange, {key}",
         )
     key += "; dots are data" * any(len(phase.measurements) for phase in paths._phases)
-    starts = {number: name for name, number in reversed(_branch_numbers(paths).items()) if number}
+    has_vectors = any(name in paths._vectors for kind in _COLOURS for name in paths._names(kind))
+    branches = {} if _experiment_colours(paths) and not has_vectors else _branch_numbers(paths)
+    starts = {number: name for name, number in reversed(branches.items()) if number}
     key += "".join(
         f"; {_BRANCH_STYLES[k]} is {plain(starts[k])}" for k in sorted(starts) if len(starts) < len(_BRANCH_STYLES)
     )
@@ -104,6 +108,9 @@ def panel_figure(
         axes.set_ylabel(plain(unit), fontsize=8, labelpad=1)
         with np.errstate(all="ignore"):
             draw(axes)
+        if (legend := axes.get_legend()) and legend.get_gid() == _ABOVE:
+            (low, high), lines = axes.get_ylim(), math.ceil(len(legend.texts) / 3)
+            axes.set_ylim(low, high + (high - low) * (0.04 + 0.14 * lines))
     figure.text(0.5, 1 - 0.25 / height, plain(heading), ha="center", fontsize=12)
     figure.text(0.5, 1 - 0.47 / height, key, ha="center", fontsize=9, color="0.4")
     if path is not None:
@@ -113,11 +120,15 @@ def panel_figure(
 
 def _residual_panels(solution: Solution) -> Iterator[tuple[str, Callable[[Axes], None]]]:
     residuals = solution._fit.residuals if solution._fit else []
+    colours = _experiment_colours(solution)
 
     def draw(name: str, axes: Axes) -> None:
         axes.axhline(0, color="0.6", linewidth=0.8)
         for own in (own for own in residuals if own.name == name):
-            axes.plot(own.times, own.values.T, ".", markersize=5 if len(own.times) < 100 else 2)
+            # The components of a vector have the colours of their curves.
+            axes.set_prop_cycle(None)
+            colour = colours.get(own.phase) if own.values.ndim == 1 else None
+            axes.plot(own.times, own.values.T, ".", color=colour, markersize=5 if len(own.times) < 100 else 2)
         axes.set_ylabel(plain(solution.units.get(name, "")), fontsize=8, labelpad=1)
 
     for name in dict.fromkeys(own.name for own in residuals):
@@ -131,7 +142,7 @@ def _draw_rounds(solution: Solution, axes: Axes) -> None:
         axes.plot([record.number for record in kept], np.log10(errors), ".-", linewidth=1, label=name)
     axes.axhline(np.log10(solution.tol), color="0.5", linestyle=":", linewidth=1)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-    axes.legend(fontsize=7, frameon=False, ncols=2)
+    _legend_above(axes, axes.lines[:-1], list(vars(solution.errors)))
     axes.set_xlabel("round", fontsize=8)
     axes.set_ylabel("log10 of the error", fontsize=8)
 
@@ -164,8 +175,19 @@ def _branch_numbers(solution: Paths) -> dict[str, int]:
     return dict(zip(solution.phases, numbers, strict=True))
 
 
+def _experiment_colours(solution: Paths) -> dict[str, str]:
+    """By phase, where several are independent. Each branch then has a colour for its curves, data and residuals."""
+    if sum(phase.follows is None for phase in solution._phases) < 2:
+        return {}
+    return {name: f"C{number}" for name, number in _branch_numbers(solution).items()}
+
+
+def _legend_above(axes: Axes, lines: Sequence[Line2D], labels: Sequence[str]) -> None:
+    axes.legend(lines, labels, fontsize=7, loc="upper right", ncols=3, borderaxespad=0, **_SMALL_LEGEND).set_gid(_ABOVE)
+
+
 def _draw_curves(solution: Paths, pieces: list[tuple[PhaseData, Piecewise]], colour: str, axes: Axes) -> None:
-    branches = _branch_numbers(solution)
+    branches, colours, firsts = _branch_numbers(solution), _experiment_colours(solution), dict[int, Line2D]()
     for phase, piece in pieces:
         series, style = piece.series, _BRANCH_STYLES[branches[phase.name] % len(_BRANCH_STYLES)]
         points = np.linspace(-1, 1, max(3, min(200, 2000 // len(series))))
@@ -174,13 +196,17 @@ def _draw_curves(solution: Paths, pieces: list[tuple[PhaseData, Piecewise]], col
         many = colormaps["viridis"](np.linspace(0, 0.9, values.shape[1])) if values.shape[1] > _MOST_IN_LEGEND else None
         axes.set_prop_cycle(None) if many is None else axes.set_prop_cycle(color=many)
         lines = axes.plot(times.ravel() + solution._origin, np.where(np.abs(values) < 1e100, values, np.nan), style)
-        if len(lines) == 1:
+        if len(lines) == 1 and colours:
+            lines[0].set(color=colours[phase.name], linestyle="-", label=plain(phase.name[:14]))
+            firsts.setdefault(branches[phase.name], lines[0])
+        elif len(lines) == 1:
             lines[0].set_color(colour)
         elif lines:
             # The colours of a long vector run in order, so a few of them explain the rest.
             named = np.unique(np.linspace(0, len(lines) - 1, _MOST_IN_LEGEND).round().astype(int)).tolist()
-            labels = [f"[{k}]" for k in named]
-            axes.legend([lines[k] for k in named], labels, fontsize=7, loc="upper right", ncols=3, **_SMALL_LEGEND)
+            _legend_above(axes, [lines[k] for k in named], [f"[{k}]" for k in named])
+    if 0 < len(firsts) <= _MOST_IN_LEGEND:
+        _legend_above(axes, list(firsts.values()), [str(line.get_label()) for line in firsts.values()])
     if not isinstance(solution, Solution):
         return
     across = axes.get_xaxis_transform()
@@ -194,12 +220,21 @@ def _draw_curves(solution: Paths, pieces: list[tuple[PhaseData, Piecewise]], col
 def _draw_variable(solution: Paths, name: str, colour: str, axes: Axes) -> None:
     parts = [(phase, part) for phase in solution._phases if (part := phase.components(name))]
     _draw_curves(solution, [(phase, piece) for phase in solution._phases if (piece := phase.piece(name))], colour, axes)
+    of_experiments = _experiment_colours(solution)
     for phase in solution._phases:
         components, times, values = phase.measured(name).T
         if times.size:
-            colours = [f"C{k:.0f}" for k in components] if name in solution._vectors else colour
+            colours = [f"C{k:.0f}" for k in components] if name in solution._vectors else None
             size = np.clip(600 / len(times), 2, 18)
-            axes.scatter(times + solution._origin, values, size, colours, alpha=0.5, linewidths=0, zorder=1)
+            axes.scatter(
+                times + solution._origin,
+                values,
+                size,
+                colours or of_experiments.get(phase.name, colour),
+                alpha=0.5,
+                linewidths=0,
+                zorder=1,
+            )
     low, high = axes.get_ylim()
     for phase, part in parts:
         # A bound far away would flatten the curve.

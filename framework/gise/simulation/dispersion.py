@@ -77,9 +77,8 @@ class Dispersion:
 
     @property
     def _heading(self) -> str:
-        return f"'{self._runs[0].name}': {len(self.costs):,} draws" + f", {len(self.failures):,} failed" * bool(
-            self.failures
-        )
+        failed = f", {len(self.failures):,} failed" * bool(self.failures)
+        return f"'{self._runs[0].name}': {len(self.costs):,} draws{failed}"
 
     def _sections(self) -> list[display.Section]:
         figures = [np.nanmean(self.costs), *np.nanquantile(self.costs, [0, 0.05, 0.5, 0.95, 1])]
