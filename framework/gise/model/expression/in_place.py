@@ -2,25 +2,19 @@
 
 from __future__ import annotations
 
-import inspect
-import sys
-from functools import cache
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from gise.errors import ProblemError
+from gise.model.expression import replaced
 from gise.model.expression.symbols import Expression, as_result, is_symbolic
-from gise.model.numpy_rules import refusals
 
 
 def write(name: str, target: Any, result: Any) -> Any:
     if not isinstance(target, np.ndarray) or (target.dtype != object and is_symbolic(result)):
-        raise ProblemError(
-            f"{name} cannot write symbols in place into an array of numbers that is also known elsewhere, as += and "
-            "out= would. Write y = y + x, or begin with y = gise.array(np.zeros(n))."
-        )
+        raise replaced.refusal(name)
     if np.broadcast_shapes(target.shape, np.shape(result)) != target.shape:
         raise ProblemError(f"{name} cannot write the shape {np.shape(result)} in place into the shape {target.shape}.")
     owner: Any = target
@@ -34,42 +28,23 @@ def write(name: str, target: Any, result: Any) -> Any:
     return as_result(target) if type(target) is np.ndarray else target
 
 
-def may_replace(options: dict[str, Any], references: int) -> bool:
-    """Whether a new array can stand for `out`, because nothing else could see a write into the old one.
+def replace(name: str, target: np.ndarray[Any, Any], result: Any) -> Any:
+    """A new array in the place of `target`, which cannot hold symbols. People begin sums with `np.zeros`."""
+    # Whole numbers and truths do not keep their kind, as NumPy would not add floats into them at all.
+    new = write(name, as_result(target.astype(object)), result) if target.dtype == float else result
+    is_written = target.dtype == float and target.flags.writeable and not is_symbolic(new)
+    if is_written:
+        target[...] = np.asarray(new)
 
-    An array of floats cannot hold symbols, but people begin sums with `np.zeros`.
-    `references` comes from `count`, called as the first thing in `__array_ufunc__`.
-    """
-    (target,) = options["out"]
-    if target.base is not None and sys.getrefcount(target.base) > 2:
-        return False
-    rebound, named = _counts_with_one_name()
-    return (
-        references <= rebound if refusals.instruction(refusals.frame_outside()) == "BINARY_OP" else references < named
-    )
+    def is_harmless() -> bool:
+        """Both hold the same numbers, and the new one is then kept from changing."""
+        if not is_written or is_symbolic(new):
+            return False
+        new.flags.writeable = False
+        return True
 
-
-def count(options: dict[str, Any]) -> int:
-    """The references to a ufunc's `out`, without those of the copy that Python may keep of a frame's variables."""
-    frame = sys._getframe(2)
-    variables = frame.f_locals if frame.f_code.co_flags & inspect.CO_OPTIMIZED else None
-    copies = sum(value is options["out"][0] for value in variables.values()) if type(variables) is dict else 0
-    return sys.getrefcount(options["out"][0]) - copies
-
-
-@cache
-def _counts_with_one_name() -> tuple[int, int]:
-    """Under `+=` and as `out=`. They differ between versions of Python and NumPy, so they are measured."""
-    probe: Any = _Probe()
-    rebound: Any = np.zeros(1)
-    rebound += probe
-    named = np.zeros(1)
-    return int(rebound), int(np.add(0, probe, out=named))
-
-
-class _Probe:
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
-        return count(options)
+    replaced.watch(name, target, is_harmless)
+    return new
 
 
 class _Overwritten(Expression):

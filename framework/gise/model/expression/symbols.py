@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 
 from gise.errors import ProblemError
+from gise.model.expression import replaced
 from gise.model.numpy_rules import conditions, refusals, scalars
 from gise.model.pickling import HoldsSymbols
 
@@ -29,6 +30,8 @@ _ARRAY_ATTRIBUTES = frozenset(
 
 def to_sx(value: Any) -> ca.SX:
     """One scalar as CasADi sees it."""
+    if replaced.PENDING:
+        replaced.settle()
     if isinstance(value, Expression):
         return value.sx
     if isinstance(value, _NUMBER):
@@ -85,6 +88,7 @@ def wrap(value: Any) -> Any:
 
 
 def vector(entries: list[Expression]) -> ExpressionArray:
+    replaced.settle()
     made = ExpressionArray(len(entries), dtype=object)
     np.asarray(made)[:] = entries
     made.is_variable = all(entry.sx.is_symbolic() for entry in entries)
@@ -280,6 +284,7 @@ class Expression(Dispatching, HoldsSymbols):
         raise AttributeError(f"An expression has no attribute '{name}'.")
 
     def __float__(self) -> NoReturn:
+        replaced.settle()
         raise refusals.as_number(f"{self!r:.80}")
 
     __int__ = __float__

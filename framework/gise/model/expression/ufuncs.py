@@ -33,7 +33,6 @@ _UNSET = np._NoValue
 
 
 def dispatch(_: object, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
-    references = in_place.count(options) if "out" in options else 0
     name = f"np.{ufunc.__name__}" + ("" if method == "__call__" else f".{method}")
     if name == "np.matmul" and options.get("axes") in _AXES_IN_PLACE:
         del options["axes"]
@@ -49,11 +48,9 @@ def dispatch(_: object, ufunc: np.ufunc, method: str, *operands: Any, **options:
     result = as_result(result if mask is None else apply("where", mask, result, target))
     if target is None:
         return result
-    if target.dtype == float and method == "__call__" and in_place.may_replace(options, references):
-        target = as_result(target.astype(object))
-    elif target.dtype.kind in "biu" and refusals.instruction(refusals.frame_outside()) == "BINARY_OP":
-        # NumPy refuses to add floats into these, so no other meaning is at stake.
-        return result
+    is_whole = target.dtype.kind in "biu" and "casting" not in options
+    if method == "__call__" and (target.dtype == float or is_whole):
+        return in_place.replace(name, target, result)
     return in_place.write(name, target, result)
 
 

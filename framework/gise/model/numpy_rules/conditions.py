@@ -89,7 +89,7 @@ LOGIC: Rules = {
 AMONG_THEMSELVES: Rules = {
     **dict.fromkeys(("add", "maximum", "fmax", "bitwise_or"), ca.logic_or),
     **dict.fromkeys(("multiply", "minimum", "fmin", "bitwise_and"), ca.logic_and),
-    "absolute": lambda a: a,
+    **dict.fromkeys(("absolute", "real"), lambda a: a),
     "invert": ca.logic_not,
     "bitwise_xor": _xor,
 }

@@ -37,6 +37,10 @@ _SYMPTOMS = {
         f"{_PLAIN_ARRAY} Use np.linalg in place of scipy.linalg, and wrap any other function in gise.blackbox."
     ),
 }
+# Bytecode differs between Pythons, so it only ever chooses the words of an error.
+_SUBSCRIPT = next(
+    (step.opname, step.arg or 0) for step in dis.get_instructions("a[b]") if step.opname.startswith("BINARY")
+)
 
 
 def way_round(error: BaseException) -> str | None:
@@ -94,8 +98,7 @@ def as_truth(symbol: str) -> ProblemError:
     cause = f"'{symbol}' is a symbol, so it is neither true nor false yet"
     if function:
         return ProblemError(f"{cause}, as {function} needs it to be. {_for(function)}")
-    operation = instruction(frame)
-    if "JUMP" in operation or operation in ("TO_BOOL", "UNARY_NOT"):
+    if _is_branching(frame):
         return ProblemError(
             f"{cause}. Instead of `if`, write np.where(condition, a, b). Instead of `and`, `or` and `not`, write "
             "&, | and ~. Instead of `a <= x <= b`, write two constraints or give lower= and upper=."
@@ -117,13 +120,15 @@ def frame_outside() -> FrameType:
     return frame
 
 
-def instruction(frame: FrameType) -> str:
-    """The name of the bytecode that a frame is running."""
-    return [step.opname for step in dis.get_instructions(frame.f_code) if step.offset <= frame.f_lasti][-1]
-
-
 def is_indexing(frame: FrameType) -> bool:
-    return frame.f_code.co_code[frame.f_lasti] == dis.opmap.get("BINARY_SUBSCR")
+    code = frame.f_code.co_code
+    return (dis.opname[code[frame.f_lasti]], code[frame.f_lasti + 1]) == _SUBSCRIPT
+
+
+def _is_branching(frame: FrameType) -> bool:
+    step = [step for step in dis.get_instructions(frame.f_code) if step.offset <= frame.f_lasti][-1]
+    # Since Python 3.13 a comparison may ask for the truth of its own result.
+    return "JUMP" in step.opname or step.opname in ("TO_BOOL", "UNARY_NOT") or step.argrepr.startswith("bool(")
 
 
 def _for(function: str) -> str:

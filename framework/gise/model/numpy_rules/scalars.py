@@ -65,6 +65,9 @@ ARITHMETIC: Rules = {
     "sqrt": sqrt,
     "positive": lambda x: x,
     "conjugate": lambda x: x,
+    # These two are ufuncs since NumPy 2.5.
+    "real": lambda x: x,
+    "imag": lambda x: ca.SX(0),
     "square": lambda x: x * x,
     "reciprocal": lambda x: 1 / x,
     "absolute": ca.fabs,
