@@ -7,8 +7,6 @@ import pytest
 import gise
 from gise_plugins.backends import ipopt_library
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Elsewhere IPOPT is called through CasADi.")
-
 
 class Spoiled:
     """IPOPT, on an NLP in which `spoil(function)` stands for the Hessian."""
@@ -39,6 +37,7 @@ def test_an_exception_in_a_callback_reaches_the_caller():
     assert sys.unraisablehook is hook
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no timer signals.")
 def test_so_does_one_from_a_signal_that_arrives_while_ipopt_computes():
     def expire(*_):
         raise TimeoutError

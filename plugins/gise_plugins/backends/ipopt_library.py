@@ -44,6 +44,8 @@ _STATUSES = {
 # The options that take whole numbers. All others that take a number need a real one.
 _WHOLE = re.compile(r"^mumps_|^max_soc$|(_iter|_iters|_iter_max|_level|_steps|_trigger|_resets)$")
 _LARGEST_INT = 2**31 - 1
+# In the wheels for Linux, macOS and Windows.
+_NAMES = ("libipopt.so.3", "libipopt.3.dylib", "libipopt-3.dll")
 
 # As in IpStdCInterface.h, without the trailing arguments that are not needed. Pointers arrive as plain addresses.
 _POINT = (c_int, c_void_p, c_bool)
@@ -112,12 +114,19 @@ def _set_option(library: ctypes.CDLL, problem: int, name: str, value: str | floa
 
 @cache
 def _library() -> ctypes.CDLL | None:
-    path = Path(ca.__file__).with_name("libipopt.so.3")
+    path = next((path for path in map(Path(ca.__file__).with_name, _NAMES) if path.exists()), None)
     # CasADi loads it first, since it knows how to keep other libraries' symbols out.
-    if not (path.exists() and ca.has_nlpsol("ipopt")):
+    if path is None or not ca.has_nlpsol("ipopt"):
         return None
-    # This kind of handle keeps Python's lock, which every callback would have to take again.
-    library, pointer = ctypes.PyDLL(str(path)), c_void_p
+    try:
+        # This kind of handle keeps Python's lock, which every callback would have to take again.
+        return _declared(ctypes.PyDLL(str(path)))
+    except (OSError, AttributeError):
+        return None
+
+
+def _declared(library: ctypes.CDLL) -> ctypes.CDLL:
+    pointer = c_void_p
     shape = [c_int, pointer, pointer, c_int, pointer, pointer, c_int, c_int, c_int]
     signatures: list[tuple[Any, Any, list[Any]]] = [
         (library.CreateIpoptProblem, pointer, [*shape, _Vector, _Constraints, _Vector, _Jacobian, _Hessian]),

@@ -13,10 +13,15 @@ class _Function(ca.Callback):  # type: ignore[misc]
     """A Python function that reads and writes CasADi's own buffers."""
 
     def __init__(
-        self, name: str, inputs: list[ca.Sparsity], outputs: list[ca.Sparsity], body: Callable[..., Sequence[Any]]
+        self,
+        name: str,
+        inputs: list[ca.Sparsity],
+        outputs: list[ca.Sparsity],
+        body: Callable[..., Sequence[Any]],
+        errors: list[BaseException],
     ) -> None:
         super().__init__()
-        self._inputs, self._outputs, self._body = inputs, outputs, body
+        self._inputs, self._outputs, self._body, self._errors = inputs, outputs, body, errors
         self.construct(name, {})
 
     def get_n_in(self) -> int:
@@ -35,11 +40,22 @@ class _Function(ca.Callback):  # type: ignore[misc]
         return True
 
     def eval_buffer(self, arguments: Any, results: Any) -> int:
-        arrays = (np.zeros(0) if buffer is None else np.frombuffer(buffer) for buffer in arguments)
-        for buffer, values in zip(results, self._body(*arrays), strict=True):
-            if buffer is not None:
-                np.frombuffer(buffer)[:] = values
+        """CasADi would print an exception and go on. So it is kept, and all calls then answer 1, which means stop."""
+        try:
+            if not self._errors:
+                arrays = (np.zeros(0) if buffer is None else np.frombuffer(buffer) for buffer in arguments)
+                _fill(results, self._body(*arrays))
+        except BaseException as error:
+            self._errors.append(error)
+        if self._errors:
+            _fill(results, [1.0] * len(results))
         return 0
+
+
+def _fill(buffers: Any, outputs: Sequence[Any]) -> None:
+    for buffer, values in zip(buffers, outputs, strict=True):
+        if buffer is not None:
+            np.frombuffer(buffer)[:] = values
 
 
 def _sparsity(pattern: tuple[gise.Array, gise.Array], height: int, width: int) -> ca.Sparsity:
@@ -53,6 +69,8 @@ class Bridge:
     def __init__(self, nlp: gise.Nlp) -> None:
         self._nlp = nlp
         self._functions: list[ca.Function] = []
+        # What one of the functions has raised, and `solve` raises again.
+        self.errors: list[BaseException] = []
         size, count = len(nlp.start), len(nlp.constraint_lower)
         self._shapes = {
             "point": ca.Sparsity.dense(size, 1),
@@ -66,7 +84,7 @@ class Bridge:
     def function(self, name: str, inputs: str, outputs: str, body: Callable[..., Sequence[Any]]) -> ca.Function:
         """`inputs` and `outputs` list the names of their shapes."""
         given, returned = ([self._shapes[shape] for shape in side.split()] for side in (inputs, outputs))
-        self._functions.append(_Function(name, given, returned, body))
+        self._functions.append(_Function(name, given, returned, body, self.errors))
         return self._functions[-1]
 
     def hessian(self) -> ca.Function:
@@ -92,5 +110,11 @@ class Bridge:
             "nlp", solver, {"x": w, "f": objective(w), "g": constraints(w)}, quiet | no_extras | options
         )
         start = start or {"x0": nlp.start}
-        found = function(**start, lbx=nlp.lower, ubx=nlp.upper, lbg=nlp.constraint_lower, ubg=nlp.constraint_upper)
+        try:
+            found = function(**start, lbx=nlp.lower, ubx=nlp.upper, lbg=nlp.constraint_lower, ubg=nlp.constraint_upper)
+        except RuntimeError:
+            if not self.errors:
+                raise
+        if self.errors:
+            raise self.errors[0]
         return found["x"].full().ravel(), found["lam_g"].full().ravel(), function.stats()

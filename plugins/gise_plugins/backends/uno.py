@@ -36,6 +36,8 @@ class Uno:
         try:
             point, multipliers, stats = bridge.solve("uno", options)
         except RuntimeError as error:
+            if bridge.errors:
+                raise
             reason = f"Uno: {str(error).splitlines()[-1]}"
             return gise.NlpResult("failed", nlp.start, np.zeros(len(nlp.constraint_lower)), 0, reason)
         status = str(stats["return_status"]).lower()
