@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import inspect
+import re
 import shlex
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -28,7 +30,19 @@ def command(settings: Mapping[str, Any], factories: Factories) -> str:
         is_added = bool(dot) and kind in factories and _argument(key, factories) is None
         if value is not None or key in meant_null or is_added:
             words.append(f"{'++' * is_added}{key}={value if key in factories else _as_typed(value)}")
-    return shlex.join(["gise", *words])
+    return joined(["gise", *words])
+
+
+def joined(words: Iterable[str]) -> str:
+    """A command line for this system's shell."""
+    return " ".join(map(_for_windows, words)) if sys.platform == "win32" else shlex.join(words)
+
+
+def _for_windows(word: str) -> str:
+    """cmd.exe knows only double quotes. Backslashes are special only in front of one."""
+    if re.fullmatch(r"[\w+=:./\\-]+", word):
+        return word
+    return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""') + '"'
 
 
 def _argument(key: str, factories: Factories) -> inspect.Parameter | None:

@@ -23,7 +23,7 @@ from gise.lab.hydra_internals import Callbacks
 from gise.lab.job import INTERRUPTED, PREVIOUS
 from gise.lab.settings.schema import CHOICE
 from gise.lab.sweeps import worker
-from gise.lab.sweeps.plan import Plan, PlannedJob, occupying
+from gise.lab.sweeps.plan import Plan, PlannedJob, may_be_occupied
 
 # How long running jobs get to save their best round. Slurm allows 30 s between SIGTERM and SIGKILL.
 _GRACE_SECONDS = 20.0
@@ -118,7 +118,7 @@ class Launching:
     def _stop_workers(self, number: int, frame: FrameType | None) -> None:
         """joblib kills its workers at a KeyboardInterrupt, so they are asked first. A second Ctrl-C does not wait."""
         signal.signal(number, signal.default_int_handler if number == signal.SIGINT else signal.SIG_IGN)
-        for child in multiprocessing.active_children():
+        for child in [] if worker.ON_WINDOWS else multiprocessing.active_children():
             child.terminate()
         deadline = time.monotonic() + _GRACE_SECONDS
         while time.monotonic() < deadline and any(map(self._is_running, self._plan.jobs)):
@@ -126,10 +126,7 @@ class Launching:
         raise KeyboardInterrupt
 
     def _is_running(self, job: PlannedJob) -> bool:
-        if not worker.is_under_way(self._plan, job):
-            return False
-        with occupying(self._plan.folder / job.folder) as is_free:
-            return not is_free
+        return worker.is_under_way(self._plan, job) and may_be_occupied(self._plan.folder / job.folder)
 
 
 def _reason(error: BaseException) -> str:

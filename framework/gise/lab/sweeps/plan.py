@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from gise.errors import SettingsError
 from gise.extension.registry import DEFAULTS
-from gise.files import write_text
+from gise.files import locking, write_text
 from gise.lab import record
 from gise.lab.job import INTERRUPTED
 from gise.lab.settings.schema import CHOICE
@@ -115,17 +114,16 @@ def finished_result(folder: Path, sweep: float) -> dict[str, Any] | None:
 
 @contextmanager
 def occupying(folder: Path, wait: bool = False) -> Iterator[bool]:
-    """Yields whether this process now has the folder to itself. The lock ends with the process, however that ends."""
+    """Yields whether this process now has the folder to itself. On a file system without locks it always has."""
+    with locking(_lock_of(folder), math.inf if wait else 0) as is_locked:
+        yield is_locked is not False
+
+
+def may_be_occupied(folder: Path) -> bool:
+    with locking(_lock_of(folder), 0) as is_locked:
+        return not is_locked
+
+
+def _lock_of(folder: Path) -> Path:
     (folder / record.PRIVATE).mkdir(parents=True, exist_ok=True)
-    lock, is_free = FileLock(folder / record.PRIVATE / "lock"), True
-    try:
-        lock.acquire(blocking=wait)
-    except Timeout:
-        is_free = False
-    except NotImplementedError:
-        # Some clusters' file systems have no locks.
-        pass
-    try:
-        yield is_free
-    finally:
-        lock.release()
+    return folder / record.PRIVATE / "lock"

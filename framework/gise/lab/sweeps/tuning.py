@@ -43,6 +43,11 @@ class Tuning:
     def sweep(self, master: DictConfig, context: HydraContext) -> None:
         from unittest.mock import patch
 
+        if master.hydra.sweeper.get("storage") is not None:
+            raise SettingsError(
+                "hydra.sweeper.storage cannot be used: a stored study would count its trials twice when gise resume "
+                "replays them. Leave it out. The sweep's folder and MLflow hold every trial."
+            )
         sampler = master.hydra.sweeper.get("sampler") or {}
         if sampler.get("seed", 0) is None:
             sampler["seed"] = int(1000 * self._plan.started) % 2**31

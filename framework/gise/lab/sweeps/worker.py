@@ -9,6 +9,7 @@ import json
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from functools import cache
@@ -24,6 +25,8 @@ from gise.lab.hydra_internals import get_overrides_dirname
 from gise.lab.job import INTERRUPTED, Job, Place
 from gise.lab.sweeps.plan import Plan, PlannedJob, finished_result, occupying
 
+# There SIGTERM from another process kills at once, but Ctrl-C reaches all processes of the console.
+ON_WINDOWS = sys.platform == "win32"
 _TICKET = "_ticket"
 _asked_to_stop = threading.Event()
 
@@ -68,14 +71,47 @@ def run(config: DictConfig) -> int | None:
         hydra.job.num = facts["number"]
     folder, previous = Path(hydra.runtime.output_dir), facts["previous"] and Path(facts["previous"])
     place = Place(folder, Path(facts["start"]), list(hydra.overrides.task), facts["sweep"], facts["number"], previous)
-    if not multiprocessing.parent_process() or threading.current_thread() is not threading.main_thread():
+    if threading.current_thread() is not threading.main_thread():
         return _run_once(config, place)
+    if not multiprocessing.parent_process():
+        return _run_on_a_cluster(config, place) if _notices() else _run_once(config, place)
     _serve_the_sweep()
+    return _run_until_stopped(config, place)
+
+
+def _run_until_stopped(config: DictConfig, place: Place) -> int:
     status = INTERRUPTED
     with contextlib.suppress(KeyboardInterrupt), signals.handled_by(signal.default_int_handler, [signal.SIGTERM]):
         status = INTERRUPTED if _asked_to_stop.is_set() else _run_once(config, place) or 0
     if status == INTERRUPTED:
         _asked_to_stop.set()
+    return status
+
+
+def _notices() -> list[int]:
+    """The signals by which submitit hears of a time limit or a preemption. It ignores SIGTERM."""
+    owners = {n: type(getattr(signal.getsignal(n), "__self__", None)).__module__ for n in signal.Signals}
+    return [n for n, owner in owners.items() if owner.startswith("submitit.") and n.name not in ("SIGTERM", "SIGCONT")]
+
+
+def _run_on_a_cluster(config: DictConfig, place: Place) -> int:
+    """submitit would end the job on the spot. It is told of a preemption once the best round is saved, and requeues.
+
+    At the time limit it is not told, since the job would begin anew and meet the same limit.
+    """
+    heard: list[int] = []
+
+    def note(number: int, frame: object) -> None:
+        heard.append(number)
+        _asked_to_stop.set()
+        signal.raise_signal(signal.SIGTERM)
+
+    with signals.handled_by(note, _notices()):
+        status = _run_until_stopped(config, place)
+    if heard and status == INTERRUPTED:
+        handler: Any = signal.getsignal(heard[0])
+        if not handler.__self__.has_timed_out():
+            handler(heard[0], None)
     return status
 
 
@@ -122,14 +158,18 @@ def _mark_of(folder: Path) -> Path:
 @cache
 def _serve_the_sweep() -> None:
     """A worker of a pool hears of Ctrl-C from the sweep, as SIGTERM, and does not outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, (lambda *_: signal.raise_signal(signal.SIGTERM)) if ON_WINDOWS else signal.SIG_IGN)
     signal.signal(signal.SIGTERM, lambda *_: _asked_to_stop.set())
     parent: Any = multiprocessing.parent_process()
 
     def watch() -> None:
-        while os.getppid() == parent.pid:
-            time.sleep(0.5)
+        # Windows goes on naming a parent that is dead, but gives a handle to wait on.
+        if ON_WINDOWS:
+            parent.join()
+        else:
+            while os.getppid() == parent.pid:
+                time.sleep(0.5)
         os._exit(1)
 
-    if os.getppid() == parent.pid:
+    if parent.sentinel is not None if ON_WINDOWS else os.getppid() == parent.pid:
         threading.Thread(target=watch, daemon=True).start()

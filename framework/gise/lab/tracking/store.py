@@ -7,14 +7,17 @@ import os
 import socket
 import sqlite3
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from gise.files import replacing
+from gise.files import locking, replacing
 from gise.lab import passwords
 
 _PATIENCE = 3
+# The width of MLflow's column.
+_LONGEST_TAG = 8000
 _PORTS = {"http": 80, "https": 443, "postgresql": 5432, "mysql": 3306, "mssql": 1433}
 _QUIET = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
 # A busy server gets about 15 s, or as long as it asks for. MLflow's defaults would wait four minutes for a broken one.
@@ -35,13 +38,18 @@ class Store:
     def __init__(self, uri: str | None) -> None:
         address = passwords.revealed(uri or "") or os.environ.get("MLFLOW_TRACKING_URI") or "sqlite:///mlflow.db"
         if "://" not in address and address.endswith((".db", ".sqlite")):
-            address = f"sqlite:///{address}"
+            address = _escaped_address(address)
         self.file: Path | None = None
         if address.startswith("sqlite:///"):
             self.file = Path(unquote(address.removeprefix("sqlite:///").partition("?")[0])).resolve()
-            address = _sqlite_address(self.file)
-        self.address, self.shown = address, passwords.hidden(address)
+            address = _escaped_address(self.file)
+        self._address, self.shown = address, passwords.hidden(address)
         self.is_server = address.startswith(("http://", "https://"))
+
+    @property
+    def address(self) -> str:
+        """As MLflow needs it."""
+        return self._address if self.file is None else _sqlite_address(self.file)
 
     @property
     def artifacts(self) -> Path | None:
@@ -61,16 +69,17 @@ class Store:
             self._knock()
             return self._with_experiment(_client(self.address), experiment)
 
-        from filelock import FileLock
-
+        address = self.address
         self.file.parent.mkdir(parents=True, exist_ok=True)
         # Processes that meet on a fresh store would crash in its migrations.
-        with FileLock(f"{self.file}.lock", timeout=120):
+        with locking(Path(f"{self.file}.lock"), 120) as is_locked:
+            if is_locked is False:
+                raise TimeoutError("another process keeps the store locked")
             if not self.file.exists():
-                with replacing(self.file) as partial:
-                    _client(_sqlite_address(partial)).search_experiments()
+                with replacing(self.file) as new:
+                    _create(new)
             _follow(self.file)
-            return self._with_experiment(_client(self.address), experiment)
+            return self._with_experiment(_client(address), experiment)
 
     def _knock(self) -> None:
         """Clients retry when nobody answers, which is only worth it for a server that is there."""
@@ -86,9 +95,11 @@ class Store:
                 return
             except requests.RequestException as error:
                 raise ConnectionError("the server does not answer") from error
-        elif parts.hostname:
-            port = parts.port or _PORTS.get(parts.scheme.partition("+")[0], 0)
-            socket.create_connection((parts.hostname, port), _PATIENCE).close()
+            return
+        # Other schemes name a profile there, and PostgreSQL may name several hosts or a socket's folder.
+        port, host = _PORTS.get(parts.scheme.partition("+")[0]), parts.netloc.rpartition("@")[2]
+        if port and parts.hostname and not {",", "%"} & set(host):
+            socket.create_connection((parts.hostname, parts.port or port), _PATIENCE).close()
 
     def _with_experiment(self, client: Any, name: str) -> tuple[Any, str]:
         found = client.get_experiment_by_name(name)
@@ -103,6 +114,26 @@ class Store:
         if found.lifecycle_stage == "deleted":
             raise LookupError(f"the experiment '{name}' was deleted. Restore it, or set tracking.experiment")
         return client, found.experiment_id
+
+
+def _create(file: Path) -> None:
+    """MLflow keeps its connections for the life of the process, and Windows cannot rename a file that is open."""
+    from sqlalchemy import event
+    from sqlalchemy.engine import Engine
+
+    engines = set()
+
+    def note(connection: Any, *_: object) -> None:
+        if connection.engine.url.database == str(file):
+            engines.add(connection.engine)
+
+    event.listen(Engine, "engine_connect", note)
+    try:
+        _client(_sqlite_address(file)).search_experiments()
+    finally:
+        event.remove(Engine, "engine_connect", note)
+        for engine in engines:
+            engine.dispose()
 
 
 def _follow(file: Path) -> None:
@@ -130,11 +161,25 @@ def _follow(file: Path) -> None:
 
 
 def _path(uri: str) -> Path:
-    return Path(unquote(urlsplit(uri).path))
+    from urllib.request import url2pathname
+
+    parts = urlsplit(uri)
+    # A host is a share of Windows.
+    return Path(url2pathname(parts.path if parts.netloc in ("", "localhost") else f"//{parts.netloc}{parts.path}"))
+
+
+def _escaped_address(file: str | Path) -> str:
+    return "sqlite:///" + str(file).replace("%", "%25").replace("?", "%3F")
 
 
 def _sqlite_address(file: Path) -> str:
-    return f"sqlite:///{file}"
+    """SQLAlchemy cuts an address at `?`, and decodes `%` only since its version 2.1."""
+    from sqlalchemy.engine import make_url
+
+    for address in (f"sqlite:///{file}", _escaped_address(file)):
+        if make_url(address).database == str(file):
+            return address
+    raise ValueError("SQLAlchemy before 2.1 cannot open a path with ? in it. Upgrade it, or set tracking.uri")
 
 
 def _client(address: str) -> Any:
@@ -142,4 +187,15 @@ def _client(address: str) -> Any:
 
     for library in ("mlflow", "alembic", "urllib3"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
-    return mlflow.MlflowClient(address)
+    client = mlflow.MlflowClient(address)
+    client.create_run = partial(_create_run, client.create_run)
+    return client
+
+
+def _create_run(create: Any, experiment_id: str, start_time: Any = None, tags: Any = None, run_name: Any = None) -> Any:
+    """MLflow does not shorten these tags, and PostgreSQL would refuse the whole run for one that is too long."""
+    fitting = {
+        key: f"{value[: _LONGEST_TAG - 3]}..." if isinstance(value, str) and len(value) > _LONGEST_TAG else value
+        for key, value in (tags or {}).items()
+    }
+    return create(experiment_id, start_time, fitting, run_name)
