@@ -7,7 +7,7 @@ PIP ?= pip
 SLOW := end_to_end lab solver extension assessment/test_convergence.py \
 	model/black_boxes model/numpy_rules model/test_pickling.py
 
-.PHONY: run suite quick test lint ui docs
+.PHONY: run suite quick test lint ui docs matrix
 
 run: .venv/ready
 	$(BIN)/python run.py $(ARGS)
@@ -21,6 +21,10 @@ ui: .venv/ready
 
 docs: .venv/ready-to-test
 	$(BIN)/mkdocs build --strict
+
+# The oldest Python with the lowest versions, and the newest with the newest. ONLY=oldest or ONLY=newest picks one.
+matrix: .venv/ready-to-test
+	$(BIN)/python .ci/matrix.py $(ONLY)
 
 quick: .venv/ready-to-test
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(SLOW:%=--ignore=tests/%)
