@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import csv
 import shutil
 
 from experiments.sweeping import Lab, parser, table
+from gise.lab.comparing import entries_of, read_runs
+from gise.report.comparison.ranking import Ranking
 
 _SMALL = ["problem=linear_quadratic,moon_lander", "max_rounds=4", "max_seconds=null"]
 
@@ -13,7 +14,7 @@ _SMALL = ["problem=linear_quadratic,moon_lander", "max_rounds=4", "max_seconds=n
 def study(lab: Lab) -> None:
     # A job that crashes counts against its method, and does not end the study.
     folder = lab.run("sweep", ["experiment=study_methods"], _SMALL, check=False)
-    header, *rows = csv.reader((folder / "ranking.csv").read_text(encoding="utf-8").splitlines())
+    header, *rows = Ranking(entries_of(read_runs([folder]), folder)).table()
     shutil.copy(folder / "profile.png", lab.folder / "figure.png")
     lab.report(table(header, rows))
 

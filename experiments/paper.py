@@ -1,20 +1,25 @@
-"""The studies of Elgindy's paper, with their figures: `python -m experiments.paper STUDY`."""
+"""The studies of Elgindy's paper, with their figures: `python -m experiments.paper STUDY`.
+
+`python -m experiments.paper all` runs them all, and writes their tables and figures into docs/paper.md.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import re
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import gise
+from experiments.alpha import study as alpha
 from experiments.sweeping import Job, Lab, parser, table
+from experiments.theorems import operations, theorems
 
-_EXACT_CONTROLS: dict[str, Callable[[gise.Array], gise.Array]] = {
-    "breakwell": lambda t: -20 / 3 * np.maximum(1 - np.minimum(t, 1 - t) / 0.3, 0),
-    "nonsmooth": lambda t: t / 2,
-}
+_DOCS = Path(__file__).resolve().parents[1] / "docs"
 _FLOOR = 1e-17
 
 
@@ -35,7 +40,7 @@ def _draw(axes: Axes, solution: gise.Solution, names: Sequence[str], title: str)
 
 def _draw_control_error(axes: Axes, solution: gise.Solution, title: str) -> float:
     t = np.linspace(solution.t0, solution.tf, 800)
-    errors = np.abs(solution["u"](t) - _EXACT_CONTROLS[solution.name](t))
+    errors = np.abs(solution["u"](t) - gise.get_problem(solution.name).exact["u"](t))
     axes.semilogy(t, errors + _FLOOR)
     axes.set(title=title, xlabel="t")
     return float(errors.max())
@@ -53,7 +58,7 @@ def tangent(lab: Lab) -> None:
         if job.solution is not None:
             _draw(axes, job.solution, ["x", "u"], title)
     figure.savefig(lab.folder / "figure.png", dpi=90)
-    rows = [(job.settings["refinement"], job.result["status"], f"{job.result['cost']:.12g}") for job in jobs]
+    rows = [(job.settings["refinement"], job.result["status"], f"{job.result['cost']:.4g}") for job in jobs]
     lab.report(table(["refinement", "status", "cost"], rows))
 
 
@@ -66,7 +71,7 @@ def tangent_degrees(lab: Lab) -> None:
     figure, panels = _panels(1, 3)
     for axes, (title, values) in zip(panels[0], {"cost": costs, **lasts}.items(), strict=True):
         figure.colorbar(axes.imshow(np.reshape(values, costs.shape), aspect="auto", origin="lower"), ax=axes)
-        axes.set_xticks(range(0, len(alphas), 4), [f"{alpha:g}" for alpha in alphas[::4]])
+        axes.set_xticks(range(0, len(alphas), 4), [f"{value:g}" for value in alphas[::4]])
         axes.set_yticks(range(len(nodes)), list(map(str, nodes)))
         axes.set(title=title, xlabel="α", ylabel="N")
     figure.savefig(lab.folder / "figure.png", dpi=90)
@@ -75,6 +80,21 @@ def tangent_degrees(lab: Lab) -> None:
         for count, row in zip(nodes, costs, strict=True)
     ]
     lab.report(table(["N", "NLPs solved", "least cost", "greatest cost"], rows))
+
+
+def starts(lab: Lab) -> None:
+    """The three examples with the published settings, from the paper's starts: all coefficients 0, or all 1."""
+    settings = ["experiment=paper_tangent,paper_breakwell,paper_nonsmooth", "start=coefficients", "start.value=0,1"]
+    jobs = lab.sweep("sweep", settings, ["experiment=paper_nonsmooth"], check=False)
+    figure, panels = _panels(len(jobs) // 2, 2)
+    rows = []
+    for axes, job in zip(panels.ravel(), jobs, strict=True):
+        problem, value = job.settings["problem"], f"{job.settings['start.value']:g}"
+        if job.solution is not None:
+            _draw(axes, job.solution, ["x", "u"], f"{problem}, from {value}")
+        rows.append((problem, value, job.result["status"], f"{job.solution.cost:.6f}" if job.solution else "-"))
+    figure.savefig(lab.folder / "figure.png", dpi=70)
+    lab.report(table(["example", "all coefficients", "status", "cost"], rows))
 
 
 def adaptive(lab: Lab) -> None:
@@ -89,7 +109,7 @@ def adaptive(lab: Lab) -> None:
             _draw(control, solution, ["u"], "control")
             worst = _draw_control_error(error, solution, "error of the control")
             edges = ", ".join(f"{tau:.4f}" for tau in 2 * solution.edges[1:-1] / solution.tf - 1)
-            rows.append((title, f"{solution.cost:.12g}", edges or "none", f"{worst:.1e}"))
+            rows.append((title, f"{solution.cost:.6f}", edges or "none", f"{worst:.0e}"))
     figure.savefig(lab.folder / "figure.png", dpi=80)
     lab.report(table(["run", "cost", "inner edges in τ", "worst error of the control"], rows))
 
@@ -121,17 +141,38 @@ def control_error(lab: Lab) -> None:
     figure, panels = _panels(3, 3)
     rows = []
     for axes, job in zip(panels.ravel(), lab.sweep("sweep", settings, ["basis.alpha=0,0.5"]), strict=False):
-        alpha = f"{job.settings['basis.alpha']:g}"
-        worst = f"{_draw_control_error(axes, job.solution, f'α = {alpha}'):.1e}" if job.solution else "not solved"
-        rows.append((alpha, worst))
+        value = f"{job.settings['basis.alpha']:g}"
+        worst = f"{_draw_control_error(axes, job.solution, f'α = {value}'):.1e}" if job.solution else "not solved"
+        rows.append((value, worst))
     figure.savefig(lab.folder / "figure.png", dpi=70)
     lab.report(table(["α", "worst error of the control"], rows))
 
 
-STUDIES = {study.__name__: study for study in (tangent, tangent_degrees, adaptive, breakwell_alpha, control_error)}
+STUDIES = {
+    study.__name__: study
+    for study in (tangent, tangent_degrees, starts, adaptive, breakwell_alpha, control_error, theorems, operations)
+}
+
+
+def marked(name: str) -> re.Pattern[str]:
+    """Where a study's table stands in the manual."""
+    return re.compile(rf"(?<=<!-- {name} -->\n\n).*?(?=\n<!-- end -->)", re.DOTALL)
+
+
+def publish(name: str, folder: Path) -> None:
+    page, picture = _DOCS / "paper.md", f"images/paper-{name.replace('_', '-')}.png"
+    text, own = page.read_text(encoding="utf-8"), (folder / "table.md").read_text(encoding="utf-8")
+    page.write_text(marked(name).sub(lambda _: own, text), encoding="utf-8")
+    if picture in text:
+        shutil.copy(folder / "figure.png", _DOCS / picture)
+
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
-    arguments.add_argument("study", choices=list(STUDIES))
+    arguments.add_argument("study", choices=[*STUDIES, "all"])
     options = arguments.parse_args()
-    STUDIES[options.study](Lab(options, options.study))
+    is_all = options.study == "all"
+    for name, study in (STUDIES | {"alpha": alpha} if is_all else {options.study: STUDIES[options.study]}).items():
+        study(lab := Lab(options, name))
+        if is_all and not options.small:
+            publish(name, lab.folder)

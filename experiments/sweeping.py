@@ -30,10 +30,11 @@ class Lab:
 
     def __init__(self, options: argparse.Namespace, study: str) -> None:
         self.folder: Path = options.out / study
+        self.folder.mkdir(parents=True, exist_ok=True)
         self._small, self._overrides = options.small, options.overrides
 
-    def sweep(self, name: str, settings: Sequence[str], small: Sequence[str] = ()) -> list[Job]:
-        files = self.run(name, settings, small).glob("*/run.json")
+    def sweep(self, name: str, settings: Sequence[str], small: Sequence[str] = (), check: bool = True) -> list[Job]:
+        files = self.run(name, settings, small, check).glob("*/run.json")
         return [_job(file.parent) for file in sorted(files, key=lambda file: int(file.parent.name))]
 
     def run(self, name: str, settings: Sequence[str], small: Sequence[str], check: bool = True) -> Path:

@@ -17,12 +17,16 @@ from experiments.benchmark.standard_cases import STANDARD
 _LONGEST_ALONE = 75
 
 
-def _race(part: str, problems: Sequence[str], quadratures: Sequence[str], options: argparse.Namespace) -> Iterator[str]:
+def _race(
+    part: str, problems: Sequence[str], quadratures: Sequence[str], options: argparse.Namespace, goal: float = race.GOAL
+) -> Iterator[str]:
     entries, timer = [], Timer(options.repeats, options.longest)
     for problem in problems:
         if not options.only or problem in options.only:
             print(problem, flush=True)
-            entries += race.race(timer, problem, options.peers, options.quadratures or quadratures, options.search)
+            # Only the standard problems are stated for ASSET.
+            peers = [peer for peer in options.peers if peer != "asset" or problem in STANDARD]
+            entries += race.race(timer, problem, peers, options.quadratures or quadratures, options.search, goal)
     if entries:
         (options.out / f"{part}.json").write_text(json.dumps([asdict(entry) for entry in entries], indent=1))
         race.draw(entries, options.out / f"{part}.png")
@@ -32,6 +36,11 @@ def _race(part: str, problems: Sequence[str], quadratures: Sequence[str], option
 def standard(options: argparse.Namespace) -> Iterator[str]:
     """eight standard problems, beside the peers"""
     return _race("standard", ["moon_lander"] if options.small else list(STANDARD), ["obgim", "gauss"], options)
+
+
+def rough(options: argparse.Namespace) -> Iterator[str]:
+    """the same to four digits"""
+    return _race("rough", ["moon_lander"] if options.small else list(STANDARD), [], options, goal=1e-4)
 
 
 def real(options: argparse.Namespace) -> Iterator[str]:
@@ -71,7 +80,7 @@ def commit(options: argparse.Namespace) -> Iterator[str]:
 
 
 PARTS: dict[str, Callable[[argparse.Namespace], Iterator[str]]] = {
-    part.__name__: part for part in (standard, real, tables, size, again, commit)
+    part.__name__: part for part in (standard, rough, real, tables, size, again, commit)
 }
 
 

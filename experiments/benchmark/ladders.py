@@ -23,13 +23,16 @@ def relative_error(run: Run, optimum: float) -> float:
 def _ladders(peer: str, problem: str) -> list[list[str]]:
     if peer == "maptor":
         return [["scaled:" * (problem in REAL) + tolerance for tolerance in _TOLERANCES]]
+    if peer == "asset":
+        fixed = [[f"{scheme}:{count}" for count in (4, 8, 16, 32, 64, 128, 256)] for scheme in ("LGL3", "LGL5", "LGL7")]
+        return [*fixed, ["LGL3:16:adaptive"], ["LGL5:16:adaptive"]]
     meshes = [*_MESHES[2:], "128x8"] if problem in REAL else _MESHES
     return [[f"{method}:{mesh}" for mesh in meshes] for method in ("lgr", "lgl")]
 
 
 def kept_setting(peer: str, problem: str, goal: float) -> str | None:
-    kept = json.loads(_FILE.read_text()).get(f"{peer} {problem}")
-    return str(kept["setting"]) if kept and math.isclose(kept["goal"], goal) else None
+    kept: str | None = json.loads(_FILE.read_text()).get(f"{peer} {problem} {goal:.0e}")
+    return kept
 
 
 def search(timer: Timer, peer: str, problem: str, optimum: float, goal: float) -> str:
@@ -51,6 +54,6 @@ def search(timer: Timer, peer: str, problem: str, optimum: float, goal: float) -
     if not tried:
         raise SystemExit(f"{peer} cannot run {problem} at all, so its statement needs mending.")
     best = min(tried)[-1]
-    kept = json.loads(_FILE.read_text()) | {f"{peer} {problem}": {"setting": best, "goal": float(f"{goal:.12g}")}}
+    kept = json.loads(_FILE.read_text()) | {f"{peer} {problem} {goal:.0e}": best}
     _FILE.write_text("{\n" + ",\n".join(f'  "{key}": {json.dumps(kept[key])}' for key in sorted(kept)) + "\n}\n")
     return best

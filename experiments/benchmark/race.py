@@ -59,9 +59,11 @@ def peer_entry(timer: Timer, peer: str, problem: str, optimum: float, goal: floa
     return Entry(problem, peer, setting, goal, ladders.relative_error(run, optimum), run)
 
 
-def race(timer: Timer, name: str, peers: Sequence[str], quadratures: Sequence[str], anew: bool) -> list[Entry]:
+def race(
+    timer: Timer, name: str, peers: Sequence[str], quadratures: Sequence[str], anew: bool, goal: float = GOAL
+) -> list[Entry]:
     problem = gise.get_problem(name)
-    optimum, goal = problem.optimum or math.nan, max(GOAL, 3 * (problem.accuracy or 0))
+    optimum, goal = problem.optimum or math.nan, max(goal, 3 * (problem.accuracy or 0))
     entries = [peer_entry(timer, peer, name, optimum, goal, anew) for peer in peers]
     settings: dict[str, dict[str, object]] = {each: {"quadrature": each} for each in quadratures}
     for solver, keywords in (settings | ({AT_GOAL: {"tol": goal}} if goal > GOAL else {})).items():

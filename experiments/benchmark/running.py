@@ -18,7 +18,7 @@ from experiments.benchmark.sheets import sheet_of
 
 Run: TypeAlias = dict[str, Any]
 ROOT = Path(__file__).resolve().parents[2]
-PEERS = {"maptor": "maptor==0.2.1", "yapss": "yapss==0.2.3"}
+PEERS = {"maptor": "maptor==0.2.1", "yapss": "yapss==0.2.3", "asset": "asset-asrl==0.5.1 casadi"}
 # Seconds: at most for a package's imports, and the mean time of a run beyond which fewer are made.
 _IMPORTS, _WORTH_REPEATING = 3, 1.5
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -32,7 +32,9 @@ def python_with(package: str, peers: dict[str, str] = PEERS) -> Path:
     if not (home / "ready").exists():
         print(f"Installing {peers[package]} into {home}", flush=True)
         venv.create(home, clear=True, symlinks=True, with_pip=True)
-        subprocess.run([home / "bin" / "python", "-m", "pip", "install", "--quiet", peers[package]], check=True)
+        subprocess.run(
+            [home / "bin" / "python", "-m", "pip", "install", "--quiet", *peers[package].split()], check=True
+        )
         (home / "ready").touch()
     return home / "bin" / "python"
 

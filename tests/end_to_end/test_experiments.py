@@ -11,8 +11,10 @@ from experiments.benchmark.case import toolbox
 from experiments.benchmark.cases import CASES
 from experiments.benchmark.sheets import sheet_of
 from experiments.benchmark.with_gise import build
-from experiments.paper import STUDIES
+from experiments.paper import STUDIES, marked
 from gise.model.statement.statement import column
+
+QUICK_STUDIES = ["tangent", "adaptive", "theorems", "operations"]
 
 
 def launch(*arguments):
@@ -20,13 +22,28 @@ def launch(*arguments):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("study", [*STUDIES, "alpha"])
+@pytest.mark.parametrize("study", [*(name for name in STUDIES if name not in QUICK_STUDIES), "alpha"])
 def test_a_small_version_of_each_study(study, tmp_path):
     command = ["experiments.alpha"] if study == "alpha" else ["experiments.paper", study]
     launch(*command, "--small", "--out", tmp_path, "--set", "tracking=none")
     table = (tmp_path / study / "table.md").read_text()
     assert (tmp_path / study / "figure.png").stat().st_size > 10_000
     assert len(table.splitlines()) >= 4 and "nan" not in table
+
+
+@pytest.mark.parametrize("study", QUICK_STUDIES)
+def test_the_manual_has_the_tables_of_the_quick_studies(study, tmp_path):
+    launch("experiments.paper", study, "--small", "--out", tmp_path, "--set", "tracking=none")
+    table = (tmp_path / study / "table.md").read_text(encoding="utf-8")
+    written = marked(study).search((ROOT / "docs/paper.md").read_text(encoding="utf-8"))[0]
+    assert written == table, "Run: python -m experiments.paper all"
+    assert (tmp_path / study / "figure.png").stat().st_size > 10_000
+
+
+@pytest.mark.long
+def test_a_small_study_of_schemes(tmp_path):
+    launch("experiments.schemes", "--small", "--out", tmp_path, "--set", "tracking=none")
+    assert re.search(r"hermite_simpson \| [34]\.", (tmp_path / "schemes/table.md").read_text())
 
 
 def test_a_small_study_of_methods(tmp_path):

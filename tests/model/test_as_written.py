@@ -170,3 +170,15 @@ def test_an_mx_symbol_is_refused_and_an_mx_function_is_called():
     solving = ca.Function("solving", [q], [ca.solve(2 * ca.MX.eye(2) + q * ca.MX.ones(2, 2), ca.DM([1, 1]))[0]])
     written = gise.solve(drifting(lambda _, x: 1 / (2 + 2 * x))).cost
     assert relative_error(gise.solve(drifting(lambda _, x: solving(x))), written) < 1e-8
+
+
+def test_one_norm_in_both_a_limit_and_the_cost():
+    """Full thrust, a coast and full braking: each burn lasts 1 s to go 3 m in 4 s."""
+    problem = gise.Problem("hop", t0=0, tf=4)
+    problem.state("r", initial=[0, 0], final=[1.8, 2.4], size=2)
+    v, a = problem.state("v", initial=0, final=0, size=2), problem.control("a", size=2)
+    problem.dynamics(r=v, v=a)
+    thrust = np.linalg.norm(a)
+    problem.constrain(thrust <= 1)
+    problem.minimize(problem.integral(thrust))
+    assert gise.solve(problem, max_seconds=60).cost == pytest.approx(2, rel=1e-7)

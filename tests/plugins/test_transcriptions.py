@@ -56,9 +56,9 @@ def test_the_order_of_the_cost(scheme, nodes, order):
 
 def two_legs():
     """At most at speed 1 to x = 1, and then at most at speed 2 to x = 3: two seconds."""
-    problem = gise.Problem("two_legs", t0=0, tf=gise.Free(0.2, 10))
+    problem = gise.Problem("two_legs")
     for name, speed, ends in (("slow", 1, {"initial": 0, "final": 1}), ("fast", 2, {"final": 3})):
-        phase = problem.phase(name, duration=gise.Free(0.1, 5))
+        phase = problem.phase(name, duration=gise.Free(0.1, 5), **({"t0": 0} if speed == 1 else {}))
         phase.state("x", **ends)
         u = phase.control("u", lower=0)
         phase.constrain(u**2 <= speed**2)
@@ -97,7 +97,10 @@ def test_a_path_equality(scheme):
 def test_refinement_reaches_the_optimum(scheme, refinement):
     problem = gise.get_problem("linear_quadratic")
     solution = gise.solve(problem, 1e-6, transcription=scheme, refinement=refinement, mesh={"elements": 2, "nodes": 1})
-    assert solution.cost == pytest.approx(problem.optimum, abs=2e-6)
+    # The ph rule bounds the error that each element adds, and not that of the cost.
+    assert solution.cost == pytest.approx(
+        problem.optimum, abs=1e-6 * (len(solution.mesh) + 1 if refinement == "ph" else 2)
+    )
 
 
 def test_ph_stops_by_its_own_estimate_which_the_history_keeps(tmp_path):

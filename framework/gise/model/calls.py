@@ -3,8 +3,25 @@
 from __future__ import annotations
 
 import itertools
+from abc import ABC, abstractmethod
 
 import casadi as ca
+
+from gise.arrays import Array
+
+
+class Numerical(ABC):
+    """The source of a call that can give its derivatives at many points at once."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]:
+        """The numbers of its arguments and of its results."""
+
+    @abstractmethod
+    def derivatives(self, points: Array, order: int, is_rough: bool) -> list[Array]:
+        """Of each order up to that one, shaped (points, arguments…, results). Rough second ones have a few digits."""
+
 
 _numbers = itertools.count(1)
 # By the function's name. An entry lasts while any expression calls that function.

@@ -118,7 +118,9 @@ class Layout:
         inner = builder.unknowns.add((len(elements) - 1, len(phase.states)), self._state_sizes[:-1])
         # The states at each edge. Sharing these unknowns is what makes the states continuous.
         self.edge_states = np.concatenate([phase.end_indices[:1], inner, phase.end_indices[1:]])
-        shapes = element_shapes(phase, elements, guarded, method, self._stiffness.max(axis=1, initial=1) > 1)
+        # Radau collocation also asks a black box for a fifth as many points.
+        are_damped = (self._stiffness.max(axis=1, initial=1) > 1) | phase.integrands.calls_numerical_functions
+        shapes = element_shapes(phase, elements, guarded, method, are_damped)
         self.blocks = [self._add_block(shape, np.array(chosen)) for shape, chosen in shapes.items()]
         self._start_blocks()
         # The states and controls just inside each element, shaped (elements, 2 ends, variables).

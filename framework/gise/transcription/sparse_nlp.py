@@ -17,6 +17,7 @@ from gise.transcription.terms import NO_ROW, Term
 
 # The paper's feasibility tolerance. It is the slack of equations that outnumber the unknowns.
 SLACK = 1e-10
+_MOST_DENSE_ENTRIES = 250_000
 # The cost's scale is at least this share of how much it changes when every unknown moves by its size.
 _LEAST_COST = 1e-10
 # That change is no scale if it is this many times the one for moves in proportion to the unknowns themselves.
@@ -63,10 +64,6 @@ class SparseNlp(Nlp):
         self._cost_size, self._constraint_sizes = float(row_sizes[COST]), row_sizes[self._kept]
         self.constraint_lower = rows.lower[self._kept] / self._constraint_sizes
         self.constraint_upper = rows.upper[self._kept] / self._constraint_sizes
-        equal = self.constraint_lower == self.constraint_upper
-        if slack or equal.sum() > len(self.start):
-            self.constraint_lower[equal] -= SLACK
-            self.constraint_upper[equal] += SLACK
 
         self._cost_columns = self._jacobian.columns[self._in_gradient]
         self.jacobian_pattern = (
@@ -75,6 +72,26 @@ class SparseNlp(Nlp):
         )
         self.hessian_pattern = (self._hessian.rows, self._hessian.columns)
         self._jacobian_sizes = self._constraint_sizes.take(self.jacobian_pattern[0])
+        equal = self.constraint_lower == self.constraint_upper
+        self._slackened = equal & (slack or equal.sum() > len(self.start))
+        self.constraint_lower[self._slackened] -= SLACK
+        self.constraint_upper[self._slackened] += SLACK
+
+    def drop_slack(self) -> bool:
+        """Make true equations of those with slack, if they are independent. Returns whether it did."""
+        rows, self._slackened = self._slackened, np.zeros_like(self._slackened)
+        if is_possible := bool(rows.any()) and self._are_independent(rows):
+            self.constraint_upper[rows] = self.constraint_lower[rows] = self.constraint_lower[rows] + SLACK
+        return is_possible
+
+    def _are_independent(self, rows: Array) -> bool:
+        """Whether their gradients are, at a point of no special kind."""
+        if len(rows) * len(self.start) > _MOST_DENSE_ENTRIES:
+            return False
+        jacobian = np.zeros((len(rows), len(self.start)))
+        jacobian[self.jacobian_pattern] = self.jacobian(self.start + 0.01 * np.sin(np.arange(1, len(self.start) + 1)))
+        self._undefined_at = None
+        return bool(np.isfinite(jacobian).all() and np.linalg.matrix_rank(jacobian[rows], rtol=SLACK) == rows.sum())
 
     def objective(self, w: Array) -> float:
         return float(self._rows(w)[COST] / self._cost_size)

@@ -33,13 +33,17 @@ def bead_slopes(v, theta):
     return [[sin, v * cos], [-cos, v * sin], [0, -GRAVITY * sin]]
 
 
-def brachistochrone(function=bead, jacobian=None, unit=1.0):
+def brachistochrone(function=bead, jacobian=None, unit=1.0, vectorized=False):
     p = gise.Problem("bead", t0=0, tf=gise.Free(0.5, 10, guess=2))
     p.state("x", initial=0, final=10 * unit)
     p.state("y", initial=10 * unit, final=5 * unit)
     v = p.state("v", initial=0, guess=gise.Ramp(0, 10 * unit))
     theta = p.control("theta", lower=-np.pi, upper=np.pi, guess=gise.Ramp(0.1, 1.7))
-    p.dynamics(dict(zip("xyv", gise.blackbox(function, size=3, jacobian=jacobian)(v, theta), strict=True)))
+    p.dynamics(
+        dict(
+            zip("xyv", gise.blackbox(function, size=3, jacobian=jacobian, vectorized=vectorized)(v, theta), strict=True)
+        )
+    )
     p.minimize(p.tf)
     return p
 
@@ -267,3 +271,40 @@ def test_a_controller_steps_through_a_box():
 def test_misuse_is_refused(slip, words):
     with pytest.raises(gise.ProblemError, match=words):
         slip()
+
+
+class Counted:
+    def __init__(self):
+        self.calls = self.points = 0
+
+    def __call__(self, v, theta):
+        self.calls, self.points = self.calls + 1, self.points + np.size(v)
+        return [v * np.sin(theta), -v * np.cos(theta), GRAVITY * np.cos(theta)]
+
+
+def all_bead_slopes(v, theta):
+    sin, cos = np.sin(theta), np.cos(theta)
+    return [[sin, v * cos], [-cos, v * sin], [0, -GRAVITY * sin]]
+
+
+@pytest.mark.parametrize("jacobian", [None, all_bead_slopes])
+def test_a_vectorized_box_gets_many_points_at_once(jacobian):
+    function = Counted()
+    solution = gise.solve(brachistochrone(function, jacobian, vectorized=True))
+    assert solution.success and solution.cost == pytest.approx(LEAST_TIME, rel=1e-9)
+    assert function.points > 10 * function.calls
+
+
+def test_nested_vectorized_boxes_with_an_array_argument():
+    total = gise.blackbox(lambda pair: pair[0] + pair[1], vectorized=True)
+    half = gise.blackbox(lambda value, by: value / by, vectorized=True)
+    solution = gise.solve(steered(lambda x, u: half(total(gise.array([u, 3 * u])), by=2)))
+    assert solution.cost == pytest.approx(1 / 4, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("function", "words"), [(lambda u: float(u[0]), "last axis"), (lambda u: u if u > 0 else u / 2, "ambiguous")]
+)
+def test_a_box_that_is_not_vectorized_as_it_claims(function, words):
+    with pytest.raises(gise.ProblemError, match=words):
+        gise.solve(steered(lambda x, u: gise.blackbox(function, vectorized=True)(u)))

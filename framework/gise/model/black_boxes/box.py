@@ -18,26 +18,30 @@ from gise.model.statement import variables
 
 
 def blackbox(
-    function: Callable[..., Any] | None = None, size: int | None = None, jacobian: Callable[..., Any] | None = None
+    function: Callable[..., Any] | None = None,
+    size: int | None = None,
+    jacobian: Callable[..., Any] | None = None,
+    vectorized: bool = False,
 ) -> Callable[..., Any]:
     """Make a Python function of numbers callable on symbols. It also serves as a decorator.
 
     `function` gets a float for each scalar symbol and an array for each array of them, and other arguments as they
     are. It returns one number, or `size` of them. `jacobian` takes the same arguments, and returns a row for each
     result with a column for each component of the arguments. Without it the derivatives are numerical.
+    With `vectorized`, both get all points at once along a further last axis, and return their results along it.
 
     Raises:
         ProblemError: If `function` or `jacobian` is not a function.
     """
     if function is None:
-        return partial(blackbox, size=size, jacobian=jacobian)
+        return partial(blackbox, size=size, jacobian=jacobian, vectorized=vectorized)
     if not callable(function) or is_symbolic(function):
         raise ProblemError(f"blackbox takes a function, as in gise.blackbox(f)(x), not {function!r}.")
     name = str(getattr(function, "__name__", None) or type(function).__name__)
     variables.labels(name, size)
     if jacobian is not None and not callable(jacobian):
         raise ProblemError(f"The jacobian of the black box '{name}' must be a function, not {jacobian!r}.")
-    return _BlackBox(name, function, size, jacobian)
+    return _BlackBox(name, function, size, jacobian, bool(vectorized))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,7 @@ class _BlackBox:
     function: Callable[..., Any]
     size: int | None
     jacobian: Callable[..., Any] | None
+    vectorized: bool = False
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         if not is_symbolic([*arguments, *keywords.values()]):
@@ -61,6 +66,6 @@ class _BlackBox:
             return slot
 
         given = [slotted(argument) for argument in arguments], {key: slotted(item) for key, item in keywords.items()}
-        site = Site(self.name, self.function, self.jacobian, *given, len(entries), self.size or 1)
+        site = Site(self.name, self.function, self.jacobian, *given, len(entries), self.size or 1, self.vectorized)
         result = wrap(Call(site).function()(ca.vertcat(*entries)))
         return result if self.size is None else np.atleast_1d(result)

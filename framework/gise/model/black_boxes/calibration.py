@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from gise.arrays import Array
-from gise.model.black_boxes.differences import Function, moved, slope
+from gise.model.black_boxes.differences import Function, slope
 
 _EPSILON = float(np.finfo(float).eps)
 # Medians over this many points ignore one that lies at a kink.
@@ -38,13 +38,13 @@ class Calibration:
 
     @classmethod
     def at(cls, function: Function, visited: Array) -> Self:
-        """From points that the solver has visited, one to a row."""
+        """From points that the solver has visited, one to a row. The function takes any axes before the last."""
         low, high = np.quantile(visited, [0.1, 0.9], axis=0)
         sizes = np.maximum(np.abs(low), np.abs(high))
         # An argument such as a late time varies on a scale far below its size.
         scales = np.where(sizes > 0, np.clip(high - low, 1e-2 * sizes, sizes), 1.0)
         points = visited[((np.arange(_SAMPLES) + 0.4) / _SAMPLES * len(visited)).astype(int)]
-        magnitudes = np.abs([function(point) for point in points]).max(axis=0)
+        magnitudes = np.abs(function(points)).max(axis=0)
         axes = [_Axis(function, points, k, scales[k], max(sizes[k], 1.0), magnitudes) for k in range(len(sizes))]
         spans = magnitudes + sum(axis.slopes * size for axis, size in zip(axes, sizes, strict=True))
         noise = _worst(np.max([axis.noise for axis in axes], axis=0), spans)
@@ -62,6 +62,7 @@ class _Axis:
         self, function: Function, points: Array, axis: int, scale: float, reach: float, magnitudes: Array
     ) -> None:
         self._function, self._points, self._axis, self._scale, self._reach = function, points, axis, scale, reach
+        self._size = len(magnitudes)
         noises = np.array([self._noise_at(point) for point in points])
         self.noise = np.maximum(np.median(noises, axis=0), _EPSILON * magnitudes * noises.any(axis=0))
         self.step, self.error, self.slopes = _EPSILON ** (1 / 3) * scale, np.inf, np.zeros(len(magnitudes))
@@ -69,7 +70,7 @@ class _Axis:
 
     def _noise_at(self, point: Array) -> Array:
         """For each result, in the narrowest window in which it varies. A rounded one is flat in narrower ones."""
-        noise, window, first = np.full(len(self._function(point)), np.nan), _FIRST_WINDOW * self._scale, True
+        noise, window, first = np.full(self._size, np.nan), _FIRST_WINDOW * self._scale, True
         while np.isnan(noise).any() and window < _WINDOW_GROWTH * _FARTHEST * self._reach:
             offsets = min(window, _FARTHEST * self._reach) * _OFFSETS
             values = self._along(point, offsets)
@@ -83,7 +84,7 @@ class _Axis:
         return np.asarray(np.nan_to_num(noise))
 
     def _along(self, point: Array, offsets: Array) -> Array:
-        return np.array([self._function(moved(point, self._axis, offset)) for offset in offsets])
+        return self._function(point + offsets[:, None] * (np.arange(len(point)) == self._axis))
 
     def _choose_step(self, magnitudes: Array) -> None:
         """Lengthen it until the truncation, which two steps' difference shows, outweighs the noise."""
@@ -101,6 +102,10 @@ class _Axis:
             step, slopes = _STEP_GROWTH * step, longer
 
     def _slopes(self, step: float) -> Array:
+        moves = ((self._points + step) - self._points) * (np.arange(self._points.shape[1]) == self._axis)
+        ahead, behind = self._function(self._points + np.stack([moves, -moves]))
+        if np.isfinite(central := (ahead - behind) / (2 * moves[:, self._axis, None])).all():
+            return np.asarray(central)
         return np.array([slope(self._function, point, self._axis, step) for point in self._points])
 
 

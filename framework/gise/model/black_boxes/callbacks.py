@@ -9,12 +9,13 @@ from weakref import WeakSet
 import casadi as ca
 import numpy as np
 
+from gise.arrays import Array
 from gise.model import calls
 from gise.model.black_boxes.site import Site
 from gise.model.black_boxes.watch import current_watch
 
 
-class Call:
+class Call(calls.Numerical):
     """What stands behind the call in an expression. It keeps the callbacks alive."""
 
     # While there is none, no expression need be searched.
@@ -26,6 +27,13 @@ class Call:
     @property
     def name(self) -> str:
         return self._site.name
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._site.width, self._site.size
+
+    def derivatives(self, points: Array, order: int, is_rough: bool) -> list[Array]:
+        return current_watch().evaluate_all(self._site, order, points, is_rough)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_site": self._site}

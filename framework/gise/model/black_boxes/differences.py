@@ -71,3 +71,63 @@ def _bends(function: Function, point: Array, steps: Array) -> Array:
 @cache
 def _pairs(count: int) -> tuple[Array, ...]:
     return np.triu_indices(count, 1)
+
+
+class Sample:
+    """A function at many points, one to a row. The functions that its methods take accept any axes before the last."""
+
+    def __init__(self, points: Array, values: Array) -> None:
+        self.points, self.values = points, values
+        self._slopes: Array | None = None
+        self._steps = self._ahead = self._behind = np.zeros(0)
+
+    def given_slopes(self, slopes: Function) -> Array:
+        if self._slopes is None:
+            self._slopes = slopes(self.points)
+        return self._slopes
+
+    def slopes(self, function: Function, steps: Array) -> Array:
+        """Central differences."""
+        if self._slopes is None:
+            self._steps, moves = self._moves(steps)
+            self._ahead, self._behind = function(self.points[:, None] + np.stack([moves, -moves]))
+            self._slopes = (self._ahead - self._behind) / (2 * self._steps[..., None])
+        return self._slopes
+
+    def rough_bends(self, function: Function) -> Array:
+        """From the values that `slopes` took, and one more for each pair of axes."""
+        (first, second), moves, centre = _pairs(self.points.shape[1]), self._moves(self._steps)[1], self.values[:, None]
+        straight = self._ahead + self._behind - 2 * centre
+        if not len(first):
+            return self._second(straight, straight[:, :0], self._steps)
+        corners = function(self.points[:, None] + moves[:, first] + moves[:, second])
+        return self._second(straight, corners - self._ahead[:, first] - self._ahead[:, second] + centre, self._steps)
+
+    def bends(self, function: Function, steps: Array) -> Array:
+        """Central differences."""
+        (first, second), (steps, moves) = _pairs(self.points.shape[1]), self._moves(steps)
+        moves = np.concatenate([moves, moves[:, first] + moves[:, second]], axis=1)
+        along = function(self.points[:, None] + np.stack([moves, -moves])).sum(axis=0) - 2 * self.values[:, None]
+        straight, diagonal = np.split(along, [steps.shape[1]], axis=1)
+        return self._second(straight, (diagonal - straight[:, first] - straight[:, second]) / 2, steps)
+
+    def bends_of_slopes(self, slopes: Function, steps: Array, is_rough: bool) -> Array:
+        steps, moves = self._moves(steps)
+        ahead = slopes(self.points[:, None] + moves)
+        change = (
+            ahead - self.given_slopes(slopes)[:, None]
+            if is_rough
+            else (ahead - slopes(self.points[:, None] - moves)) / 2
+        )
+        return np.asarray(change / steps[..., None, None])
+
+    def _moves(self, steps: Array) -> tuple[Array, Array]:
+        """The steps as they are after rounding, and as a move along each axis."""
+        steps = (self.points + steps) - self.points
+        return steps, steps[..., None] * np.eye(steps.shape[1])
+
+    def _second(self, straight: Array, mixed: Array, steps: Array) -> Array:
+        count = steps.shape[1]
+        found, (first, second) = straight[:, None] * np.eye(count)[..., None], _pairs(count)
+        found[:, first, second] = found[:, second, first] = mixed
+        return np.asarray(found / (steps[:, None] * steps[..., None])[..., None])

@@ -13,7 +13,7 @@ from gise.model.black_boxes.calibration import Calibration
 from gise.model.black_boxes.site import Site
 
 # So many of the points that were visited are kept, evenly spread.
-_REMEMBERED = 256
+_REMEMBERED, _REMEMBERED_AT_ONCE = 256, 16
 # A jacobian is refused if it is off by this share, and by this many times the error of the differences.
 _WRONG_SHARE, _WRONG_FACTOR = 1e-4, 100
 # Shares of the way to the middle of the visited points. They move no value by as much as a usual tolerance.
@@ -36,6 +36,7 @@ class Probe:
         self._refused: FailedAt | None = None
         # CasADi asks for the same derivative once for each direction.
         self._last: dict[int, tuple[bytes, Array]] = {}
+        self._sample: differences.Sample | None = None
 
     def evaluate(self, order: int, point: Array) -> Array:
         key = point.tobytes()
@@ -49,10 +50,66 @@ class Probe:
             self._last[order] = key, found
         return self._last[order][1]
 
+    def evaluate_all(self, order: int, points: Array, is_rough: bool) -> list[Array]:
+        """Each order up to that one, as far as there is a calibration. What the function refuses is NaN."""
+        if self._sample is None or not np.array_equal(self._sample.points, points):
+            self._sample = differences.Sample(
+                points, self._values_at(points) if self._site.vectorized else self._until_refused(points)
+            )
+            defined = points[np.isfinite(self._sample.values).all(axis=1)]
+            for point in defined[:: 1 + len(defined) // _REMEMBERED_AT_ONCE]:
+                self._remember(point)
+        sample = self._sample
+        if order and self.calibration is None:
+            self.calibrate()
+        if not order or self.calibration is None:
+            return [sample.values]
+        steps = self.calibration.steps_at(points, 1)
+        if self._site.jacobian is not None:
+            slopes = sample.given_slopes(self._slopes_at)
+            return [
+                sample.values,
+                slopes,
+                *([sample.bends_of_slopes(self._slopes_at, steps, is_rough)] if order > 1 else []),
+            ]
+        found = [sample.values, sample.slopes(self._values_at, steps)]
+        if order > 1:
+            wide = self.calibration.steps_at(points, 2)
+            found.append(sample.rough_bends(self._values_at) if is_rough else sample.bends(self._values_at, wide))
+        return found
+
+    def _until_refused(self, points: Array) -> Array:
+        """A fault should end the solve before the function is called again."""
+        values, self._refused = np.full((len(points), self._site.size), np.nan), None
+        for row, point in zip(values, points, strict=True):
+            row[:] = self._quiet_values(point)
+            if self._refused:
+                break
+        return values
+
+    def _values_at(self, points: Array) -> Array:
+        return self._at_each(self._site.all_values, self._quiet_values, points)
+
+    def _slopes_at(self, points: Array) -> Array:
+        return self._at_each(lambda some: self._site.all_slopes(some).swapaxes(1, 2), self._quiet_slopes, points)
+
+    def _at_each(self, at_all: Callable[[Array], Array], at_one: Callable[[Array], Array], points: Array) -> Array:
+        """Points along the last axis, and any other axes before it."""
+        flat = points.reshape(-1, points.shape[-1])
+        try:
+            found = at_all(flat) if self._site.vectorized else np.array([at_one(point) for point in flat])
+        except FailedAt:
+            raise
+        except Exception:
+            if np.isfinite(found := np.array([at_one(point) for point in flat])).all():
+                # It accepts each point, but not all at once.
+                raise
+        return found.reshape(*points.shape[:-1], *found.shape[1:])
+
     def calibrate(self) -> None:
         """At the points that were visited since the last time."""
         if self._visited:
-            self.calibration = Calibration.at(self._quiet_values, np.array(self._visited))
+            self.calibration = Calibration.at(self._values_at, np.array(self._visited))
             self._visited, self._count, self._stride = [], 0, 1
             self._last.clear()
             if self._site.jacobian is not None:

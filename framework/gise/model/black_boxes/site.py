@@ -22,6 +22,9 @@ class Slot:
     shape: tuple[int, ...]
 
     def read(self, point: Array) -> Any:
+        """Several points stand in columns, and give a last axis."""
+        if point.ndim > 1:
+            return point[self.start : self.start + math.prod(self.shape)].reshape(*self.shape, -1).copy()
         if not self.shape:
             return point.item(self.start)
         return point[self.start : self.start + math.prod(self.shape)].reshape(self.shape).copy()
@@ -36,8 +39,21 @@ class Site:
     keywords: dict[str, Any]
     width: int
     size: int
+    vectorized: bool = False
+
+    def all_values(self, points: Array) -> Array:
+        """Of a vectorized function, shaped (points, results)."""
+        return _along_last_axis(self._call(self.function, points.T), (self.size,), len(points), "It")
+
+    def all_slopes(self, points: Array) -> Array:
+        assert self.jacobian is not None
+        return _along_last_axis(
+            self._call(self.jacobian, points.T), (self.size, self.width), len(points), "Its jacobian"
+        )
 
     def values(self, point: Array) -> Array:
+        if self.vectorized:
+            return np.asarray(self.all_values(point[None])[0])
         returned = self._call(self.function, point)
         if self.size == 1 and isinstance(returned, float):
             return np.array([returned])
@@ -52,6 +68,8 @@ class Site:
     def slopes(self, point: Array) -> Array:
         """By the user's `jacobian`, shaped (results, components of the point)."""
         assert self.jacobian is not None
+        if self.vectorized:
+            return np.asarray(self.all_slopes(point[None])[0])
         returned = self._call(self.jacobian, point)
         if isinstance(returned, list | tuple) and len({np.shape(block) for block in returned}) > 1:
             returned = np.hstack([np.reshape(block, (self.size, -1)) for block in returned])
@@ -71,7 +89,7 @@ class Site:
         return f"{self.name}({', '.join([*map(shown, self.arguments), *named])})"
 
     def _call(self, function: Callable[..., Any], point: Array) -> Any:
-        if self._takes_floats_alone:
+        if self._takes_floats_alone and point.ndim == 1:
             return function(*point.tolist())
         arguments = [a.read(point) if isinstance(a, Slot) else a for a in self.arguments]
         return function(
@@ -91,6 +109,23 @@ class Site:
             elif isinstance(argument, int | float | np.ndarray):
                 columns += [False] * np.size(argument)
         return np.array(columns)
+
+
+def _along_last_axis(returned: Any, shape: tuple[int, ...], count: int, who: str) -> Array:
+    """With the points first. In a list, a number stands for all points."""
+
+    def filled(item: Any) -> Any:
+        if isinstance(item, list | tuple) and not (len(item) == count and math.prod(shape) == 1):
+            return [filled(each) for each in item]
+        return np.full(count, item) if np.isscalar(item) and item is not returned else item
+
+    numbers, wanted = _numbers(filled(returned), who), (*shape, count)
+    if np.squeeze(numbers).shape != tuple(length for length in wanted if length > 1):
+        raise ProblemError(
+            f"{who} returned the shape {numbers.shape} for {count} point(s), but {wanted} expected. With "
+            "vectorized=True the points run along the last axis."
+        )
+    return np.moveaxis(numbers.reshape(wanted), -1, 0)
 
 
 def _numbers(returned: Any, who: str) -> Array:

@@ -37,17 +37,42 @@ class Watch:
         if self._fatal is not None or not np.isfinite(point).all():
             return np.nan
         try:
-            probe = self._probes.get(site) or self._probes.setdefault(site, Probe(site))
-            return probe.evaluate(order, point)
-        except Exception as error:
-            point, error = (error.point, error.error) if isinstance(error, FailedAt) else (point.copy(), error)
-            if _is_undefined(error):
-                self._undefined = site, point, error
-            else:
-                self._fatal = _failure(site, point, error)
-        except BaseException as interruption:
-            self._fatal = interruption
+            return self._probe(site).evaluate(order, point)
+        except BaseException as error:
+            self._keep(site, point, error)
         return np.nan
+
+    def evaluate_all(self, site: Site, order: int, points: Array, is_rough: bool) -> list[Array]:
+        """Each order up to that one. What the plain differences leave undefined is tried again, point by point."""
+        found = [np.full((len(points), *[site.width] * k, site.size), np.nan) for k in range(order + 1)]
+        is_usable = np.isfinite(points).all(axis=1)
+        if self._fatal is None and is_usable.any():
+            try:
+                for whole, part in zip(
+                    found, self._probe(site).evaluate_all(order, points[is_usable], is_rough), strict=False
+                ):
+                    whole[is_usable] = part
+            except BaseException as error:
+                self._keep(site, points[is_usable][0], error)
+        for k, whole in enumerate(found):
+            flat = whole.reshape(len(points), -1)
+            is_open = is_usable & ~np.isfinite(flat).all(axis=1)
+            for index in np.flatnonzero(is_open):
+                flat[index] = self.evaluate(site, k, points[index])
+            is_usable &= np.isfinite(flat).all(axis=1)
+        return found
+
+    def _probe(self, site: Site) -> Probe:
+        return self._probes.get(site) or self._probes.setdefault(site, Probe(site))
+
+    def _keep(self, site: Site, point: Array, error: BaseException) -> None:
+        point, error = (error.point, error.error) if isinstance(error, FailedAt) else (point.copy(), error)
+        if not isinstance(error, Exception):
+            self._fatal = error
+        elif _is_undefined(error):
+            self._undefined = site, point, error
+        else:
+            self._fatal = _failure(site, point, error)
 
     def calibrate(self) -> float:
         """Fit the differences to where the solver now is. Returns the least tolerance that an NLP can meet."""

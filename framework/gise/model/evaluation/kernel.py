@@ -16,6 +16,7 @@ from gise.model.evaluation.columnwise import Columnwise, Program
 from gise.model.evaluation.pointwise import Mapped, Pointwise
 from gise.model.evaluation.sparse_jacobian import SparseJacobian
 from gise.model.evaluation.tape import Tape
+from gise.model.evaluation.taylor import Evaluator, Taylor, TaylorEvaluator
 from gise.model.tables.table import Lookup
 
 # NumPy takes as long to start an operation as CasADi takes to do it at the first number of points. A function with
@@ -25,7 +26,8 @@ _MANY_POINTS, _MANY_WITH_TABLES = 150, 12
 _POINTS_FOR_RECORDING, _MOST_FOR_RECORDING = 8, 1000
 
 VALUE, JACOBIAN, HESSIAN = range(3)
-Evaluator = Columnwise | Pointwise
+# A call with more second derivatives would make its Taylor polynomial too large to compile.
+_MOST_COEFFICIENTS = 4000
 
 
 class _Expansion(NamedTuple):
@@ -114,6 +116,9 @@ class Kernel:
 
         The Hessian is None if the outputs are linear in those.
         """
+        if self._without_calls:
+            taylor, inner = self._without_calls
+            return inner.expansion(taylor.extended(points, HESSIAN), weights, inputs)
         kernel, (rows, columns), _ = self._expansion(inputs)
         values, size = kernel.values(np.concatenate([points, weights], axis=-1)), kernel.size - len(rows)
         if not len(rows):
@@ -145,6 +150,9 @@ class Kernel:
         `chosen` lists the wanted results of the value, the Jacobian and perhaps the Hessian, which are its stages.
         `held` has a bit for each input that seldom changes.
         """
+        if self._without_calls:
+            taylor, inner = self._without_calls
+            return TaylorEvaluator(taylor, inner.evaluator(count, chosen, held & ((1 << self.width) - 1)), self.width)
         if not self._in_numpy(count, _MANY_POINTS):
             stages = [(self._mapped(stage) if len(wanted) else None, wanted) for stage, wanted in enumerate(chosen)]
             return Pointwise(stages, (self.width, self.size), count)
@@ -161,6 +169,19 @@ class Kernel:
     @cached_property
     def _called(self) -> list[object]:
         return [calls.source_of_function(function) for function in self.value.find_functions(0)]
+
+    @cached_property
+    def _without_calls(self) -> tuple[Taylor, Kernel] | None:
+        """If it calls numerical functions, and none of their derivatives: the same kernel with Taylor polynomials."""
+        shapes = [source.shape for source in self._called if isinstance(source, calls.Numerical)]
+        if not shapes or None in self._called or max(width**2 * size for width, size in shapes) > _MOST_COEFFICIENTS:
+            return None
+        taylor = Taylor(self._inputs, self._outputs, lambda inputs, outputs: Kernel(inputs, outputs).values)
+        return taylor, _WithPatternsOf(self, taylor.inputs, taylor.outputs)
+
+    @property
+    def calls_numerical_functions(self) -> bool:
+        return any(isinstance(source, calls.Numerical) for source in self._called)
 
     @property
     def has_calls(self) -> bool:
@@ -204,6 +225,9 @@ class Kernel:
 
     def _evaluate(self, stage: int, points: Array) -> Array:
         """A function at points whose coordinates run along the last axis."""
+        if self._without_calls:
+            taylor, inner = self._without_calls
+            return inner._evaluate(stage, taylor.extended(points, stage))
         shape = points.shape[:-1]
         count = math.prod(shape)
         points, mapped = points.reshape(count, points.shape[-1]), self._mapped(stage)
@@ -224,6 +248,23 @@ class Kernel:
         with np.errstate(all="ignore"):
             evaluator.run(0)
         return evaluator.outputs[0].copy().T
+
+
+class _WithPatternsOf(Kernel):
+    """It orders its derivatives like another kernel, which it stands in for."""
+
+    def __init__(self, model: Kernel, inputs: ca.SX, outputs: ca.SX) -> None:
+        super().__init__(inputs, outputs, model._depth)
+        self._model = model
+
+    @cached_property
+    def _symbolic_jacobian(self) -> ca.SX:
+        return ca.project(ca.jacobian(self._outputs, self._unknowns), self._model._symbolic_jacobian.sparsity())
+
+    @cached_property
+    def _symbolic_hessian(self) -> tuple[ca.SX, ca.SX]:
+        weights, triangle = super()._symbolic_hessian
+        return weights, ca.project(triangle, self._model._symbolic_hessian[1].sparsity())
 
 
 def _nonzeros(matrix: ca.SX) -> ca.SX:

@@ -29,6 +29,11 @@ def verdict(runner: Runner, trial: Trial, reason: str) -> tuple[Status, str]:
     # A search for a feasible point that was cut short says nothing of feasibility.
     if runner.budget.is_spent():
         return "failed", f"No NLP was solved yet. {runner.budget.reason}{boxes}"
+    if runner.method.overdetermined:
+        advice = (
+            "Its equations may have no solution where the problem has one. Try another start, or transcription=strict."
+        )
+        return "failed", f"The NLP of transcription={runner.method.transcription} was not solved. {advice}{hints}"
     if runner.least_violation:
         return "infeasible", infeasibility.limits_to_relax(runner.least_violation.assessment) + hints
     if round_.outcome == "infeasible" and infeasibility.has_conditions(runner.model):

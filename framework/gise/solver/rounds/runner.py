@@ -88,6 +88,10 @@ class Runner:
             scale_cost_to_start(transcription.nlp)
         before = transcription.evaluations
         result = Monitor(transcription.nlp, request, self._is_cancelled).solve(self.options.backend)
+        # An interior-point method often loses its way in the thin slab that slack leaves of an equation.
+        if result.outcome != "solved" and not self.budget.is_spent() and transcription.nlp.drop_slack():
+            spent += result.iterations
+            result = Monitor(transcription.nlp, request, self._is_cancelled).solve(self.options.backend)
         evaluations = transcription.evaluations - before
         self.boxes.raise_fatal()
         assessment, outcome = Assessment(transcription, result, first), result.outcome

@@ -7,6 +7,7 @@ model is smooth in those, also where the thrust is off, and limits on the norm b
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 
@@ -93,8 +94,10 @@ def _controls_in_norm(statement: Statement, phase: PhaseStatement) -> list[Varia
     }
     # A norm that is only compared with a positive number is far from zero wherever that matters.
     compared = [c for c in statement.constraints if c.right.is_constant() and float(c.right) > 0 and _norm_keys(c.left)]
-    skipped = {id(c.left) for c in compared}
-    others = column([expression for expression in statement.expressions() if id(expression) not in skipped])
+    # One object may stand both in a comparison and elsewhere.
+    expressions = statement.expressions()
+    uses = Counter(map(id, expressions)) - Counter(id(c.left) for c in compared)
+    others = column([expression for expression in expressions if id(expression) in uses])
     candidates = map(_norm_keys, graph.nodes_with(others, {ca.OP_SQRT, ca.OP_HYPOT}) if len(free) > 1 else [])
     keys = max(
         (keys for keys in candidates if len(set(keys)) == len(keys) > 1 and {*keys} <= free.keys()), key=len, default=[]
