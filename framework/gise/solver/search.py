@@ -12,14 +12,14 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gise.checks import require_count
 from gise.errors import ConvergenceWarning, GiseError, SettingsError, unknown_name
-from gise.extension.registry import get_plugin
+from gise.extension.backend import Backend, Nlp, NlpResult
+from gise.extension.registry import DEFAULTS, get_plugin, resolve
 from gise.model.problem import Problem
 from gise.parallel import Pool, progress_bar, worker_count
 from gise.solution.solution import Solution
@@ -38,6 +38,8 @@ class SearchSettings:
     # Seconds would not be repeatable.
     rough_iterations: int = 400
     times_the_first: int = 3
+    # A wild path also needs a large mesh, so an iteration on more unknowns than this counts in proportion.
+    usual_unknowns: int = 2000
     # Two solutions are one if their costs differ by less than this many times their errors, and their states,
     # parameters and horizons by less than this share of their sizes.
     safety: float = 5
@@ -144,7 +146,8 @@ class _Tally:
     def take(self, task: _Task, result: Solution | BaseException) -> None:
         number, source, iterations = task
         if not number and source is None:
-            used = sum(record.iterations for record in result.history) if isinstance(result, Solution) else 0
+            history = result.history if isinstance(result, Solution) else ()
+            used = round(sum(record.iterations * _weight(record.unknowns) for record in history))
             self._iterations = max(SETTINGS.rough_iterations, SETTINGS.times_the_first * used)
             for early in self._given_up:
                 self.take(_Task(early, None, SETTINGS.rough_iterations), _GivenUpError())
@@ -224,7 +227,7 @@ def _prepared(problem: Problem, seed: int, settings: dict[str, Any]) -> Callable
         if source is None and number:
             own["start"] = get_plugin("start", "scattered", seed=seed * 2**24 + number, count=1)
         if iterations is not None:
-            own["on_iteration"] = _limited(iterations, settings.get("on_iteration"))
+            own |= {"backend": (meter := _Meter(iterations, settings)), "on_iteration": meter.on_iteration}
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ConvergenceWarning)
@@ -235,13 +238,24 @@ def _prepared(problem: Problem, seed: int, settings: dict[str, Any]) -> Callable
     return solved
 
 
-def _limited(iterations: int, listener: Callable[[int], None] | None) -> Callable[[int], None]:
-    counter = count(1)
+def _weight(unknowns: int) -> float:
+    return max(1.0, unknowns / SETTINGS.usual_unknowns)
 
-    def on_iteration(number: int) -> None:
-        if listener is not None:
-            listener(number)
-        if next(counter) > iterations:
-            raise _GivenUpError(f"The start was given up after {iterations} iterations.")
 
-    return on_iteration
+class _Meter:
+    """Stands in for the backend to learn the size of each NLP, and ends a solve that has used its iterations."""
+
+    def __init__(self, iterations: int, settings: dict[str, Any]) -> None:
+        self._backend: Backend = resolve("backend", settings.get("backend", DEFAULTS["backend"]))
+        self._listener, self._left, self._weight = settings.get("on_iteration"), float(iterations), 1.0
+
+    def solve(self, nlp: Nlp) -> NlpResult:
+        self._weight = _weight(nlp.start.size)
+        return self._backend.solve(nlp)
+
+    def on_iteration(self, number: int) -> None:
+        if self._listener is not None:
+            self._listener(number)
+        self._left -= self._weight
+        if self._left < 0:
+            raise _GivenUpError("The start was given up, since it had used its iterations.")
