@@ -39,7 +39,7 @@ _SYMPTOMS = {
 }
 # Bytecode differs between Pythons, so it only ever chooses the words of an error.
 _SUBSCRIPT = next(
-    (step.opname, step.arg or 0) for step in dis.get_instructions("a[b]") if step.opname.startswith("BINARY")
+    (step.opname, step.arg or 0) for step in dis.get_instructions(lambda a, b: a[b]) if step.opname.startswith("BINARY")
 )
 
 
