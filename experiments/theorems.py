@@ -63,7 +63,7 @@ def operations(lab: Lab) -> None:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", gise.ConvergenceWarning)
                 mesh = {"elements": 1, "nodes": nodes}
-                solution = gise.solve(problem, refinement="none", mesh=mesh, **method)  # type: ignore[arg-type]
+                solution = gise.solve(problem, refinement="none", mesh=mesh, **method)
             counts.append(solution.history[0].evaluations)
         rows.append((nodes, *counts))
     figure = Figure(figsize=(6, 3.4), layout="constrained")

@@ -111,8 +111,9 @@ class IndefiniteKkt(_SparseKkt):
 class BandedKkt:
     """A banded Cholesky factor of H + Jᵀ D⁻¹ J, for a backend that takes many Newton steps on one small NLP.
 
-    `shape` is that of J, and the patterns are as in `Nlp`. Rows may be dependent. An infinite entry of D leaves its
-    row out. If `is_sparse` is false the band is too wide to use, as in a large NLP with a free time.
+    `shape` is that of J, and `hessian` and `jacobian` are patterns as in `Nlp`. Rows may be dependent. An infinite
+    entry of D leaves its row out. If `is_sparse` is false the band is too wide to use, as in a large NLP with a free
+    time.
     """
 
     def __init__(self, shape: tuple[int, int], hessian: Pattern, jacobian: Pattern) -> None:
@@ -142,7 +143,10 @@ class BandedKkt:
         self.is_sparse = self._size * self._width**2 < _MOST_OPERATIONS
 
     def factor(self, hessian: Array, jacobian: Array, dual: Array) -> bool:
-        """From the nonzeros of H and J, and D. False unless H is positive definite along the rows that are kept."""
+        """False unless H is positive definite along the rows that are kept.
+
+        `hessian` and `jacobian` hold the nonzeros of H and J, and `dual` is the diagonal of D.
+        """
         self._jacobian, self._weights = jacobian, 1 / dual
         scaled = jacobian * np.sqrt(self._weights).take(self._rows)
         entries = np.concatenate([hessian, scaled.take(self._first) * scaled.take(self._second)])
@@ -158,5 +162,5 @@ class BandedKkt:
         return x, self._weights * (self.product(x) - bottom)
 
     def product(self, x: Array) -> Array:
-        """J x."""
+        """The product of J and `x`."""
         return np.bincount(self._rows, self._jacobian * x.take(self._columns), self._count)

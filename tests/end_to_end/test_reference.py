@@ -10,16 +10,6 @@ import pytest
 import gise
 from gise import testing
 
-# The modules whose docstrings still have gaps.
-INCOMPLETE = {
-    "gise.checks",
-    "gise.kkt",
-    "gise.model.compiled.limits",
-    "gise.model.expression.symbols",
-    "gise.model.statement.variables",
-}
-INCOMPLETE_NAMES = {"Phase", "Simulation.__getitem__", "Solution.__getitem__", "TrackingLaw"}
-
 
 def is_ours(thing):
     return (getattr(thing, "__module__", None) or "").partition(".")[0] == "gise"
@@ -62,9 +52,7 @@ PUBLIC = public()
 
 
 @pytest.mark.parametrize("name", PUBLIC)
-def test_a_docstring_names_every_parameter(name, request):
-    if name in INCOMPLETE_NAMES or PUBLIC[name.partition(".")[0]].__module__ in INCOMPLETE:
-        request.applymarker(pytest.mark.xfail(reason="a known gap"))
+def test_a_docstring_names_every_parameter(name):
     text = inspect.getdoc(PUBLIC[name])
     # A dataclass without a docstring gets its signature as one.
     assert text and not text.startswith(f"{name}("), f"{name} has no docstring"

@@ -26,6 +26,7 @@ def problem():
     return p
 """
 SHOWN = {
+    "params.`problem`": "^linear_quadratic",
     "tags.`status`": "^converged",
     "metrics.`cost`": "^4.444",
     "metrics.`error`": r"^\d",

@@ -166,7 +166,7 @@ def settings_of(run: Mapping[str, Any], result: Mapping[str, Any]) -> dict[str, 
     }
 
 
-def figures_of(result: dict[str, Any]) -> dict[str, Any]:
+def figures_of(result: Mapping[str, Any]) -> dict[str, Any]:
     """With what the problem and the strategy have named, a column for each component."""
     figures = {key: result.get(key) for key in _FIGURES}
     figures |= {key: result[key] for key in ("seconds_spread",) if key in result}

@@ -58,6 +58,7 @@ class Phase:
     """
 
     def __init__(self, statement: Statement, phase: PhaseStatement | None) -> None:
+        """For gise's own use: `phase` is this one's part of the problem's `statement`."""
         self._statement, self._own = statement, phase
 
     def __repr__(self) -> str:

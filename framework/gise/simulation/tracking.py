@@ -32,6 +32,7 @@ class TrackingLaw:
     """
 
     def __init__(self, plan: Paths, period: float, times: Array, gains: Array, means: Array, bounds: Array) -> None:
+        """`track` makes one. `gains` and `means` have an entry for each period, and `bounds` limit the controls."""
         self.plan, self.period, self.times = plan, period, times
         self._gains, self._means, self._bounds = gains, means, bounds
         self._states = self._planned(times)

@@ -79,6 +79,7 @@ class Paths:
         return self._names("output")
 
     def __getitem__(self, name: str) -> Trajectory:
+        """The same as `trajectory` of that `name`."""
         return self.trajectory(name)
 
     def __contains__(self, name: str) -> bool:

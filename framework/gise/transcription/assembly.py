@@ -17,7 +17,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gise.arrays import Array
-from gise.model.evaluation.kernel import HESSIAN, JACOBIAN, VALUE, Evaluator, Kernel
+from gise.model.evaluation.kernel import HESSIAN, JACOBIAN, VALUE, Kernel
+from gise.model.evaluation.taylor import Evaluator
 from gise.transcription.nlp_builder import COST, NlpBuilder
 from gise.transcription.terms import NO_ROW, SCALARS, Product, Step, Term, multiplying
 

@@ -83,7 +83,7 @@ def stat5_dimers() -> gise.Problem:
     )
     nominal = [0.027, 1e-5, 0.0062, 0.016, 9.8e4, 1.6e4, 3.9, 6.6, 3.2]
     logs = p.parameter("logs", size=9, lower=-5, upper=5, guess=np.log10(nominal))
-    decay, out_mixed, out_same, in_mixed, in_same, binding, *noise = 10**logs
+    decay, out_mixed, out_same, in_mixed, in_same, binding, *noise = np.power(10, logs)
     a, b = p.state("a", initial=207.6 * 0.693), p.state("b", initial=207.6 * 0.307)
     dimers, nuclear = p.state("dimers", size=3, initial=0), p.state("nuclear", size=3, initial=0)
     formed = 1.25e-7 * np.exp(-decay * p.time) * binding * gise.array([a * a, a * b, b * b])

@@ -41,9 +41,9 @@ def run(words: Sequence[str]) -> int:
     file = None if choice in known else load_problem_file(path)
     with file.surroundings.entered() if file else contextlib.nullcontext():
         problem = stated(file.function if file else known[choice], str(path), sections["problem"])
-        given = (sections[name] for name in ("inputs", "parameters", "initial"))
+        inputs, parameters, initial = (sections[name] for name in ("inputs", "parameters", "initial"))
         try:
-            simulation = simulate(problem, controls, *given, **numbers)
+            simulation = simulate(problem, controls, inputs, parameters, initial, **numbers)
         except SimulationError as error:
             terminal.complain("error", str(error))
             return NOT_CONVERGED

@@ -15,7 +15,7 @@ from gise.lab import passwords, record
 from gise.lab.job import INTERRUPTED
 from gise.lab.tracking import metrics
 from gise.lab.tracking.store import Store
-from gise.lab.tracking.view import VIEW
+from gise.lab.tracking.view import view_with
 
 # Makes logging a folder twice harmless.
 _IDENTITY = "gise.identity"
@@ -23,6 +23,8 @@ _IDENTITY = "gise.identity"
 _JOB = "gise.job"
 _COMPLETE, _PARENT = "gise.complete", "mlflow.parentRunId"
 _ANSWERS = ("converged", "inaccurate")
+# More columns of settings would push the results off a laptop's screen.
+_MOST_SETTINGS = 4
 
 
 class Tracker:
@@ -97,11 +99,18 @@ class Tracker:
         from mlflow.exceptions import MlflowException
 
         try:
-            self._client.set_experiment_tag(self.experiment_id, "mlflow.sharedViewState.gise", json.dumps(VIEW))
+            view = view_with(self._lately_swept())
+            self._client.set_experiment_tag(self.experiment_id, "mlflow.sharedViewState.gise", json.dumps(view))
         except MlflowException:
             # Someone who may only read still gets the table.
             return page
         return f"{page}&viewStateShareKey=gise"
+
+    def _lately_swept(self) -> list[str]:
+        """The settings that the latest sweeps varied, which are the parameters of their own runs."""
+        is_sweep = "tags.status LIKE '% of % converged'"
+        sweeps = self._client.search_runs([self.experiment_id], is_sweep, max_results=_MOST_SETTINGS)
+        return list(dict.fromkeys(name for sweep in sweeps for name in sorted(sweep.data.params)))[:_MOST_SETTINGS]
 
     def _begin(self, name: str, identity: str, started: float, tags: Mapping[str, str]) -> str:
         run = self._client.create_run(

@@ -29,30 +29,37 @@ class Limit:
     A kink asks for nothing: the model is not smooth where its c changes sign. The rim of a table,
     and the overlap of a control that was split at a kink, are checked but never imposed. A bound or
     an inequality on held controls alone has the kind "step": it is imposed once in each step, whatever the mesh says.
+
+    Attributes:
+        name: As messages and solutions show it.
+        kind: Such as "bound", "inequality" or "kink".
+        order: The number of time derivatives of c until a control appears. None if none ever does.
+        controls: The controls that appear then. For an overlap, the two parts.
+        variable: For a bound, the variable's place among the states and then the controls.
+        sign: +1 for an upper bound, and -1 for a lower one.
+        bound: The bound itself.
+        stated: False for what the user did not write as a bound or a constraint.
+        is_helper: True for a bound or a constraint that gise has added, as for a slack. No solution shows it.
     """
 
     name: str
     kind: Kind
-    # The number of time derivatives of c until a control appears. None if none ever does.
     order: int | None
-    # The controls that appear then. For an overlap, the two parts.
     controls: tuple[int, ...]
-    # For a bound: the variable's place among the states and then the controls, +1 for an upper
-    # bound or -1 for a lower one, and the bound itself.
     variable: int | None = None
     sign: int = 1
     bound: float = 0.0
-    # False for what the user did not write as a bound or a constraint.
     stated: bool = True
-    # True for a bound or a constraint that gise has added, as for a slack. No solution shows it.
     is_helper: bool = False
 
     @property
     def is_inequality(self) -> bool:
+        """Whether it is a bound or an inequality along the path."""
         return self.kind in ("bound", "inequality")
 
     @property
     def is_control_bound(self) -> bool:
+        """Whether it is a bound on a control."""
         return self.kind == "bound" and self.order == 0
 
 

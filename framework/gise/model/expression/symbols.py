@@ -96,7 +96,10 @@ def vector(entries: list[Expression]) -> ExpressionArray:
 
 
 def array(entries: Any) -> Any:
-    """Like `np.array`, for symbols and numbers. NumPy's functions reach gise through it, and it can be filled."""
+    """Like `np.array`, for `entries` that are symbols or numbers.
+
+    NumPy's functions reach gise through it, and it can be filled. Rows of different shapes raise `ProblemError`.
+    """
     ragged = ProblemError("The rows of gise.array must all have one shape. Join others with np.hstack.")
     try:
         made = plain(entries).copy()
@@ -224,7 +227,7 @@ class Dispatching:
 
 
 class Expression(Dispatching, HoldsSymbols):
-    """A scalar function of a problem's symbols."""
+    """A scalar function of a problem's symbols. Arithmetic on symbols makes one, and `sx` is its CasADi form."""
 
     __slots__ = ("sx",)
 
@@ -296,6 +299,7 @@ class Expression(Dispatching, HoldsSymbols):
         raise refusals.as_truth(f"{self!r:.80}")
 
     def __call__(self, *time: Any) -> NoReturn:
+        """Raises `ProblemError`, which says how to get the value at a `time`."""
         raise ProblemError(f"'{self}' cannot be called. For its end values use problem.initial(...) or final(...).")
 
 
@@ -326,17 +330,20 @@ class ExpressionArray(Dispatching, np.ndarray[Any, Any]):
 
     @staticmethod
     def from_casadi(matrix: ca.SX | ca.DM) -> ExpressionArray:
+        """The entries of CasADi's `matrix`, with its two dimensions."""
         entries = np.fromiter(map(Expression, _entries(matrix)), object, matrix.numel())
         return entries.reshape(matrix.shape).view(ExpressionArray)
 
     @property
     def holds_conditions(self) -> bool:
+        """Whether the entries are comparisons, as in a mask."""
         return is_condition(self)
 
     def __SX__(self) -> ca.SX:
         return ca.reshape(ca.vertcat(*flatten(self)), -1, len(self) if self.ndim else 1).T
 
     def __getitem__(self, key: Any) -> Any:
+        """As in NumPy. A `key` that holds symbols raises `ProblemError`, since the shape must be known."""
         if is_symbolic(key):
             raise refusals.as_mask()
         return super().__getitem__(key)
@@ -365,13 +372,17 @@ class ExpressionArray(Dispatching, np.ndarray[Any, Any]):
         raise refusals.no_keyword("astype", "dtype", dtype)
 
     def round(self, decimals: Any = 0, out: Any = None) -> Any:
+        """As `np.round`, with its `decimals` and `out`."""
         return np.divide(np.rint(self * 10.0**decimals), 10.0**decimals, out=out)
 
     def sort(self, *arguments: Any, **options: Any) -> None:
+        """As `np.sort` in place, with its `arguments` and `options`."""
         self[...] = np.sort(self, *arguments, **options)
 
     def argmax(self, *arguments: Any, **options: Any) -> Any:
+        """As `np.argmax`, with its `arguments` and `options`."""
         return np.argmax(self, *arguments, **options)
 
     def argmin(self, *arguments: Any, **options: Any) -> Any:
+        """As `np.argmin`, with its `arguments` and `options`."""
         return np.argmin(self, *arguments, **options)

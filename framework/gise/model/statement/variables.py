@@ -30,7 +30,7 @@ MAX_SIZE = 250_000
 
 @dataclass(frozen=True)
 class Free:
-    """A time or an end value that the solver chooses."""
+    """A time or an end value that the solver chooses between `lower` and `upper`, starting from `guess`."""
 
     lower: float | None = None
     upper: float | None = None
@@ -39,7 +39,7 @@ class Free:
 
 @dataclass(frozen=True)
 class Ramp:
-    """A guess that runs straight across the horizon."""
+    """A guess that runs straight across the horizon, from `start` to `end`."""
 
     start: Any
     end: Any

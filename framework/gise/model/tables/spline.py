@@ -84,7 +84,7 @@ class Spline:
     @property
     def numbers_in_component(self) -> int:
         """How many of those enter one component of the value."""
-        return self.cell_size - (self.size - 1) * math.prod(self._widths) * int(self._pieces.shape[-1])
+        return int(self.cell_size - (self.size - 1) * math.prod(self._widths) * self._pieces.shape[-1])
 
     def fetch_cells(self, *arrays: Array) -> None:
         """`cell_at` for a row of numbers in each variable. The last array gets a column for each point."""

@@ -76,7 +76,7 @@ class Entry:
             getattr(self, name)
             if name in ("cost", "cost_error", "error", "seconds", "iterations")
             else self.figures.get(name)
-        )  # type: ignore[no-any-return]
+        )
 
     @property
     def effort(self) -> float:

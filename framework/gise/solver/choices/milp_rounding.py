@@ -60,7 +60,7 @@ class _Program:
                 self._rows += [(np.array([a, b]), np.array([size, -1]), 0, 0) for a, size, b in pairs]
             rules = mixture.rules
             for control in np.flatnonzero((rules.most_switches <= steps) | (rules.dwell > 0) | (rules.prices > 0)):
-                self._limit_switches(modes, shares, rules, control)
+                self._limit_switches(modes, shares, rules, int(control))
 
     def solve(self, seconds: float | None) -> dict[int, ModeSequence]:
         # Importing SciPy takes longer than most solves.
