@@ -31,7 +31,9 @@ def test_the_code_of_a_page_runs(page, run, tmp_path):
         script = "import warnings, gise\nwarnings.simplefilter('error', gise.ConvergenceWarning)\n" + "\n".join(code)
         subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=os.environ | environment, check=True)
     for command in re.findall(r"^\$ gise (.*)$", "".join(blocks(page, "console")), re.MULTILINE):
-        shown = run(*shlex.split(command, comments=True), "tracking=none", env=environment).stdout
+        words = shlex.split(command, comments=True)
+        untracked = [] if words[0] in ("export", "simulate") else ["tracking=none"]
+        shown = run(*words, *untracked, env=environment).stdout
         if environment and "--help" in command:
             assert "clenshaw_curtis" in shown and "halving" in shown
     if environment:

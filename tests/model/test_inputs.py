@@ -71,13 +71,14 @@ def test_other_inputs_differentiate_nothing_and_last_for_one_solve(monkeypatch):
 
 
 def test_a_timetable_in_closed_form_also_after_loading(tmp_path):
-    gise.solve(gise.get_problem("train_timetable"), inputs={"seconds": 125}).save(tmp_path / "train.npz")
+    problem = gise.get_problem("train_timetable")
+    gise.solve(problem, inputs={"seconds": 125}).save(tmp_path / "train.npz")
     solution, spare = gise.load(tmp_path / "train.npz"), 20 * 125 - 2000
     cost = 16 * 20**3 / (9 * spare)
     expected = {"seconds": -20 * cost / spare, "distance": cost / spare, "speed_limit": cost * (3 / 20 - 125 / spare)}
     assert solution.inputs == {"seconds": 125, "distance": 2000, "speed_limit": 20}
     assert {name: solution.sensitivity(name) for name in expected} == pytest.approx(expected, rel=1e-7)
-    assert "seconds = 125, with sensitivity -1.1377777" in report_page(solution, None, None, {}, "")
+    assert "seconds = 125, with sensitivity -1.1377777" in report_page(solution, problem, None, None, {}, "")
 
 
 def test_the_sensitivity_of_a_maximum_to_a_bound_on_a_control_with_a_kink():

@@ -72,7 +72,7 @@ def test_a_duration_after_a_free_time(duration, best):
         (lambda p: p.phase("late", duration=-1), "'late.duration' must be positive"),
         (lambda p: p.phase("late", duration=1, tf=9), "'late.tf' cannot be reached"),
         (lambda p: p.phase("late"), "or give the phase a duration"),
-        (lambda p: p.tf, "branches into 'up' and 'down'"),
+        (lambda p: p.tf, "ends in 'up' and 'down'"),
     ],
 )
 def test_misuse_of_phases_is_refused(misuse, words):

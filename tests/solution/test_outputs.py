@@ -55,9 +55,9 @@ def test_what_people_look_at_has_their_names_and_no_helper(tmp_path):
     assert (tmp_path / "table.csv").read_text().splitlines()[0] == "t,x,u,z,power,phase"
     titles = [axes.get_title("right") for axes in solution.plot(tmp_path / "plot.png").axes]
     assert titles[:6] == ["state x", "control u", "algebraic z", "output power", "costate of x", "Hamiltonian"]
-    page = report_page(solution, None, None, {}, "")
+    page = report_page(solution, everything(), None, None, {}, "")
     assert "<td>down: power</td><td>output</td>" in page and "<td>up: z</td><td>algebraic</td>" in page
-    assert "rate(" not in page and 'width="-' not in page
+    assert "rate(" not in page.partition("<h2>Problem</h2>")[0] and 'width="-' not in page
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def test_people_see_their_own_names_also_after_loading(tmp_path):
     assert [r.number for r in rounds] == [r.number for r in solution.history] == list(range(1, len(rounds) + 1))
     solution.to_csv(tmp_path / "relay.csv")
     assert (tmp_path / "relay.csv").read_text().startswith("t,x,u\n")
-    page = report_page(solution, None, None, {}, "")
+    page = report_page(solution, relay(), None, None, {}, "")
     assert "0.33333333" in page and "with mixed choices" in page and "share of" not in page and "order of" not in page
     assert gise.solve(relay(max_switches=1), guess=solution).cost == pytest.approx(10 / 27, rel=1e-8)
 
@@ -221,7 +221,7 @@ def test_a_controller_with_choices():
         (lambda p: p.control("w", max_switches=2), "need choices"),
         (lambda p: p.control("w", choices=[0, 1], max_switches=1.5), "max_switches of 'w' must be a whole number"),
         (lambda p: p.control("w", choices=[0, 1], min_dwell=-1), "min_dwell of 'w' must be a time"),
-        (lambda p: p.control("w", choices=[0, 1], initial=0), "cannot be continuous or have end values"),
+        (lambda p: p.control("w", choices=[0, 1], final=0), "cannot be continuous or have end values"),
         (lambda p: p.control("w", choices=[0, 1], lower=2), "No choice of 'u', 'w' meets 'w.lower'"),
         (lambda p: p.constrain(p.rate(p.control("w", choices=[0, 1])) <= 1), "'w' jumps from one choice to another"),
         (lambda p: p.control("w", choices=[0, 1], steps=4), "need the same steps or none"),

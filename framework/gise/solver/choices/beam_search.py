@@ -58,8 +58,8 @@ def beam_search(assessed: PhaseAssessment, mixture: Mixture, count: int) -> list
     may_begin, switched, since = rules.beginnings()
     modes, prices_of_switches = np.flatnonzero(may_begin), rules.prices / assessed.cost_size
     y, histories = np.tile(np.append(mixed[0], 0), (len(modes), 1)), modes[:, None]
-    switches, since = 1.0 * switched[modes], since[modes]
-    y[:, -1] = switches @ prices_of_switches
+    switches, since = np.zeros(switched[modes].shape), since[modes]
+    y[:, -1] = switched[modes] @ prices_of_switches
     for k, (now, width) in enumerate(zip(grid, np.diff(grid), strict=False)):
         if k and now in borders:
             ready = (switches < rules.most_switches) & (np.minimum(now - since, 1 - now) >= rules.dwell)

@@ -106,7 +106,7 @@ class _Program:
         levels, shares = np.unique(values), np.append(0.0, shares)
         may_switch = (shares + rules.ages[control] >= dwell) & ((shares <= 1 - dwell) | (shares == 0))
         begins = self._columns(np.tile(1.0 * may_switch, (len(levels), 1)), rules.prices[control])
-        self._rows.append((begins.ravel(), np.ones(begins.size), 0, rules.most_switches[control]))
+        self._rows.append((begins[:, 1:].ravel(), np.ones(begins[:, 1:].size), 0, rules.most_switches[control]))
         for own, level in zip(begins, levels, strict=True):
             for k, begin in list(enumerate(own))[int(np.isnan(initial)) :]:
                 before, after = modes[k - 1, values == level][: len(values) * bool(k)], modes[k, values == level]

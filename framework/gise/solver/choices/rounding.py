@@ -26,6 +26,7 @@ class Rules:
     """`values` is shaped (modes, controls). The others have one entry for each control."""
 
     values: Array
+    # Within the phase. Leaving `initial` at its start does not count.
     most_switches: Array
     # As shares of the phase.
     least_dwell: Array
@@ -38,7 +39,7 @@ class Rules:
     def beginnings(self) -> tuple[Array, Array, Array]:
         """For each mode as the first: whether it may be, which controls switch for it, and when each last did."""
         switched = np.isfinite(self.initial) & (self.values != self.initial)
-        is_barred = switched & ((self.ages < self.dwell) | (self.most_switches < 1))
+        is_barred = switched & (self.ages < self.dwell)
         return ~is_barred.any(axis=1), switched, np.where(switched, 0.0, -self.ages)
 
     @property
@@ -48,8 +49,8 @@ class Rules:
 
     def admit(self, sequence: ModeSequence) -> bool:
         changes = np.diff(self.values[list(sequence.modes)], axis=0).T != 0
-        is_allowed, switched, since = (each[sequence.modes[0]] for each in self.beginnings())
-        for changed, most, dwell, first in zip(changes, self.most_switches - switched, self.dwell, since, strict=True):
+        is_allowed, _, since = (each[sequence.modes[0]] for each in self.beginnings())
+        for changed, most, dwell, first in zip(changes, self.most_switches, self.dwell, since, strict=True):
             lengths = np.diff([first, *np.array(sequence.shares)[changed], 1])
             if changed.sum() > most or (changed.any() and lengths.min() < dwell):
                 return False
@@ -102,8 +103,7 @@ def mode_sequences(borders: Array, weights: Array, allowed: Array, rules: Rules)
 def _greedy(borders: Array, wanted: Array, allowed: Array, rules: Rules, mode: int, slack: float) -> Array:
     count, modes = allowed.shape
     chosen, spent, now = np.zeros(count, int), np.zeros(modes), 0
-    _, switches, changed_at = (each[mode] * 1.0 for each in rules.beginnings())
-    dwell = rules.dwell
+    switches, changed_at, dwell = np.zeros(len(rules.dwell)), rules.beginnings()[2][mode], rules.dwell
 
     def reach(candidate: int) -> int:
         """The cell up to which a mode can be kept. An account that is off already may only not get worse."""

@@ -54,7 +54,8 @@ def refined(
         max(round.tol, resolution.SETTINGS.rounding, 0 if is_last else SETTINGS.while_moving * step**2),
         len(round.mesh),
     )
-    local = np.maximum(local_errors(phase), np.minimum(phase.errors.constraints, 1) * (not misplaced))
+    residuals, ties = local_errors(phase), _equality_errors(phase) * (not misplaced)
+    local = np.maximum(residuals, np.minimum(phase.errors.constraints, 1) * (not misplaced))
     # Errors elsewhere make the costates wrong, and with them the gap of a perfectly good element.
     blur = np.inf if misplaced else round.errors.dynamics if round.errors.dynamics > tol else 0.0
     costs = np.minimum(phase.errors.cost, 1) * (round.errors.cost > tol) * (phase.errors.cost > blur)
@@ -64,9 +65,11 @@ def refined(
     for index, element in enumerate(phase.elements):
         cost_excess = costs[index] * count / tol
         if is_singular(phase, element):
-            elements += _singular(phase, index, local[index] / tol, cost_excess, max_nodes)
+            state_error = local[index] if local[index] > ties[index] else residuals[index]
+            elements += _singular(phase, index, state_error / tol, max(cost_excess, ties[index] / tol), max_nodes)
             continue
-        state_excess = (local[index] if local[index] < 1e3 * local_errors(phase)[index] + 1e-3 else 0) / tol
+        # An inequality that is broken by far more than the mesh explains needs other arcs, not a finer mesh.
+        state_excess = (local[index] if local[index] < 1e3 * residuals[index] + 1e-3 else ties[index]) / tol
         smooth = (
             not any(phase.is_linear(k) for k in range(len(phase.continuous))) and (phase.curvature[index] > 0).any()
         )
@@ -81,14 +84,21 @@ def refined(
     return elements
 
 
+def _equality_errors(phase: gise.PhaseResult) -> gise.Array:
+    """By element. A path equality is only as exact as the control, which has two degrees less than the states."""
+    pairs = zip(phase.limits, phase.profiles, strict=True)
+    peaks = [profile.peak for limit, profile in pairs if limit.kind == "equality" and limit.order == 0]
+    return np.clip(np.max(peaks, axis=0), 0, 1) if peaks else np.zeros(len(phase.elements))
+
+
 def _singular(
-    phase: gise.PhaseResult, index: int, state_excess: float, cost_excess: float, max_nodes: int
+    phase: gise.PhaseResult, index: int, state_excess: float, control_excess: float, max_nodes: int
 ) -> list[gise.Element]:
-    """The control's degree rises only when the gap asks for it, and stays below the states'."""
+    """The control's degree rises only when its own errors ask for it, and stays below the states'."""
     element = phase.elements[index]
-    if max(state_excess, cost_excess) <= 1:
+    if max(state_excess, control_excess) <= 1:
         return [element]
-    degree = element.control_degree + 2 * (cost_excess > max(1, state_excess))
+    degree = element.control_degree + 2 * (control_excess > max(1, state_excess))
     if degree > 9:
         return replace(element, control_degree=7).split(0.5)
     children = improved(phase, index, state_excess / SETTINGS.margin, 0.0, max_nodes) if state_excess > 1 else [element]
@@ -105,10 +115,7 @@ def from_scout(phase: gise.PhaseResult, structure: Structure, tol: float, max_no
         return list(phase.elements)
     # An error of r^(N + 3) means that the element's length is r times the scale on which it varies.
     density = np.maximum(errors, 1e-12) ** (1 / (scouted + 3))
-    # A path equality is only as exact as the control, which has two degrees less.
-    for limit, profile in zip(phase.limits, phase.profiles, strict=True):
-        if limit.kind == "equality" and limit.order == 0:
-            density = np.maximum(density, np.clip(profile.peak, 0, 1) ** (1 / (scouted + 1)))
+    density = np.maximum(density, _equality_errors(phase) ** (1 / (scouted + 1)))
     density /= np.maximum(widths, 1e-300)
     junctions = np.array(structure.edges[1:-1])
     disturbed = np.array([(np.abs(junctions - (e.start + e.end) / 2) < 0.8 * e.width).any() for e in phase.elements])
