@@ -9,6 +9,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import casadi
 import numpy as np
 
 import gise
@@ -43,13 +44,14 @@ def _peak_megabytes() -> float:
 
 
 def measure(name: str, setting: dict[str, Any]) -> dict[str, object]:
-    # No package is timed on its imports, and the peers have these two among theirs.
+    # No package is timed on its imports. The peers have these two among theirs, and their NLP solver.
     for module in ("scipy.integrate", "scipy.interpolate"):
         import_module(module)
+    casadi.has_nlpsol("ipopt")
     warnings.simplefilter("ignore", gise.ConvergenceWarning)
     backend, keywords = _TimedBackend(), setting.get("solve", {})
     if setting.get("warmed"):
-        # Loading IPOPT would count as the problem's time and memory.
+        # What a first solve loads would count as the problem's time and memory.
         gise.solve(build("linear_quadratic"))
     before, began = _peak_megabytes(), time.perf_counter()
     solution = gise.solve(build(name, **setting.get("problem", {})), backend=backend, **keywords)

@@ -32,6 +32,11 @@ _ROUGH = 1e-5
 # With multipliers, the first barrier is worth this many times the gain. A lower one jams, and a higher one forgets.
 _GAP_BY_GAIN, _WIDEST_GAP = 3, 0.02
 
+# An unknown is dense if it enters this many times as many rows as most do, like a free time. Minimum degree orders a
+# few of those well. With more in a large NLP its fronts can grow with the mesh, and nested dissection's do not.
+_DENSE, _FEW_DENSE, _WORTH_DISSECTING = 8, 2, 1500
+_MINIMUM_DEGREE, _NESTED_DISSECTION = 6, 5
+
 _FROM_MULTIPLIERS: dict[str, Any] = {
     "warm_start_init_point": "yes",
     **{f"warm_start_{kind}bound_{how}": 1e-9 for kind in ("", "slack_") for how in ("push", "frac")},
@@ -94,7 +99,7 @@ class Ipopt:
             "bound_relax_factor": 0,
             # MUMPS's matching makes an iteration's time grow faster than the mesh.
             "mumps_permuting_scaling": 0,
-            "mumps_pivot_order": 6,
+            "mumps_pivot_order": _ordering(nlp),
             "mumps_mem_percent": 100,
             "mu_strategy": "adaptive",
             "adaptive_mu_globalization": "kkt-error",
@@ -178,6 +183,13 @@ def _through_casadi(nlp: gise.Nlp, options: dict[str, Any], beginning: Beginning
         start |= {"lam_g0": beginning.multipliers, "lam_x0": beginning.on_bounds[1] - beginning.on_bounds[0]}
     point, multipliers, stats = bridge.solve("ipopt", {"ipopt": options} | functions, start)
     return Ending(point, multipliers, stats["return_status"], stats.get("iter_count", 0))
+
+
+def _ordering(nlp: gise.Nlp) -> int:
+    if len(nlp.start) < _WORTH_DISSECTING or not len(columns := nlp.jacobian_pattern[1]):
+        return _MINIMUM_DEGREE
+    lengths = np.bincount(columns)
+    return _NESTED_DISSECTION if (lengths > _DENSE * np.percentile(lengths, 95)).sum() > _FEW_DENSE else _MINIMUM_DEGREE
 
 
 def _barriers(nlp: gise.Nlp) -> int:

@@ -27,6 +27,7 @@ class Perturbation:
     """Starts that lie ever further from the guess. Some get a finer mesh, since a coarse one can be what fails."""
 
     def propose(self, outline: gise.Outline) -> Iterator[gise.Proposal]:
+        yield gise.Proposal(simulate="open", subdivisions=3)
         yield gise.Proposal(offset=0.3, perturbation=0.02, ignores_user=True, simulate="all")
         yield gise.Proposal(offset=0.8, perturbation=0.02)
         yield gise.Proposal(offset=0.3, perturbation=0.2, stretch=10, ignores_user=True, subdivisions=3)

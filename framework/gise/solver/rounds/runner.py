@@ -42,6 +42,8 @@ class Runner:
         self.past = model.stated_past() if model.is_relaxed else ()
         # The round of the elastic problem, if that has shown this one to be infeasible.
         self.least_violation: Trial | None = None
+        # Whether it has shown instead that the limits are not why an NLP was infeasible.
+        self.limits_are_cleared = False
 
     def run(self, step: Step, source: Trial | Start, start: Start | None = None) -> Trial:
         """From an earlier trial or from a guess. `start` replaces its path, but its first sizes remain."""

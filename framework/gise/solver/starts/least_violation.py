@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
@@ -9,7 +10,6 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from gise.arrays import Array
-from gise.assessment.assessment import Assessment
 from gise.errors import ProblemError
 from gise.extension.refinement import Step
 from gise.extension.start import Proposal
@@ -42,18 +42,29 @@ SETTINGS = LeastViolationSettings()
 
 
 class LeastViolation:
-    """`failed` is the assessment of an NLP that was not solved, whose start tells the sizes of the limits."""
+    """The searches of one first round. The start of the first tells the sizes of the limits."""
 
-    def __init__(self, runner: Runner, failed: Assessment) -> None:
-        self._runner, self._failed, self._model = runner, failed, runner.model
-        self._conflicts: list[Trial] = []
+    def __init__(self, runner: Runner) -> None:
+        self._runner, self._model = runner, runner.model
+        self._starts: list[Start] = []
+        self._violated: list[Trial] = []
         self._elastic = cache(self._elastic_model)
         self.is_confirmed = self._is_refuted = False
 
     @property
+    def has_begun(self) -> bool:
+        return bool(self._starts)
+
+    @property
     def conflict(self) -> Trial | None:
-        """The least of the violations that were found, unless another search found none."""
-        return None if self._is_refuted else min(self._conflicts, key=lambda t: t.round.objective, default=None)
+        """The least of the violations that were found, if it is surely a least one and no search found none."""
+        least = min(self._violated, key=lambda trial: trial.round.objective, default=None)
+        return None if self._is_refuted or not all(map(_is_minimal, self._violated)) else least
+
+    @property
+    def clears_limits(self) -> bool:
+        """Whether a search met them all, or none was solved although they could give. They are then not to blame."""
+        return self._is_refuted or (not self._violated and self._elastic(True) is not None)
 
     @property
     def is_slight(self) -> bool:
@@ -61,19 +72,17 @@ class LeastViolation:
 
     def feasible_start(self, mesh: Mesh, start: Start) -> tuple[Mesh, Start] | None:
         """Searches from that start. None if it ends at a violation, or nowhere."""
-        # End conditions give only if the limits alone cannot, so that the path still reaches its goal.
-        trials = (
-            self._search(model, mesh, start) for frees_ends in (False, True) if (model := self._elastic(frees_ends))
-        )
+        self._starts.append(start)
+        trials = (self._search(model, mesh, start) for model in self._elastic_models())
         trial = next((each for each in trials if each.round.solved and not each.assessment.has_vanished), None)
         if trial is None:
             return None
-        if not _is_clear(trial):
+        if not _is_violated(trial):
             self._is_refuted = True
             return trial.round.mesh, _translated(trial.assessment.as_start(), trial.assessment.model, self._model)
-        least = self.conflict
+        least = min(self._violated, key=lambda each: each.round.objective, default=None)
         self.is_confirmed = least is not None and abs(trial.round.decrease_from(least.round)) < SETTINGS.agreement
-        self._conflicts.append(trial)
+        self._violated.append(trial)
         return None
 
     def _search(self, model: Model, mesh: Mesh, start: Start) -> Trial:
@@ -82,13 +91,22 @@ class LeastViolation:
         runner = Runner(model, options, self._runner.budget)
         trial = runner.run(Step(mesh, scout=True, tentative=True), _translated(start, self._model, model))
         for _ in range(SETTINGS.refinements):
-            if not trial.round.solved or _violation(trial) < SETTINGS.least or _is_clear(trial):
+            is_clear = _is_violated(trial) and _is_minimal(trial)
+            if is_clear or not trial.round.solved or _violation(trial) < SETTINGS.least:
                 break
             cuts = np.arange(1, SETTINGS.parts) / SETTINGS.parts
             finer = Mesh(child for element in trial.round.mesh for child in element.split(*cuts))
             trial = runner.run(Step(finer, gain=min(trial.round.errors.worst, 1), tentative=True), trial)
         self._runner.history.add_records(runner.history.records(), "least violation")
         return trial
+
+    def _elastic_models(self) -> Iterator[Model]:
+        """End conditions give only if the limits alone cannot, so that the path still reaches its goal."""
+        gives = 0
+        for frees_ends in (False, True):
+            if (model := self._elastic(frees_ends)) and len(model.statement.gives) > gives:
+                gives = len(model.statement.gives)
+                yield model
 
     def _elastic_model(self, frees_ends: bool) -> Model | None:
         """None if nothing can give, or if the model needs its limits as they are."""
@@ -105,7 +123,7 @@ class LeastViolation:
     @cached_property
     def _sizes(self) -> dict[str, float]:
         """How far each limit moves when all in it move by their sizes at the start."""
-        model, start = self._model, self._failed.first
+        model, start = self._model, self._starts[0]
         sizes = {c.label: float(size) for c, size in zip(model.constants, start.constant_sizes, strict=True)}
         spreads = list(np.abs(model.ends.gradients(start.constants)[1:]) @ start.constant_sizes)
         names = [constraint.name for constraint in model.end_constraints]
@@ -121,10 +139,15 @@ def _violation(trial: Trial) -> float:
     return float(gives_of(trial.assessment).max())
 
 
-def _is_clear(trial: Trial) -> bool:
-    errors, violation = trial.round.errors, _violation(trial)
-    is_known = SETTINGS.clearly * errors.cost * trial.round.cost_size < trial.round.objective
-    return is_known and violation > max(SETTINGS.least, SETTINGS.clearly * min(errors.dynamics, errors.simulation))
+def _is_violated(trial: Trial) -> bool:
+    """Whether the path breaks a limit by more than the mesh's errors could explain."""
+    errors = trial.round.errors
+    return _violation(trial) > max(SETTINGS.least, SETTINGS.clearly * min(errors.dynamics, errors.simulation))
+
+
+def _is_minimal(trial: Trial) -> bool:
+    """Whether no finer mesh could remove the violation, as the error of its cost shows."""
+    return SETTINGS.clearly * trial.round.errors.cost * trial.round.cost_size < trial.round.objective
 
 
 def _translated(start: Start, source: Model, target: Model) -> Start:

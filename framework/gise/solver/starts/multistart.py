@@ -44,6 +44,8 @@ class MultistartSettings:
     usable_residual: float = 0.3
     further_starts: int = 3
     agreement: float = 0.05
+    # A start that was tried before can only do better on a finer mesh, so each element is cut into so many.
+    subdivisions: int = 3
     # Split controls get few starts, since the model as written is still there to fall back on.
     split_starts: int = 2
     # Their parts keep apart if they overlap by less than this share of their size, on average over a phase.
@@ -140,9 +142,10 @@ def better_of(trial: Trial, others: Iterator[Trial]) -> Trial:
 
 
 def _trials(runner: Runner, hints: Hints, from_coarse: bool) -> Iterator[Trial]:
-    """Each start is tried tentatively. Only then are those that stalled followed to their end, the nearest first."""
+    """Each start is tried tentatively. Then those that stalled are followed to their end: the first, the nearest, …"""
     unfinished, options, most = [], runner.options, SETTINGS.split_starts if _has_splits(runner.model) else None
-    search, failures, is_refused, runner.least_violation = None, 0, False, None
+    search, failures, is_refused = LeastViolation(runner), 0, False
+    runner.least_violation, runner.limits_are_cleared = None, False
     for count, (mesh, start) in enumerate(islice(_starts(runner, hints), most)):
         step = Step(mesh, scout=options.scouts, note="scout" if options.scouts else "start", tentative=True)
         is_uniform = not options.may_choose_mesh or all(edges is None for edges in start.edges)
@@ -150,25 +153,37 @@ def _trials(runner: Runner, hints: Hints, from_coarse: bool) -> Iterator[Trial]:
             yield trial
         yield (trial := recovered(runner, step, start))
         if trial.round.outcome == "stopped":
-            unfinished.append((trial.assessment.point.infeasibility, count, replace(step, tentative=False), start))
+            distance = trial.assessment.point.infeasibility if count else 0.0
+            unfinished.append((distance, count, replace(step, tentative=False), start))
         failures += not trial.round.solved
         has_tried_enough = count + 1 >= SETTINGS.least_starts
         if failures > count and (has_tried_enough or trial.round.outcome == "infeasible"):
-            search = search or LeastViolation(runner, trial.assessment)
-            if not search.is_confirmed and (feasible := search.feasible_start(mesh, start)):
-                yield recovered(runner, replace(step, mesh=feasible[0], tentative=False), feasible[1])
-            runner.least_violation = search.conflict
+            yield from _from_least_violation(runner, search, step, start)
             # Starts that only stalled, far from feasible, may all lie on the wrong side of an obstacle.
             is_refused |= trial.round.outcome == "infeasible"
-            if search.is_confirmed and has_tried_enough and (is_refused or search.is_slight):
+            if search.is_confirmed and search.conflict and has_tried_enough and (is_refused or search.is_slight):
                 return
     for *_, step, start in sorted(unfinished):
-        yield recovered(runner, step, start)
+        yield (trial := recovered(runner, step, start))
+        if trial.round.outcome == "infeasible" and not search.has_begun:
+            yield from _from_least_violation(runner, search, step, start)
+
+
+def _from_least_violation(runner: Runner, search: LeastViolation, step: Step, start: Start) -> Iterator[Trial]:
+    feasible = None if search.is_confirmed else search.feasible_start(step.mesh, start)
+    runner.least_violation, runner.limits_are_cleared = search.conflict, search.clears_limits
+    if feasible:
+        yield recovered(runner, replace(step, mesh=feasible[0], tentative=False), feasible[1])
 
 
 def _starts(runner: Runner, hints: Hints) -> Iterator[tuple[Mesh, Start]]:
     """The proposals at which the model and its derivatives are finite. Raises if there is none."""
-    model, initialiser, objections, seen = runner.model, runner.options.initialiser, list[str](), set[bytes]()
+    model, initialiser, objections, seen = (
+        runner.model,
+        runner.options.initialiser,
+        list[str](),
+        set[tuple[bytes, int]](),
+    )
     for proposal in initialiser.propose(ModelOutline(model, hints, runner.budget.is_spent)):
         if not isinstance(proposal, Proposal):
             raise PluginError(f"{initialiser!r} must propose gise.Proposal objects, not {proposal!r}.")
@@ -182,14 +197,16 @@ def _starts(runner: Runner, hints: Hints) -> Iterator[tuple[Mesh, Start]]:
             if undefined and not seen and _is_fully_guessed(model):
                 break
             continue
-        # A start that was tried before can only do better on a finer mesh.
         key = np.concatenate([path(np.array([0.3, 0.8])).ravel() for path in start.paths]).tobytes()
-        mesh = _mesh(runner, start, max(proposal.subdivisions, 3 * (key in seen)))
+        subdivisions = max(proposal.subdivisions, SETTINGS.subdivisions * ((key, 1) in seen))
+        if (key, subdivisions) in seen and proposal.coefficients is None:
+            continue
+        mesh = _mesh(runner, start, subdivisions)
         yield (
             mesh,
             start if proposal.coefficients is None else _with_coefficients(runner, start, mesh, proposal.coefficients),
         )
-        seen.add(key)
+        seen.add((key, subdivisions))
     if not seen and not objections:
         raise PluginError(f"{initialiser!r} proposed no start.")
     if not seen:
@@ -222,11 +239,11 @@ def _mesh(runner: Runner, start: Start, subdivisions: int) -> Mesh:
         defaults = thinned(getattr(options.strategy, "starting_mesh", StartingMesh()), breaks)
         mesh = mesh.build(defaults, model.phase_times(start.constants) + model.origin, runner.method.transcription)
         mesh = _with_edges(mesh, start.edges) if options.may_choose_mesh and start.edges else mesh
-    if objection := size_objection(model, with_breaks(model, mesh, start.constants), runner.method):
+    if objection := size_objection(model, aligned := with_breaks(model, mesh, start.constants), runner.method):
         raise SettingsError(f"The mesh is too large: {objection}. Lower mesh.elements or mesh.nodes.")
     if subdivisions == 1 or not options.may_choose_mesh:
         return mesh
-    return Mesh(child for element in mesh for child in element.split(*np.arange(1, subdivisions) / subdivisions))
+    return Mesh(child for element in aligned for child in element.split(*np.arange(1, subdivisions) / subdivisions))
 
 
 def _with_edges(mesh: Mesh, edges: Sequence[Array | None]) -> Mesh:

@@ -24,7 +24,7 @@ from gise.transcription.start import Start
 class RecoverySettings:
     # An NLP is solved again if it left this share of a cost that was below the second share of its scale.
     unsolved_gap: float = 1e-2
-    dwarfed_cost: float = 1e-2
+    dwarfed_cost: float = 0.1
     # An element is aliased if it has such a residual, and a control swings in it by so many times its expected size.
     aliased_residual: float = 3e-3
     aliased_swing: float = 3

@@ -73,6 +73,9 @@ class ArcTrial:
         mesh, limit = self.plan.mesh(), SETTINGS.max_iterations
         if not work.is_affordable(mesh, self.plan.source):
             return None
+        if self.plan.purpose is Purpose.REFINE:
+            # These arcs are known to be right, so a slow NLP is only ill-conditioned.
+            limit = max(limit, 2 * self.plan.source.iterations)
         price = work.per_iteration(mesh, base)
         # No NLP may cost much more than that of the base did.
         most = np.clip((SETTINGS.small_work + 2 * work.of(base, limit)) / price, work.OVERHEAD, limit)
