@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -56,7 +58,8 @@ def test_what_people_look_at_has_their_names_and_no_helper(tmp_path):
     titles = [axes.get_title("right") for axes in solution.plot(tmp_path / "plot.png").axes]
     assert titles[:6] == ["state x", "control u", "algebraic z", "output power", "costate of x", "Hamiltonian"]
     page = report_page(solution, everything(), None, None, {}, "")
-    assert "<td>down: power</td><td>output</td>" in page and "<td>up: z</td><td>algebraic</td>" in page
+    cells = re.sub("<td[^>]*>", "", page).replace("</td>", "|")
+    assert "down|power|output|" in cells and "up|z|algebraic|" in cells
     assert "rate(" not in page.partition("<h2>Problem</h2>")[0] and 'width="-' not in page
 
 

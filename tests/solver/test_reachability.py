@@ -38,11 +38,10 @@ def test_a_weak_motor_swings_a_pendulum_up(problem):
     for start, end in pairwise(edges):
 
         def rates(time, z, start=start, end=end):
-            return z[1], solution["u"](np.clip(time, start + 1e-9, end - 1e-9)) - GRAVITY * np.sin(z[0]) - FRICTION * z[
-                1
-            ]
+            torque = solution["u"](np.clip(time, start + 1e-12, end - 1e-12))
+            return z[1], torque - GRAVITY * np.sin(z[0]) - FRICTION * z[1]
 
-        state = solve_ivp(rates, (start, end), state, "DOP853", rtol=1e-11, atol=1e-11).y[:, -1]
+        state = solve_ivp(rates, (start, end), state, "DOP853", rtol=1e-13, atol=1e-13).y[:, -1]
     assert np.abs(state) == pytest.approx([np.pi, 0], abs=1e-4)
 
 

@@ -102,7 +102,8 @@ def from_lower_hamiltonian(runner: Runner, step: Step, trial: Trial) -> Trial:
         replace(trial.assessment.as_start(), cost=None),
         list(map(_better_bounds, trial.round.phases, runner.model.phases)),
     )
-    if not any(choices):
+    # With more equations than unknowns, the multipliers are no costates.
+    if not any(choices) or runner.method.overdetermined:
         return trial
     paths = [partial(_on_bounds, *parts) for parts in zip(start.paths, trial.round.phases, choices, strict=True)]
     first = trial.assessment.first
