@@ -8,13 +8,15 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from experiments.benchmark import commits, measures, race
+from experiments.benchmark import commits, measures, race, work_precision
 from experiments.benchmark.real_cases import REAL
 from experiments.benchmark.running import PEERS, Timer
 from experiments.benchmark.standard_cases import STANDARD
 
 # Seconds for one of gise's runs outside the races.
 _LONGEST_ALONE = 75
+# Seconds after which a solver's curve ends.
+_LONGEST_ON_CURVE = 3
 
 
 def _race(
@@ -43,24 +45,34 @@ def rough(options: argparse.Namespace) -> Iterator[str]:
     return _race("rough", ["moon_lander"] if options.small else list(STANDARD), [], options, goal=1e-4)
 
 
+def curves(options: argparse.Namespace) -> Iterator[str]:
+    """the same over each solver's settings, as error against time"""
+    problems = options.only or (["moon_lander"] if options.small else list(STANDARD))
+    work_precision.draw(Timer(1, min(options.longest, _LONGEST_ON_CURVE)), problems, options.peers, options.out)
+    yield "![Error against time](curves.png)"
+
+
 def real(options: argparse.Namespace) -> Iterator[str]:
     """six problems of real size, beside the peers"""
     return _race("real", ["space_station"] if options.small else list(REAL), ["obgim"], options)
 
 
 def tables(options: argparse.Namespace) -> Iterator[str]:
-    """a long table against the formula that it samples"""
+    """long tables and black boxes against their formulas"""
     yield measures.HEADER
     problems = ["heated_room"] if options.small else ["hilly_road", "heated_room"]
     yield from measures.table_against_formula(Timer(options.repeats, _LONGEST_ALONE), problems)
+    yield from measures.boxes_against_formula(Timer(options.repeats, _LONGEST_ALONE))
 
 
 def size(options: argparse.Namespace) -> Iterator[str]:
-    """growth in the elements and in the states"""
+    """growth in the elements, the states, the controls and the terms of a sum"""
     timer = Timer(options.repeats, _LONGEST_ALONE)
     yield measures.HEADER
     yield from measures.in_elements(timer, [(5, 50)] if options.small else [(100, 1000)])
     yield from measures.in_states(timer, [4] if options.small else [20, 200, 1000])
+    yield from measures.in_controls(timer, (2, 4) if options.small else (10, 100))
+    yield from () if options.small else measures.functions_of_a_sum(timer)
     if "yapss" in options.peers and not options.small:
         yield from measures.chain_beside_yapss(replace(timer, repeats=1), options.search)
 
@@ -80,7 +92,7 @@ def commit(options: argparse.Namespace) -> Iterator[str]:
 
 
 PARTS: dict[str, Callable[[argparse.Namespace], Iterator[str]]] = {
-    part.__name__: part for part in (standard, rough, real, tables, size, again, commit)
+    part.__name__: part for part in (standard, rough, curves, real, tables, size, again, commit)
 }
 
 

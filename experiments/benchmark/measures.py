@@ -1,4 +1,4 @@
-"""What gise's time depends on: tables, elements, states, an earlier solution and starting up."""
+"""What gise's time depends on: tables, black boxes, size, an earlier solution and starting up."""
 
 from __future__ import annotations
 
@@ -30,6 +30,26 @@ def table_against_formula(timer: Timer, problems: Sequence[str]) -> Iterator[str
         ratio, apart = table["seconds"] / formula["seconds"], abs(table["cost"] / formula["cost"] - 1)
         result = f"{_timed(table)} against {_timed(formula)}: {ratio:.2f} times, with costs {apart:.0e} apart"
         yield f"| `{problem}`, a table of {TABLE_POINTS:,} points against its formula | {result} |"
+
+
+def boxes_against_formula(timer: Timer) -> Iterator[str]:
+    forms = ("formula", "plain", "vectorized")
+    formula, *boxes = (timer.gise("sliding_bead", problem={"form": form}, warmed=True) for form in forms)
+    for form, box in zip(forms[1:], boxes, strict=True):
+        result = f"{box['calls']:,} calls, {box['seconds']:.3g} s, {box['seconds'] / formula['seconds']:.1f} times"
+        yield f"| the brachistochrone in a {form} black box, against its formula | {result} |"
+
+
+def functions_of_a_sum(timer: Timer) -> Iterator[str]:
+    plain = timer.gise("decay_fit", warmed=True)
+    for outer in ("root", "logarithm"):
+        run = timer.gise("decay_fit", problem={"outer": outer}, warmed=True)
+        yield f"| from a sum of 1,000 squares to its {outer} | {_growth(plain, run)} |"
+
+
+def in_controls(timer: Timer, counts: tuple[int, int]) -> Iterator[str]:
+    runs = [timer.gise("many_heaters", problem={"controls": count}, warmed=True) for count in counts]
+    yield f"| {counts[0]} to {counts[1]} controls | {_growth(*runs)} |"
 
 
 def _growth(few: Run, many: Run) -> str:

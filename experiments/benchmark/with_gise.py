@@ -13,7 +13,7 @@ import casadi
 import numpy as np
 
 import gise
-from experiments.benchmark.own_problems import OWN
+from experiments.benchmark.own_problems import CALLS, OWN
 
 
 def build(name: str, **settings: Any) -> gise.Problem:
@@ -62,7 +62,7 @@ def measure(name: str, setting: dict[str, Any]) -> dict[str, object]:
         began = time.perf_counter()
         gise.solve(build(name, **setting["again"]), guess=solution, **keywords)
         figures["again"] = time.perf_counter() - began
-    facts = {"cost": solution.cost, "status": solution.status, "unknowns": final.unknowns}
+    facts = {"cost": solution.cost, "status": solution.status, "unknowns": final.unknowns, "calls": CALLS[0]}
     return {**facts, "iterations": sum(entry.iterations for entry in solution.history), **figures}
 
 

@@ -57,10 +57,13 @@ def test_a_small_study_of_methods(tmp_path):
 
 
 def test_a_small_benchmark_without_the_peers(tmp_path):
-    launch("experiments.benchmark", "standard", "tables", "size", "again", "--small", "--out", tmp_path, "--peers")
+    parts = ["standard", "curves", "tables", "size", "again"]
+    launch("experiments.benchmark", *parts, "--small", "--out", tmp_path, "--peers")
     text = "".join(file.read_text() for file in tmp_path.glob("*.md"))
     assert all(words in text for words in ("moon_lander", "3,000 points", "50 elements", "4 states", "1% change"))
-    assert not re.search("not solved|crashed|NLP nan", text) and (tmp_path / "standard.png").exists()
+    assert "vectorized black box" in text and "2 to 4 controls" in text
+    assert not re.search("not solved|crashed|NLP nan", text)
+    assert (tmp_path / "standard.png").exists() and (tmp_path / "curves.png").exists()
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="It needs the history.")

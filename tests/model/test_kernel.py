@@ -85,3 +85,16 @@ def test_casadi_holds_no_copy_of_a_tables_data():
         return len(kernel.jacobian.serialize())
 
     assert serialised(10_000) < 1.1 * serialised(10)
+
+
+def test_a_hessian_keeps_apart_the_variables_that_are_not_mixed():
+    u = ca.SX.sym("u", 4)
+    points, sizes = np.random.default_rng(0).uniform(1, 2, (2, 3, 4)), np.array([1.0, 2, 3, 4])
+    first, second = (
+        Kernel(u, each).expansion(points, np.ones((2, 3, 1)), slice(4))[1] for each in (u[0] ** 3, u[1] ** 2 * u[3])
+    )
+    hessian, (a, b, _, d) = (first + second + first).scaled(sizes), np.moveaxis(points, -1, 0)
+    assert hessian.diagonal() == pytest.approx(np.stack([12 * a, 8 * d, 0 * a, 0 * a], axis=-1))
+    assert hessian.mixed().tolist() == [1, 3]
+    expected = np.moveaxis([[8 * d, 16 * b], [16 * b, 0 * b]], (0, 1), (2, 3))
+    assert hessian.block(hessian.mixed()) == pytest.approx(expected)

@@ -1,4 +1,4 @@
-"""Until format 2 is released, running this file writes its fixture anew. After that the fixture never changes."""
+"""The fixture is what version 0.2 saved of `relay`, and never changes."""
 
 from pathlib import Path
 
@@ -34,7 +34,3 @@ def test_format_2_still_opens():
     assert solution.trajectory("power", "short")(0.75) == pytest.approx(-0.75)
     assert solution.inputs["start"].tolist() == [1.5, 1]
     assert solution.sensitivity("start") == pytest.approx((1.5**2 - 0.5**2 + 8 / 9) * np.array([1, 1.5]))
-
-
-if __name__ == "__main__":
-    gise.solve(relay()).save(FIXTURE)

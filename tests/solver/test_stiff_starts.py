@@ -83,3 +83,18 @@ def test_a_stiff_culture_is_harvested():
 
     harvest = solve_ivp(replay, (0, 60), [0.2, 1.8, 0.01, 0], "LSODA", rtol=1e-7, atol=1e-9).y[3, -1]
     assert solution.cost == pytest.approx(harvest, rel=1e-4)
+
+
+AT_REST = {"x": [6.78677, 22.65836, 0.384306, 0.28977]}
+
+
+def test_a_good_guess_that_fails_between_the_steps_of_a_held_control_gets_a_finer_mesh():
+    problem = gise.get_problem("calcium")
+    solution = gise.solve(problem, 1e-6, guess=AT_REST)
+    assert solution.success and solution.cost == pytest.approx(problem.optimum, rel=1e-6)
+
+
+def test_limits_are_not_blamed_for_a_mesh_on_which_the_dynamics_have_no_solution():
+    with pytest.warns(gise.ConvergenceWarning):
+        solution = gise.solve(gise.get_problem("calcium"), guess=AT_REST, start="guess", max_rounds=1)
+    assert solution.status in ("failed", "inaccurate")

@@ -47,7 +47,7 @@ def plain(text: str) -> str:
 def render(figure: Figure, file: Path | BinaryIO, kind: str) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(file, format=kind, dpi=110)
+        figure.savefig(file, format=kind, dpi=max(110, figure.dpi))
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:

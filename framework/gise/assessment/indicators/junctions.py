@@ -99,7 +99,7 @@ def _at_horizon(reading: Reading, samples: LimitSamples, closing: Closing) -> fl
         if index in resting or (limit.order == 0 and limit.stated and samples.values[-1, -1, index] > -_TOUCHING):
             normal = phase.derivative(index, limit.order or 0).gradients(point)[0, 0, controls]
             may &= (normal == 0) | ((limit.kind != "equality") & ((normal > 0) == down))
-    curvatures = np.zeros(len(may)) if curvature is None else np.maximum(curvature[0].diagonal(), 0)
+    curvatures = np.zeros(len(may)) if curvature is None else np.maximum(curvature.diagonal()[0], 0)
     steps = np.fmin(np.abs(slope[0]) / curvatures, reading.sizes[controls])
     cell = reading.lengths[-1] / (reading.elements[-1].state_degree + 1)
     return float(finite(np.abs(slope[0]) * steps / 2) @ may * cell / 2)

@@ -14,6 +14,7 @@ from gise.arrays import Array, zero_samples
 from gise.assessment.reading import Reading
 from gise.assessment.violations import LimitSamples, peaks_between
 from gise.mesh.piecewise import on_elements
+from gise.model.evaluation.sparse_hessian import SparseHessian
 from gise.model.statement.statement import Polar
 
 # A limit closer than this share of its size counts as touched.
@@ -46,9 +47,7 @@ class ControlGap:
         self._later = reading.advanced_gradient(reading.grid) if reading.advanced_terms else None
         if self._later is not None:
             slope = slope + self._later[..., self._controls]
-        self._nonlinear = np.asarray(
-            (self.curvatures if curvature is None else curvature.diagonal(0, 2, 3)).any((0, 1))
-        )
+        self._nonlinear = np.asarray((self.curvatures if curvature is None else curvature.diagonal()).any((0, 1)))
         values = reading.at_grid[..., self._controls]
         lower, upper = np.array([(control.lower, control.upper) for control in phase.controls]).T
         # How far each control may go down and up. Bounds can be absurdly wide, so the size limits it,
@@ -68,20 +67,20 @@ class ControlGap:
         self._unused = np.zeros(grid)
         slope, curvature = self._add_path_limits(slope * self._sizes, curvature)
         if curvature is not None:
-            curvature = curvature * (self._sizes * self._sizes[:, None])
-            self.curvatures = curvature.diagonal(0, 2, 3)
+            curvature = curvature.scaled(self._sizes)
+            self.curvatures = curvature.diagonal()
         if not self._nonlinear.all():
             is_inside = (clearance > _NEAR).sum(axis=1) > 0.9 * grid[1]
             self.singular = np.asarray((is_inside & ~self._nonlinear).any(axis=1))
 
         gaps = np.maximum(self._local_gaps(slope, curvature), self._jump_to_bounds(slope)) + self._unused
-        if curvature is not None and (curvature.any((0, 1)) & ~np.eye(len(scales), dtype=bool)).any():
+        if curvature is not None and curvature.mixed().size:
             gaps = np.maximum(gaps, self._borrowed((scales > 0) & ~self._coupled))
         for polar in phase.polars:
             gaps = np.maximum(gaps, self._in_best_direction(polar))
         self.by_element = (gaps @ reading.grid_weights + self._hidden_dips()) * reading.lengths / 2
 
-    def _add_path_limits(self, slope: Array, curvature: Array | None) -> tuple[Array, Array | None]:
+    def _add_path_limits(self, slope: Array, curvature: SparseHessian | None) -> tuple[Array, SparseHessian | None]:
         """Take out of the slope what the active path constraints' multipliers balance."""
         reading, samples, phase = self._reading, self._samples, self._reading.phase
         clearance = np.minimum(self._down, self._up)
@@ -121,10 +120,10 @@ class ControlGap:
             slope = slope + multipliers[..., k, None] * normals[k]
             if kernel.is_nonlinear_in(self._controls):
                 bent = kernel.expansion(reading.at_grid, multipliers[..., k, None], self._controls)[1]
-                curvature = bent if curvature is None else curvature + bent
+                curvature = curvature + bent if curvature and bent else bent
         return slope, curvature
 
-    def _local_gaps(self, slope: Array, curvature: Array | None) -> Array:
+    def _local_gaps(self, slope: Array, curvature: SparseHessian | None) -> Array:
         """The decrease of a quadratic model within the room that each control has."""
         room = np.where(slope > 0, self._down, self._up)
         if curvature is None:
@@ -132,10 +131,11 @@ class ControlGap:
         gaps, clearance = _decrease(slope, self.curvatures, room).sum(axis=2), np.minimum(self._down, self._up)
         inside = (clearance > 1e-2) & ~self._coupled
         gaps += (np.where(inside, np.maximum(-self.curvatures, 0), 0) * np.minimum(clearance, 0.1) ** 2 / 2).sum(axis=2)
-        if slope.shape[2] == 1:
+        if not (chosen := curvature.mixed()).size:
             return np.asarray(gaps)
-        mixed = curvature * (inside[..., None] & inside[..., None, :])
-        if (mixed * (1 - np.eye(slope.shape[2]))).any() and np.isfinite(mixed).all():
+        slope, inside = slope[..., chosen], inside[..., chosen]
+        mixed = curvature.block(chosen) * (inside[..., None] & inside[..., None, :])
+        if (mixed * (1 - np.eye(len(chosen)))).any() and np.isfinite(mixed).all():
             # Along a narrow valley the controls gain far more together than one by one.
             curvatures, axes = np.linalg.eigh(mixed)
             along = ((slope * inside)[..., None, :] @ axes)[..., 0, :]

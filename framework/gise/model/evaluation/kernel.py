@@ -10,10 +10,11 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from gise.arrays import Array, zero_samples
+from gise.arrays import Array
 from gise.model import calls
 from gise.model.evaluation.columnwise import Columnwise, Program
 from gise.model.evaluation.pointwise import Mapped, Pointwise
+from gise.model.evaluation.sparse_hessian import SparseHessian
 from gise.model.evaluation.sparse_jacobian import SparseJacobian
 from gise.model.evaluation.tape import Tape
 from gise.model.evaluation.taylor import Evaluator, Taylor, TaylorEvaluator
@@ -111,8 +112,8 @@ class Kernel:
         rows, columns, inside = self._parts[key]
         return SparseJacobian(rows, columns, self._evaluate(JACOBIAN, points)[..., inside], (len(wanted), len(kept)))
 
-    def expansion(self, points: Array, weights: Array, inputs: slice) -> tuple[Array, Array | None]:
-        """The gradient and the dense Hessian of a weighted sum of the outputs, in some of the unknowns.
+    def expansion(self, points: Array, weights: Array, inputs: slice) -> tuple[Array, SparseHessian | None]:
+        """The gradient and the Hessian of a weighted sum of the outputs, in some of the unknowns.
 
         The Hessian is None if the outputs are linear in those.
         """
@@ -123,9 +124,7 @@ class Kernel:
         values, size = kernel.values(np.concatenate([points, weights], axis=-1)), kernel.size - len(rows)
         if not len(rows):
             return values, None
-        dense = zero_samples(points.shape[:-1], size * size).reshape(*points.shape[:-1], size, size)
-        dense[..., rows, columns] = dense[..., columns, rows] = values[..., size:]
-        return values[..., :size], dense
+        return values[..., :size], SparseHessian(rows, columns, values[..., size:], size)
 
     def is_nonlinear_in(self, inputs: slice) -> bool:
         """Whether any output is not linear in those unknowns."""
