@@ -14,10 +14,6 @@ import gise
 SAME = 3e-8
 # Half the length of a free arc that is known to be there, but too short to be seen.
 _PARTING = 2e-3
-# A scout cannot follow a free arc that is shorter than this share of its blur,
-_UNSEEN = 0.45
-# if for most of an arc beside it the best control would lie this many sizes beyond its bound.
-_STEEP = 1.9
 
 # The start, the highest point and the end of a stretch, as shares.
 Region = tuple[float, float, float]
@@ -121,27 +117,6 @@ def _successions(spans: list[gise.Span], phase: gise.PhaseResult) -> Iterator[tu
             j, latest[controls[0]] = latest.get(controls[0], k), k
             if spans[j].limit != span.limit:
                 yield j, k
-
-
-def sharpened(structure: Structure, phase: gise.PhaseResult) -> Structure:
-    """With a jump wherever a control crosses from one limit to the next too quickly for a scout to follow.
-
-    So short a free arc would be misplaced by more than its length, and the NLP would use it for an impulse. A jump it
-    places itself, and the multipliers then tell how far to open it.
-    """
-    spans = list(structure.spans)
-    for j, k in _successions(spans, phase):
-        before, after = spans[j], spans[k]
-        meeting = (before.end + after.start) / 2
-        is_unseen = after.start - before.end < _UNSEEN * max(before.blur, after.blur)
-        if is_unseen and (_is_steep(before, phase) or _is_steep(after, phase)):
-            spans[j], spans[k] = replace(before, end=meeting), replace(after, start=meeting)
-    return Structure.tidy(spans, phase)
-
-
-def _is_steep(span: gise.Span, phase: gise.PhaseResult) -> bool:
-    beyond = phase.profiles[span.limit].overshoot[(phase.grid > span.start) & (phase.grid < span.end)]
-    return phase.limits[span.limit].is_control_bound and int((beyond > _STEEP).sum()) > beyond.size / 2
 
 
 def parted(spans: Iterable[gise.Span], phase: gise.PhaseResult) -> list[gise.Span]:

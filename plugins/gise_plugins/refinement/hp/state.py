@@ -24,8 +24,6 @@ class HpSettings:
     loosest_gain: float = 300
     # A scout's barrier hardly shows in the cost, but does in parameters and times. Above this share of `tol` it counts.
     loose_scout: float = 1e-4
-    # Where only the NLP's tolerance is in the way, its next start expects this share of the cost's error as its gain.
-    barrier_gain: float = 1e-6
     # A junction creeps if a round leaves the first share of the cost's error, and moves the cost by the second of that.
     slow_share: float = 0.2
     moving_share: float = 0.05
@@ -86,11 +84,10 @@ class HpState:
         change = abs(round.decrease_from(earlier)) if earlier else math.inf
         # One element whose estimate is far too high must not keep the others coarse, nor the NLP loose.
         cost_error = min(round.errors.cost, max(SETTINGS.still_to_gain * change, 10 * round.tol))
-        likely, chooses = replace(round.errors, cost=cost_error), must_choose(round)
+        likely = replace(round.errors, cost=cost_error)
         gain = min(likely.worst, 1, SETTINGS.loosest_gain * max(cost_error, round.tol))
-        if may_be_exact(round) or chooses:
+        if must_choose(round):
             mesh = with_branches(guarded(round.mesh, round), round)
-            gain = gain if chooses else SETTINGS.barrier_gain * min(round.errors.cost, 1)
         else:
             contraction = round.errors.worst / max(earlier.errors.worst, round.tol) if earlier else 0.0
             mesh = with_branches(zoomed(replace(round, errors=likely), max_nodes, contraction), round)
@@ -118,9 +115,3 @@ class HpState:
 
 def _has_free_edges(round: gise.Round) -> bool:
     return any(element.free_start for element in round.mesh)
-
-
-def may_be_exact(round: gise.Round) -> bool:
-    """Whether only a scout's loose barrier may be in the way, as with a constant control between each two breaks."""
-    is_resolved = max(round.errors.dynamics, round.errors.simulation) <= round.tol
-    return round.scout and is_resolved and not any(element.control_degree for element in round.mesh)

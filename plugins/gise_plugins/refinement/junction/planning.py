@@ -11,7 +11,7 @@ import numpy as np
 
 import gise
 from gise_plugins.refinement.arcs.detection import count_smooth, is_legible, read_scout
-from gise_plugins.refinement.arcs.structure import Structure, current_structure, sharpened
+from gise_plugins.refinement.arcs.structure import Structure, current_structure
 from gise_plugins.refinement.hp import work
 from gise_plugins.refinement.junction import arc_elements
 from gise_plugins.refinement.junction.active_set import repaired, without_collapsed
@@ -89,7 +89,7 @@ def first(base: gise.Round, max_nodes: int) -> ArcPlan | None:
     """From the arcs that a round of `hp` shows, unless they cannot be pinned or need not be."""
     if not all(map(is_legible, base.phases)):
         return None
-    structures = [sharpened(read_scout(phase), phase) for phase in base.phases]
+    structures = [read_scout(phase) for phase in base.phases]
     pairs = list(zip(base.phases, structures, strict=True))
     if not all(structure.is_possible(phase) for phase, structure in pairs):
         return None

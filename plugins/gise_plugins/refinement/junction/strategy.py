@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import gise
 from gise_plugins.refinement.hp import resolution, work
-from gise_plugins.refinement.hp.state import HpState, may_be_exact
+from gise_plugins.refinement.hp.state import HpState
 from gise_plugins.refinement.junction import arc_trial, planning
 from gise_plugins.refinement.junction.arc_trial import ArcTrial, is_credible
 
@@ -92,7 +92,7 @@ class Junction:
         return memory.hp.step(max_nodes, memory)
 
     def _may_try_arcs(self, round: gise.Round, memory: _Memory) -> bool:
-        if not round.solved or round.transcription != "strict" or not round.has_cost or may_be_exact(round):
+        if not round.solved or round.transcription != "strict" or not round.has_cost:
             return False
         residual = max(round.errors.dynamics, round.errors.constraints / 10)
         is_readable = residual <= SETTINGS.readable_residual and round.errors.cost <= SETTINGS.readable_error
