@@ -21,7 +21,6 @@ RULES = [
     Rule("projection of a guess", _ROUNDS + "runner.projected", _always(None)),
     Rule("second start after a long search", _STARTS + "multistart.better_of", _argument(0)),
     Rule("start from a coarse mesh", _STARTS + "multistart._from_coarse", _always(None)),
-    Rule("restart at the cost's own scale", _STARTS + "recovery.at_own_cost", _argument(2)),
     Rule("restart from constant controls", _STARTS + "recovery.without_aliasing", _argument(2)),
     Rule("restart from a lower Hamiltonian", _STARTS + "recovery.from_lower_hamiltonian", _argument(2)),
     Rule("a stopped NLP may count as solved", _ROUNDS + "runner.outcome_of", _always("stopped")),

@@ -22,9 +22,6 @@ from gise.transcription.start import Start
 
 @dataclass(frozen=True)
 class RecoverySettings:
-    # An NLP is solved again if it left this share of a cost that was below the second share of its scale.
-    unsolved_gap: float = 1e-2
-    dwarfed_cost: float = 0.1
     # An element is aliased if it has such a residual, and a control swings in it by so many times its expected size.
     aliased_residual: float = 3e-3
     aliased_swing: float = 3
@@ -47,20 +44,10 @@ SETTINGS = RecoverySettings()
 def recovered(runner: Runner, step: Step, start: Start) -> Trial:
     trial = runner.run(step, start)
     if trial.round.solved and not runner.budget.is_spent():
-        trial = from_lower_hamiltonian(runner, step, without_aliasing(runner, step, at_own_cost(runner, step, trial)))
+        trial = from_lower_hamiltonian(runner, step, without_aliasing(runner, step, trial))
     if trial.round.outcome == "unbounded" or has_outgrown(trial):
         return trial if runner.budget.is_spent() else within_boxes(runner, step, start)
     return _rescaled_in_time(runner, step, trial) if trial.round.solved and trial.assessment.has_vanished else trial
-
-
-def at_own_cost(runner: Runner, step: Step, trial: Trial) -> Trial:
-    """An NLP whose cost was scaled by far too much has stopped before it reached any digit of it."""
-    assessment, start = trial.assessment, trial.assessment.as_start()
-    is_unsolved = assessment.indicators.get("nlp_gap", 0) > SETTINGS.unsolved_gap
-    if not is_unsolved or (start.cost or 0) > SETTINGS.dwarfed_cost * assessment.point.cost_scale:
-        return trial
-    again = _warm(runner, replace(step, note="rescaled"), trial, start)
-    return again if again.round.solved else trial
 
 
 def without_aliasing(runner: Runner, step: Step, trial: Trial) -> Trial:

@@ -24,8 +24,9 @@ class ZoomSettings:
     # A large NLP that took so many iterations is still far from its optimum, so the next may aim less far.
     many_iterations: int = 25
     least_reduction: float = 0.05
-    # It also aims less far until its mesh is affordable, up to this share.
+    # It also aims less far until its mesh is affordable, up to this share. Then it refines ever fewer elements.
     last_reduction: float = 0.2
+    shares_of_elements: tuple[float, ...] = (0.5, 0.25, 0.125)
     # Beside a state's limit, the cost's true error is often only this share of its estimate.
     overrated: float = 0.02
     # Bulk marking (Dörfler, 1996): the elements that are left alone may together use this share of the aim.
@@ -62,10 +63,14 @@ def zoomed(round: gise.Round, max_nodes: int, contraction: float) -> gise.Mesh:
         and reduction < SETTINGS.last_reduction
     ):
         reduction *= 4
+    for share in SETTINGS.shares_of_elements:
+        mesh = mesh if work.is_affordable(mesh, round) else _aimed(round, reduction, max_nodes, share)
     return mesh
 
 
-def _aimed(round: gise.Round, reduction: float, max_nodes: int) -> gise.Mesh:
+def _aimed(round: gise.Round, reduction: float, max_nodes: int, share: float = 1.0) -> gise.Mesh:
+    """Only that share of the elements may be refined, those with the largest errors."""
+
     def aim_from(error: float) -> float:
         return max(round.tol, reduction * min(error, 1), resolution.SETTINGS.rounding)
 
@@ -73,7 +78,10 @@ def _aimed(round: gise.Round, reduction: float, max_nodes: int) -> gise.Mesh:
     # The cost's error may be overrated, and must not hold back the dynamics.
     aim = aim_from(replace(round.errors, cost=SETTINGS.overrated * round.errors.cost).worst)
     max_nodes = min(max_nodes, next(nodes for least, nodes in SETTINGS.nodes_by_aim if aim >= least))
-    return guarded([e for phase in round.phases for e in _refined(phase, aim, least_marked, max_nodes)], round)
+    worst = [np.max([resolution.local_errors(p), p.errors.constraints, p.errors.cost], axis=0) for p in round.phases]
+    least = np.quantile(np.concatenate(worst), 1 - share, method="lower")
+    pairs = zip(round.phases, worst, strict=True)
+    return guarded([e for p, own in pairs for e in _refined(p, own >= least, aim, least_marked, max_nodes)], round)
 
 
 def _least_marked_cost(round: gise.Round, aim: float) -> float:
@@ -84,7 +92,9 @@ def _least_marked_cost(round: gise.Round, aim: float) -> float:
     return float(max(bulk, barrier)) if round.errors.cost > aim else math.inf
 
 
-def _refined(phase: gise.PhaseResult, aim: float, least_marked: float, max_nodes: int) -> list[gise.Element]:
+def _refined(
+    phase: gise.PhaseResult, are_chosen: gise.Array, aim: float, least_marked: float, max_nodes: int
+) -> list[gise.Element]:
     residuals, costs = resolution.local_errors(phase), np.minimum(phase.errors.cost, 1)
     local, is_costly = np.maximum(residuals, np.minimum(phase.errors.constraints, 1)), costs >= least_marked
     blurred = np.array([share for s in phase.spans if s.blur for share in (s.start, s.end) if 0 < share < 1])
@@ -107,7 +117,7 @@ def _refined(phase: gise.PhaseResult, aim: float, least_marked: float, max_nodes
         excess = max(local[index] / aim, math.sqrt(costs[index] / least_marked) * is_costly[index], 1)
         return resolution.improved(phase, index, excess / SETTINGS.margin, local[index], max_nodes)
 
-    is_marked = ((local > aim / 3) | is_costly) & (np.diff(phase.shares) > SETTINGS.narrowest)
+    is_marked = are_chosen & ((local > aim / 3) | is_costly) & (np.diff(phase.shares) > SETTINGS.narrowest)
     return [child for k, element in enumerate(phase.elements) for child in (children(k) if is_marked[k] else [element])]
 
 
