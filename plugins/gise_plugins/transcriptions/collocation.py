@@ -9,14 +9,20 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import roots_jacobi, roots_legendre
 
 import gise
 
 
+def _jacobi_zeros(count: int, alpha: float, beta: float) -> gise.Array:
+    # The import takes longer than a small solve, and the default method does not need it.
+    from scipy.special import roots_jacobi
+
+    return np.asarray(roots_jacobi(count, alpha, beta)[0] if count else [])
+
+
 def radau_points(count: int) -> gise.Array:
     """Legendre-Gauss-Radau points, the first of which is -1."""
-    return np.append(-1.0, roots_jacobi(count - 1, 0, 1)[0] if count > 1 else [])
+    return np.append(-1.0, _jacobi_zeros(count - 1, 0, 1))
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,7 @@ class Lg(Collocation):
     name: ClassVar = "lg"
 
     def points(self, count: int) -> gise.Array:
-        return np.asarray(roots_legendre(count)[0])
+        return _jacobi_zeros(count, 0, 0)
 
 
 class Lobatto(Collocation):
@@ -63,7 +69,7 @@ class Lobatto(Collocation):
         return super().fit(replace(element, nodes=max(element.nodes, 1)))
 
     def points(self, count: int) -> gise.Array:
-        return np.array([-1.0, *(roots_jacobi(count - 2, 1, 1)[0] if count > 2 else []), 1.0])
+        return np.array([-1.0, *_jacobi_zeros(count - 2, 1, 1), 1.0])
 
 
 class Trapezoid(Lobatto):

@@ -24,6 +24,8 @@ class HpSettings:
     loosest_gain: float = 300
     # A scout's barrier hardly shows in the cost, but does in parameters and times. Above this share of `tol` it counts.
     loose_scout: float = 1e-4
+    # An NLP that left this share of the cost has multipliers that would mislead the next.
+    unsolved_gap: float = 0.1
     # A junction creeps if a round leaves the first share of the cost's error, and moves the cost by the second of that.
     slow_share: float = 0.2
     moving_share: float = 0.05
@@ -98,8 +100,9 @@ class HpState:
             # No element is to blame, so a loose NLP may be.
             is_settled = earlier is not None and earlier.mesh == mesh and not earlier.scout
             return gise.Stop(_STALLED, self.best) if is_settled else gise.Step(mesh, round, memory, note="settle")
-        # After a failure, a start from deeper inside the bounds is slower, and surer.
-        return gise.Step(mesh, round, memory, scout=self.failures > 0, note="zoom", gain=gain)
+        # A cold start, from deeper inside the bounds and without the round's multipliers, is slower and surer.
+        is_cold = self.failures > 0 or round.indicators.get("nlp_gap", 0) > SETTINGS.unsolved_gap
+        return gise.Step(mesh, round, memory, scout=is_cold, note="zoom", gain=gain)
 
     def _is_creeping(self, change: float) -> bool:
         round = self.round
