@@ -15,6 +15,8 @@ from gise.solver.rounds.trial import Trial
 _SAFETY = 3
 # An estimate of the cost's error beyond this says little, and must not outweigh a violation that was measured.
 _VAGUE = 0.01
+# Estimates within this factor are alike. A cost can creep far, by steps that are each as small as their estimate.
+_ALIKE = 10
 
 
 class History:
@@ -124,10 +126,14 @@ class History:
             # A round that is no costlier than another is no further from the optimum, unless it refutes that one.
             if (decrease := round_.decrease_from(other)) <= other.errors.cost:
                 error = min(error, other.errors.cost + max(-decrease, 0) + _SAFETY * round_.errors.residual)
-        if earlier and (decrease := round_.decrease_from(last := earlier[-1], proven=True)) > last.errors.worst:
-            # The last estimate was too low, so this one is taken to be too low by the same factor.
-            error = max(error, decrease * min(error / max(last.errors.cost, 1e-300), 1))
-        return trial.with_cost_error("earlier_rounds", error)
+        # Where the last estimate, or one like this, was too low, this one is taken to be too low by the same factor.
+        alike = [other for other in earlier if other is earlier[-1] or other.errors.cost < _ALIKE * error]
+        raised = [
+            decrease * min(error / max(other.errors.cost, 1e-300), 1)
+            for other in alike
+            if (decrease := round_.decrease_from(other, proven=True)) > other.errors.worst
+        ]
+        return trial.with_cost_error("earlier_rounds", max([error, *raised]))
 
     def _lap(self) -> float:
         before, self._clock = self._clock, self._budget.elapsed

@@ -142,9 +142,9 @@ def better_of(trial: Trial, others: Iterator[Trial]) -> Trial:
 
 
 def _trials(runner: Runner, hints: Hints, from_coarse: bool) -> Iterator[Trial]:
-    """Each start is tried tentatively. Then those that stalled are followed to their end: the first, the nearest, …"""
-    unfinished, options, most = [], runner.options, SETTINGS.split_starts if _has_splits(runner.model) else None
-    search, failures, is_refused = LeastViolation(runner), 0, False
+    """Each start is tried tentatively. Those that stall are followed to their end later, the nearest first."""
+    options, most = runner.options, SETTINGS.split_starts if _has_splits(runner.model) else None
+    search, stalled, failures, is_refused = LeastViolation(runner), list[tuple[float, int, Step, Start]](), 0, False
     runner.least_violation, runner.limits_are_cleared = None, False
     for count, (mesh, start) in enumerate(islice(_starts(runner, hints), most)):
         step = Step(mesh, scout=options.scouts, note="scout" if options.scouts else "start", tentative=True)
@@ -153,27 +153,33 @@ def _trials(runner: Runner, hints: Hints, from_coarse: bool) -> Iterator[Trial]:
             yield trial
         yield (trial := recovered(runner, step, start))
         if trial.round.outcome == "stopped":
-            distance = trial.assessment.point.infeasibility if count else 0.0
-            unfinished.append((distance, count, replace(step, tentative=False), start))
-        failures += not trial.round.solved
+            stalled.append((trial.assessment.point.infeasibility, count, step, start))
+        failures, is_refused = failures + (not trial.round.solved), is_refused or trial.round.outcome == "infeasible"
+        # The first start is the best founded, so it waits for the second alone.
+        if count == 1 and failures > count and stalled and stalled[0][1] == 0:
+            yield _followed(runner, *stalled.pop(0)[2:])
         has_tried_enough = count + 1 >= SETTINGS.least_starts
         if failures > count and (has_tried_enough or trial.round.outcome == "infeasible"):
             yield from _from_least_violation(runner, search, step, start)
             # Starts that only stalled, far from feasible, may all lie on the wrong side of an obstacle.
-            is_refused |= trial.round.outcome == "infeasible"
             if search.is_confirmed and search.conflict and has_tried_enough and (is_refused or search.is_slight):
                 return
-    for *_, step, start in sorted(unfinished):
-        yield (trial := recovered(runner, step, start))
+    for *_, step, start in sorted(stalled):
+        yield (trial := _followed(runner, step, start))
         if trial.round.outcome == "infeasible" and not search.has_begun:
             yield from _from_least_violation(runner, search, step, start)
 
 
+def _followed(runner: Runner, step: Step, start: Start) -> Trial:
+    return recovered(runner, replace(step, tentative=False), start)
+
+
 def _from_least_violation(runner: Runner, search: LeastViolation, step: Step, start: Start) -> Iterator[Trial]:
-    feasible = None if search.is_confirmed else search.feasible_start(step.mesh, start)
+    """The search refines its mesh where it must, so it begins on an undivided one."""
+    feasible = None if search.is_confirmed else search.feasible_start(_mesh(runner, start, 1), start)
     runner.least_violation, runner.limits_are_cleared = search.conflict, search.clears_limits
     if feasible:
-        yield recovered(runner, replace(step, mesh=feasible[0], tentative=False), feasible[1])
+        yield _followed(runner, replace(step, mesh=feasible[0]), feasible[1])
 
 
 def _starts(runner: Runner, hints: Hints) -> Iterator[tuple[Mesh, Start]]:
