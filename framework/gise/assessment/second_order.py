@@ -21,6 +21,8 @@ class SecondOrderSettings:
     # In the equilibrated matrix. A flatter direction counts as flat, and rows may be this nearly dependent.
     least_curvature: float = 1e-6
     row_regularisation: float = 1e-9
+    # Curvatures below this share of the largest are rounding, and say nothing of the objective's unit.
+    rounding: float = 1e-13
     # A weight this large holds its unknown, or frees its row, entirely.
     largest_weight: float = 1e12
     # The search for negative curvature raises its shift by this factor, and then takes so many inverse iterations.
@@ -83,7 +85,11 @@ def _equilibration(nlp: Nlp, hessian: Array, jacobian: Array, residual: Array) -
     size, (first, second), (of_rows, of_columns) = len(residual), nlp.hessian_pattern, nlp.jacobian_pattern
     curvatures, slopes = hessian**2, jacobian**2
     own = np.bincount(second, curvatures, size)
-    unit = float(np.sqrt(np.median(own[own > 0]))) if own.any() else float(np.abs(residual).max()) or 1.0
+    unit = (
+        float(np.sqrt(np.median(own[own > SETTINGS.rounding**2 * own.max()])))
+        if own.any()
+        else float(np.abs(residual).max()) or 1.0
+    )
     # These are the squares of the factors.
     curvatures, columns, rows = curvatures / unit**2, np.ones(size), np.ones(len(nlp.constraint_lower))
     for _ in range(SETTINGS.sweeps):

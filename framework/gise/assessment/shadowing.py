@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gise.arrays import Array, finite
-from gise.kkt import InertiaKkt
+from gise.kkt import InertiaKkt, QuasiDefiniteKkt
 from gise.transcription.sparse_nlp import SLACK
 from gise.transcription.transcribe import Transcription
 
@@ -19,7 +19,9 @@ from gise.transcription.transcribe import Transcription
 _ROW_REGULARISATION = 1e-12
 
 
-def shadowing_errors(transcription: Transcription, point: Array, gaps: Sequence[Array], kkt: InertiaKkt) -> list[Array]:
+def shadowing_errors(
+    transcription: Transcription, point: Array, gaps: Sequence[Array], kkt: InertiaKkt | QuasiDefiniteKkt
+) -> list[Array]:
     """By phase and element. The largest is that distance, relative to the states' sizes, at the element most to blame.
 
     `gaps` holds each state's gap at the end of each element.
@@ -33,7 +35,7 @@ def shadowing_errors(transcription: Transcription, point: Array, gaps: Sequence[
     dual = np.where(
         nlp.constraint_upper - nlp.constraint_lower < 3 * SLACK, _ROW_REGULARISATION, 1 / _ROW_REGULARISATION
     )
-    kkt.factor(np.zeros(len(nlp.hessian_pattern[0])), finite(nlp.jacobian(point)), 1.0, dual)
+    kkt.factor(np.zeros(kkt.hessian_nonzeros), finite(nlp.jacobian(point)), 1.0, dual)
     step, multipliers = kkt.solve(0.0, nlp.scaled_rows(defects))
     states = np.concatenate([layout.edge_states.ravel() for layout in layouts])
     distance = np.abs(step[nlp.among(states)]).max(initial=0)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from gise.arrays import Array
 from gise.errors import SettingsError
+from gise.kkt import NO_HESSIAN, QuasiDefiniteKkt
 from gise.mesh.alignment import aligned, fastened, with_copies
 from gise.mesh.mesh import Element, Mesh
 from gise.model.compiled.model import Model, PhaseModel
@@ -140,6 +142,12 @@ class Transcription:
         """At how many points the dynamics have been evaluated for this NLP."""
         terms = (term for layout in self.layouts for term in layout.dynamics)
         return self.nlp.evaluations * sum(len(term.rows) * len(term.stencil.points) for term in terms)
+
+    @cached_property
+    def projector(self) -> QuasiDefiniteKkt:
+        """For least-squares steps onto the NLP's rows. A receding horizon takes one in each of its steps."""
+        shape = len(self.nlp.constraint_lower), len(self.nlp.start)
+        return QuasiDefiniteKkt(shape, NO_HESSIAN, self.nlp.jacobian_pattern)
 
     def _start_from(self, duals: Duals) -> None:
         count = self.builder.rows.count

@@ -14,9 +14,10 @@ from gise.assessment.assessment import start_at
 from gise.assessment.second_order import descent
 from gise.assessment.shadowing import shadowing_errors
 from gise.extension.refinement import Step
-from gise.kkt import InertiaKkt
+from gise.kkt import InertiaKkt, QuasiDefiniteKkt
 from gise.solver.rounds.runner import Runner
 from gise.solver.rounds.trial import Trial
+from gise.transcription.transcribe import Transcription
 
 # The NLP that follows a descent expects at least this gain, so that its barrier leaves it room to move.
 _LEAST_GAIN = 1e-6
@@ -29,13 +30,13 @@ def checked(
     history = runner.history
     while kept.round.converged and (transcription := kept.assessment.transcription) and not kept.assessment.is_abnormal:
         nlp, result = transcription.nlp, kept.assessment.result
-        kkt = InertiaKkt((len(result.multipliers), len(result.point)), nlp.hessian_pattern, nlp.jacobian_pattern)
+        kkt = _kkt_of(transcription, is_curved=runner.model.has_cost and not result.is_minimum)
         gaps = [phase.edge_gaps for phase in kept.assessment.phases]
         kept = history.amend(kept.with_simulation_errors(shadowing_errors(transcription, result.point, gaps, kkt)))
         if not kept.round.converged:
             kept, reason = refine_from(kept)
             continue
-        if not runner.model.has_cost or result.is_minimum:
+        if not isinstance(kkt, InertiaKkt):
             break
         found = descent(nlp, result.point, result.multipliers, kkt)
         gain = found.gain * kept.assessment.point.cost_scale / kept.round.cost_size
@@ -55,3 +56,10 @@ def checked(
         history.refute_costlier()
         kept, reason = other if other.round.number >= rival.round.number else history.best(), other_reason
     return kept, reason
+
+
+def _kkt_of(transcription: Transcription, is_curved: bool) -> InertiaKkt | QuasiDefiniteKkt:
+    """Without the Hessian, unless the curvature is still to be checked."""
+    nlp = transcription.nlp
+    shape = len(nlp.constraint_lower), len(nlp.start)
+    return InertiaKkt(shape, nlp.hessian_pattern, nlp.jacobian_pattern) if is_curved else transcription.projector
