@@ -6,12 +6,14 @@ import csv
 import math
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from experiments.sweeping import Job, Lab, parser, table
 
 _PROBLEMS = ("linear_quadratic", "brachistochrone", "breakwell", "moon_lander", "goddard", "hypersensitive")
 _METHODS = {
     "strict, junction": ["transcription=strict", "refinement=junction"],
+    "paper, paper": ["transcription=paper", "refinement=paper"],
     "strict, ph": ["transcription=strict", "refinement=ph"],
     "lgr, ph": ["transcription=lgr", "refinement=ph"],
     "lg, ph": ["transcription=lg", "refinement=ph"],
@@ -50,7 +52,8 @@ def study(lab: Lab) -> None:
             own = [job.result for job in jobs if job.settings["problem"] == problem and job.solution]
             axes.loglog([r["evaluations"] for r in own], [max(r["cost_error"], 1e-16) for r in own], "o-", label=name)
         axes.set(title=problem, xlabel="evaluations of the dynamics", ylabel="error of the cost")
-    figure.axes[0].legend(fontsize=8)
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
     figure.savefig(lab.folder / "figure.png", dpi=80)
     lines = _orders(lab)
     for accuracy in _ACCURACIES:
