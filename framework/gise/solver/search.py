@@ -38,6 +38,9 @@ class SearchSettings:
     # Seconds would not be repeatable.
     rough_iterations: int = 400
     times_the_first: int = 3
+    # A poor optimum may chatter, and never reach `tol`. So unless it is the best so far, refining it gets this many
+    # times the iterations of a rough solve.
+    times_for_refining: int = 2
     # A wild path also needs a large mesh, so an iteration on more unknowns than this counts in proportion.
     usual_unknowns: int = 2000
     # Two solutions are one if their costs differ by less than this many times their errors, and their states,
@@ -51,7 +54,7 @@ SETTINGS = SearchSettings()
 
 class _Task(NamedTuple):
     number: int
-    # The rough solution that is to be refined, or else the most iterations of the rough solve.
+    # The rough solution that is to be refined, if any, and the most iterations.
     source: Solution | None = None
     iterations: int | None = None
 
@@ -152,7 +155,7 @@ class _Tally:
             for early in self._given_up:
                 self.take(_Task(early, None, SETTINGS.rough_iterations), _GivenUpError())
         # One that ran beside the first start gets the same budget as if it had come later.
-        if isinstance(result, _GivenUpError) and iterations != self._iterations:
+        if isinstance(result, _GivenUpError) and source is None and iterations != self._iterations:
             if self._iterations is None:
                 self._given_up.append(number)
             else:
@@ -176,8 +179,10 @@ class _Tally:
                 rough and rough.status in ("converged", "inaccurate") and rough.errors.residual < SETTINGS.usable_error
             )
             if rough and is_usable and not any(_are_same(rough, other) for other in self._distinct):
+                is_best = all(self._sign * (rough.cost - other.cost) < 0 for other in self._distinct)
+                most = None if is_best else SETTINGS.times_for_refining * (self._iterations or 0)
                 self._distinct.append(rough)
-                self.waiting.appendleft(_Task(self._next - 1, rough))
+                self.waiting.appendleft(_Task(self._next - 1, rough, most))
             else:
                 self.settled += 1
 
