@@ -9,7 +9,8 @@ import gise
 
 SOURCE = (
     "asset_asrl, examples/OptimalDocking.py, first form. Michael, Chudej, Gerdts and Pannek (2013). Optimum: Radau "
-    "collocation from the source's guess: 173.22175 on 40 elements, and 173.22042 on 129. The source prints no value."
+    "collocation from the source's guess: 173.22175 on 40 elements, and 173.22042 on 129. The source prints no value. "
+    "At tol=1e-4, gise.search finds cheaper local optima, down to 172.16."
 )
 
 
