@@ -10,7 +10,7 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 from gise.files import locking, replacing
 from gise.lab import passwords
@@ -173,10 +173,13 @@ def _escaped_address(file: str | Path) -> str:
 
 
 def _sqlite_address(file: Path) -> str:
-    """SQLAlchemy cuts an address at `?`, and decodes `%` only since its version 2.1."""
+    """SQLAlchemy cuts an address at `?`, and decodes `%` only since its version 2.1.
+
+    MLflow 3.9 makes the address's folder without decoding it, so an escaped address shows it none.
+    """
     from sqlalchemy.engine import make_url
 
-    for address in (f"sqlite:///{file}", _escaped_address(file)):
+    for address in (f"sqlite:///{file}", "sqlite:///" + quote(str(file), safe="")):
         if make_url(address).database == str(file):
             return address
     raise ValueError("SQLAlchemy before 2.1 cannot open a path with ? in it. Upgrade it, or set tracking.uri")
