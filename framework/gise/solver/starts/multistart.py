@@ -138,7 +138,9 @@ def _is_usable(trial: Trial) -> bool:
 def better_of(trial: Trial, others: Iterator[Trial]) -> Trial:
     rival = next(others, trial)
     margin = max(10 * rival.round.errors.dynamics, SETTINGS.least_decrease)
-    return rival if _is_usable(rival) and rival.round.decrease_from(trial.round) > margin else trial
+    # A cost whose error is larger than itself says nothing, as at a point with singular multipliers.
+    is_known = rival.round.errors.cost <= max(trial.round.errors.cost, 1)
+    return rival if _is_usable(rival) and is_known and rival.round.decrease_from(trial.round) > margin else trial
 
 
 def _trials(runner: Runner, hints: Hints, from_coarse: bool) -> Iterator[Trial]:
