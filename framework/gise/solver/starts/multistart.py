@@ -39,6 +39,8 @@ class MultistartSettings:
     # lower the cost by more than two coarse solutions of one optimum differ.
     long_search: int = 70
     least_decrease: float = 0.01
+    # Or only one of the two has a smaller error of the cost than this, beyond which its multipliers are singular.
+    singular_error: float = 1e6
     # A solved NLP with a larger residual of the dynamics may owe its cost to the mesh. So one more start is tried,
     # or so many while no residual is below 1 and no two costs agree to that share.
     usable_residual: float = 0.3
@@ -138,9 +140,9 @@ def _is_usable(trial: Trial) -> bool:
 def better_of(trial: Trial, others: Iterator[Trial]) -> Trial:
     rival = next(others, trial)
     margin = max(10 * rival.round.errors.dynamics, SETTINGS.least_decrease)
-    # A cost whose error is larger than itself says nothing, as at a point with singular multipliers.
-    is_known = rival.round.errors.cost <= max(trial.round.errors.cost, 1)
-    return rival if _is_usable(rival) and is_known and rival.round.decrease_from(trial.round) > margin else trial
+    own, other = (each.round.errors.cost < SETTINGS.singular_error for each in (trial, rival))
+    is_better = rival.round.decrease_from(trial.round) > margin if own == other else other
+    return rival if _is_usable(rival) and is_better else trial
 
 
 def _trials(runner: Runner, hints: Hints, from_coarse: bool) -> Iterator[Trial]:
