@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gise
+from conftest import ROOT
 from helpers import result_in
 
 QUICK = ("tracking=none", "report=false")
@@ -43,8 +44,18 @@ def test_breakwell_on_its_exact_edges(run, tmp_path):
     assert result_in(tmp_path)["cost"] == pytest.approx(40 / 9, abs=5e-8)
 
 
-def test_tangent_is_reported_as_far_from_its_optimum(run, tmp_path):
+def test_no_root_of_tangent_is_reported_as_near_its_optimum(run, tmp_path):
     run("experiment=paper_tangent", *QUICK, status=1)
+    result = result_in(tmp_path)
+    assert result["status"] == "inaccurate" and result["cost"] > 0.09
+    assert result["errors"]["cost"] > 0.8 * (1 - 0.0831605725727 / result["cost"])
+
+
+def test_tangent_is_reported_as_far_from_its_optimum(run, tmp_path):
+    # The NLP is a square system with many roots, and rounding chooses among them. SLSQP stays at the one given.
+    run(
+        "experiment=paper_tangent", "backend=scipy", f"guess='{ROOT / 'tests/data/tangent-root.npz'}'", *QUICK, status=1
+    )
     result = result_in(tmp_path)
     assert result["status"] == "inaccurate" and 0.09 < result["cost"] < 0.112
     assert result["errors"]["cost"] == pytest.approx(1 - 0.0831605725727 / result["cost"], rel=0.2)
