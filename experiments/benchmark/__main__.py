@@ -72,7 +72,8 @@ def size(options: argparse.Namespace) -> Iterator[str]:
     yield from measures.in_elements(timer, [(5, 50)] if options.small else [(100, 1000)])
     yield from measures.in_states(timer, [4] if options.small else [20, 200, 1000])
     yield from measures.in_controls(timer, (2, 4) if options.small else (10, 100))
-    yield from () if options.small else measures.functions_of_a_sum(timer)
+    if not options.small:
+        yield from measures.functions_of_a_sum(timer)
     if "yapss" in options.peers and not options.small:
         yield from measures.chain_beside_yapss(replace(timer, repeats=1), options.search)
 

@@ -44,9 +44,10 @@ def _peak_megabytes() -> float:
 
 
 def measure(name: str, setting: dict[str, Any]) -> dict[str, object]:
-    # No package is timed on its imports. The peers have these two among theirs, and their NLP solver.
+    # No package is timed on its imports. The peers have these two among theirs.
     for module in ("scipy.integrate", "scipy.interpolate"):
         import_module(module)
+    # This loads IPOPT's library, which counts as an import too.
     casadi.has_nlpsol("ipopt")
     warnings.simplefilter("ignore", gise.ConvergenceWarning)
     backend, keywords = _TimedBackend(), setting.get("solve", {})

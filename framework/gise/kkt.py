@@ -23,7 +23,8 @@ class _SparseKkt:
     """The whole matrix in compressed columns. Its diagonal is always there, so it is never structurally singular."""
 
     def __init__(self, shape: tuple[int, int], hessian: Pattern, jacobian: Pattern) -> None:
-        (count, self._size), self.hessian_nonzeros = shape, len(hessian[0])
+        count, self._size = shape
+        self.hessian_nonzeros = len(hessian[0])
         self._order, self._is_mirrored = self._size + count, hessian[0] != hessian[1]
         own, below = np.arange(self._order), jacobian[0] + self._size
         rows = np.concatenate([own, hessian[0], hessian[1][self._is_mirrored], below, jacobian[1]])

@@ -235,7 +235,7 @@ def _draw_variable(solution: Paths, name: str, colour: str, axes: Axes) -> None:
                 linewidths=0,
                 zorder=1,
             )
-    low, high = _without_rounding(axes, 1e-6)
+    low, high = _widen_if_constant(axes, 1e-6)
     for phase, part in parts:
         # A bound far away would flatten the curve.
         near = [b for b in np.unique(phase.bounds[part]) if abs(b - (low + high) / 2) < 1.5 * (high - low)]
@@ -252,10 +252,10 @@ def _draw_variable(solution: Paths, name: str, colour: str, axes: Axes) -> None:
 
 def _draw_hamiltonian(solution: Solution, axes: Axes) -> None:
     _draw(solution, [(phase, phase.hamiltonian) for phase in solution._phases], _DUAL, axes)
-    _without_rounding(axes, 1e-3, abs(solution.cost) / max(solution.tf - solution.t0, 1e-300))
+    _widen_if_constant(axes, 1e-3, abs(solution.cost) / max(solution.tf - solution.t0, 1e-300))
 
 
-def _without_rounding(axes: Axes, share: float, size: float = 0.0) -> tuple[float, float]:
+def _widen_if_constant(axes: Axes, share: float, size: float = 0.0) -> tuple[float, float]:
     """A curve that varies by less than that share of its size looks like a constant. Returns the axis's limits."""
     low, high = axes.get_ylim()
     size = max(abs(low), abs(high), size)

@@ -54,8 +54,9 @@ SETTINGS = SearchSettings()
 
 class _Task(NamedTuple):
     number: int
-    # The rough solution that is to be refined, if any, and the most iterations.
+    # The rough solution that is to be refined, if any.
     source: Solution | None = None
+    # After so many it is given up. None means never.
     iterations: int | None = None
 
 

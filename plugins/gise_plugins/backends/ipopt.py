@@ -32,9 +32,12 @@ _ROUGH = 1e-5
 # With multipliers, the first barrier is worth this many times the gain. A lower one jams, and a higher one forgets.
 _GAP_BY_GAIN, _WIDEST_GAP = 3, 0.02
 
-# An unknown is dense if it enters this many times as many rows as most do, like a free time. Minimum degree orders a
-# few of those well. With more in a large NLP its fronts can grow with the mesh, and nested dissection's do not.
-_DENSE, _FEW_DENSE, _WORTH_DISSECTING = 8, 2, 1500
+# A column of the Jacobian is dense if it has this many times the nonzeros of most, as that of a free time has.
+_DENSE = 8
+# With more dense columns than the first, minimum degree ordering lets MUMPS's fronts grow with the mesh. Nested
+# dissection does not, and repays its own time from the second number of unknowns.
+_FEW_DENSE, _WORTH_DISSECTING = 2, 1500
+# The values of mumps_pivot_order.
 _MINIMUM_DEGREE, _NESTED_DISSECTION = 6, 5
 
 _FROM_MULTIPLIERS: dict[str, Any] = {

@@ -120,7 +120,8 @@ class ControlGap:
             slope = slope + multipliers[..., k, None] * normals[k]
             if kernel.is_nonlinear_in(self._controls):
                 bent = kernel.expansion(reading.at_grid, multipliers[..., k, None], self._controls)[1]
-                curvature = curvature + bent if curvature and bent else bent
+                assert bent is not None
+                curvature = bent if curvature is None else curvature + bent
         return slope, curvature
 
     def _local_gaps(self, slope: Array, curvature: SparseHessian | None) -> Array:

@@ -175,7 +175,7 @@ def _escaped_address(file: str | Path) -> str:
 def _sqlite_address(file: Path) -> str:
     """SQLAlchemy cuts an address at `?`, and decodes `%` only since its version 2.1.
 
-    MLflow 3.9 makes the address's folder without decoding it, so an escaped address shows it none.
+    MLflow 3.9 creates the address's parent folder without decoding its name. So the slashes are escaped too.
     """
     from sqlalchemy.engine import make_url
 

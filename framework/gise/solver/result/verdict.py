@@ -36,6 +36,7 @@ def verdict(runner: Runner, trial: Trial, reason: str) -> tuple[Status, str]:
         return "failed", f"The NLP of transcription={runner.method.transcription} was not solved. {advice}{hints}"
     if runner.least_violation:
         return "infeasible", infeasibility.limits_to_relax(runner.least_violation.assessment) + hints
-    if round_.outcome == "infeasible" and infeasibility.has_conditions(runner.model) and not runner.limits_are_cleared:
+    may_blame_limits = infeasibility.has_conditions(runner.model) and not runner.limits_are_not_the_cause
+    if round_.outcome == "infeasible" and may_blame_limits:
         return "infeasible", diagnosis.infeasible(assessment) + hints
     return "failed", diagnosis.failed(assessment) + hints

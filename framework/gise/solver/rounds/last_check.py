@@ -14,10 +14,9 @@ from gise.assessment.assessment import start_at
 from gise.assessment.second_order import descent
 from gise.assessment.shadowing import shadowing_errors
 from gise.extension.refinement import Step
-from gise.kkt import InertiaKkt, QuasiDefiniteKkt
+from gise.kkt import InertiaKkt
 from gise.solver.rounds.runner import Runner
 from gise.solver.rounds.trial import Trial
-from gise.transcription.transcribe import Transcription
 
 # The NLP that follows a descent expects at least this gain, so that its barrier leaves it room to move.
 _LEAST_GAIN = 1e-6
@@ -30,13 +29,16 @@ def checked(
     history = runner.history
     while kept.round.converged and (transcription := kept.assessment.transcription) and not kept.assessment.is_abnormal:
         nlp, result = transcription.nlp, kept.assessment.result
-        kkt = _kkt_of(transcription, is_curved=runner.model.has_cost and not result.is_minimum)
+        shape = len(result.multipliers), len(result.point)
+        checks_descent = runner.model.has_cost and not result.is_minimum
+        kkt = InertiaKkt(shape, nlp.hessian_pattern, nlp.jacobian_pattern) if checks_descent else None
         gaps = [phase.edge_gaps for phase in kept.assessment.phases]
-        kept = history.amend(kept.with_simulation_errors(shadowing_errors(transcription, result.point, gaps, kkt)))
+        errors = shadowing_errors(transcription, result.point, gaps, kkt or transcription.projector)
+        kept = history.amend(kept.with_simulation_errors(errors))
         if not kept.round.converged:
             kept, reason = refine_from(kept)
             continue
-        if not isinstance(kkt, InertiaKkt):
+        if kkt is None:
             break
         found = descent(nlp, result.point, result.multipliers, kkt)
         gain = found.gain * kept.assessment.point.cost_scale / kept.round.cost_size
@@ -56,10 +58,3 @@ def checked(
         history.refute_costlier()
         kept, reason = other if other.round.number >= rival.round.number else history.best(), other_reason
     return kept, reason
-
-
-def _kkt_of(transcription: Transcription, is_curved: bool) -> InertiaKkt | QuasiDefiniteKkt:
-    """Without the Hessian, unless the curvature is still to be checked."""
-    nlp = transcription.nlp
-    shape = len(nlp.constraint_lower), len(nlp.start)
-    return InertiaKkt(shape, nlp.hessian_pattern, nlp.jacobian_pattern) if is_curved else transcription.projector

@@ -43,7 +43,7 @@ class Runner:
         # The round of the elastic problem, if that has shown this one to be infeasible.
         self.least_violation: Trial | None = None
         # Whether it has shown instead that the limits are not why an NLP was infeasible.
-        self.limits_are_cleared = False
+        self.limits_are_not_the_cause = False
 
     def run(self, step: Step, source: Trial | Start, start: Start | None = None) -> Trial:
         """From an earlier trial or from a guess. `start` replaces its path, but its first sizes remain."""

@@ -42,28 +42,31 @@ SETTINGS = LeastViolationSettings()
 
 
 class LeastViolation:
-    """The searches of one first round. The start of the first tells the sizes of the limits."""
+    """All such searches of a solve's first round. The limits take their sizes from the first search's start."""
 
     def __init__(self, runner: Runner) -> None:
         self._runner, self._model = runner, runner.model
-        self._starts: list[Start] = []
+        self._first_start: Start | None = None
         self._violated: list[Trial] = []
         self._elastic = cache(self._elastic_model)
         self.is_confirmed = self._is_refuted = False
 
     @property
     def has_begun(self) -> bool:
-        return bool(self._starts)
+        return self._first_start is not None
 
     @property
     def conflict(self) -> Trial | None:
-        """The least of the violations that were found, if it is surely a least one and no search found none."""
-        least = min(self._violated, key=lambda trial: trial.round.objective, default=None)
-        return None if self._is_refuted or not all(map(_is_minimal, self._violated)) else least
+        """The least violation found. None if a search met all limits, or if a finer mesh might remove a violation."""
+        return None if self._is_refuted or not all(map(_is_minimal, self._violated)) else self._least
 
     @property
-    def clears_limits(self) -> bool:
-        """Whether a search met them all, or none was solved although they could give. They are then not to blame."""
+    def _least(self) -> Trial | None:
+        return min(self._violated, key=lambda trial: trial.round.objective, default=None)
+
+    @property
+    def limits_are_not_the_cause(self) -> bool:
+        """Whether a search met all limits, or even the elastic problem could not be solved."""
         return self._is_refuted or (not self._violated and self._elastic(True) is not None)
 
     @property
@@ -72,7 +75,7 @@ class LeastViolation:
 
     def feasible_start(self, mesh: Mesh, start: Start) -> tuple[Mesh, Start] | None:
         """Searches from that start. None if it ends at a violation, or nowhere."""
-        self._starts.append(start)
+        self._first_start = self._first_start or start
         trials = (self._search(model, mesh, start) for model in self._elastic_models())
         trial = next((each for each in trials if each.round.solved and not each.assessment.has_vanished), None)
         if trial is None:
@@ -80,7 +83,7 @@ class LeastViolation:
         if not _is_violated(trial):
             self._is_refuted = True
             return trial.round.mesh, _translated(trial.assessment.as_start(), trial.assessment.model, self._model)
-        least = min(self._violated, key=lambda each: each.round.objective, default=None)
+        least = self._least
         self.is_confirmed = least is not None and abs(trial.round.decrease_from(least.round)) < SETTINGS.agreement
         self._violated.append(trial)
         return None
@@ -123,7 +126,8 @@ class LeastViolation:
     @cached_property
     def _sizes(self) -> dict[str, float]:
         """How far each limit moves when all in it move by their sizes at the start."""
-        model, start = self._model, self._starts[0]
+        model, start = self._model, self._first_start
+        assert start is not None
         sizes = {c.label: float(size) for c, size in zip(model.constants, start.constant_sizes, strict=True)}
         spreads = list(np.abs(model.ends.gradients(start.constants)[1:]) @ start.constant_sizes)
         names = [constraint.name for constraint in model.end_constraints]

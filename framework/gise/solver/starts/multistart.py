@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class MultistartSettings:
     # lower the cost by more than two coarse solutions of one optimum differ.
     long_search: int = 70
     least_decrease: float = 0.01
-    # Or only one of the two has a smaller error of the cost than this, beyond which its multipliers are singular.
+    # A larger error of the cost shows singular multipliers. Of two starts, such a one loses whatever its cost.
     singular_error: float = 1e6
     # A solved NLP with a larger residual of the dynamics may owe its cost to the mesh. So one more start is tried,
     # or so many while no residual is below 1 and no two costs agree to that share.
@@ -63,6 +64,13 @@ class MultistartSettings:
 SETTINGS = MultistartSettings()
 # The order in which outcomes are worth reporting.
 _RANKS = ("solved", "unbounded", "infeasible", "failed", "stopped")
+
+
+class _Stalled(NamedTuple):
+    infeasibility: float
+    number: int
+    step: Step
+    start: Start
 
 
 def first_round(runner: Runner, guess: Given, tries: int | None = None) -> None:
@@ -140,16 +148,17 @@ def _is_usable(trial: Trial) -> bool:
 def better_of(trial: Trial, others: Iterator[Trial]) -> Trial:
     rival = next(others, trial)
     margin = max(10 * rival.round.errors.dynamics, SETTINGS.least_decrease)
-    own, other = (each.round.errors.cost < SETTINGS.singular_error for each in (trial, rival))
-    is_better = rival.round.decrease_from(trial.round) > margin if own == other else other
+    is_regular, rival_is_regular = (each.round.errors.cost < SETTINGS.singular_error for each in (trial, rival))
+    is_cheaper = rival.round.decrease_from(trial.round) > margin
+    is_better = is_cheaper if is_regular == rival_is_regular else rival_is_regular
     return rival if _is_usable(rival) and is_better else trial
 
 
 def _trials(runner: Runner, hints: Hints, from_coarse: bool) -> Iterator[Trial]:
     """Each start is tried tentatively. Those that stall are followed to their end later, the nearest first."""
     options, most = runner.options, SETTINGS.split_starts if _has_splits(runner.model) else None
-    search, stalled, failures, is_refused = LeastViolation(runner), list[tuple[float, int, Step, Start]](), 0, False
-    runner.least_violation, runner.limits_are_cleared = None, False
+    search, stalled, failures, is_refused = LeastViolation(runner), list[_Stalled](), 0, False
+    runner.least_violation, runner.limits_are_not_the_cause = None, False
     for count, (mesh, start) in enumerate(islice(_starts(runner, hints), most)):
         step = Step(mesh, scout=options.scouts, note="scout" if options.scouts else "start", tentative=True)
         is_uniform = not options.may_choose_mesh or all(edges is None for edges in start.edges)
@@ -157,11 +166,13 @@ def _trials(runner: Runner, hints: Hints, from_coarse: bool) -> Iterator[Trial]:
             yield trial
         yield (trial := recovered(runner, step, start))
         if trial.round.outcome == "stopped":
-            stalled.append((trial.assessment.point.infeasibility, count, step, start))
-        failures, is_refused = failures + (not trial.round.solved), is_refused or trial.round.outcome == "infeasible"
-        # The first start is the best founded, so it waits for the second alone.
-        if count == 1 and failures > count and stalled and stalled[0][1] == 0:
-            yield _followed(runner, *stalled.pop(0)[2:])
+            stalled.append(_Stalled(trial.assessment.point.infeasibility, count, step, start))
+        failures += not trial.round.solved
+        is_refused |= trial.round.outcome == "infeasible"
+        # The first start is the likeliest to succeed, so it is followed as soon as the second has failed too.
+        if count == 1 and failures > count and stalled and stalled[0].number == 0:
+            first = stalled.pop(0)
+            yield _followed(runner, first.step, first.start)
         has_tried_enough = count + 1 >= SETTINGS.least_starts
         if failures > count and (has_tried_enough or trial.round.outcome == "infeasible"):
             yield from _from_least_violation(runner, search, step, start)
@@ -181,19 +192,15 @@ def _followed(runner: Runner, step: Step, start: Start) -> Trial:
 def _from_least_violation(runner: Runner, search: LeastViolation, step: Step, start: Start) -> Iterator[Trial]:
     """The search refines its mesh where it must, so it begins on an undivided one."""
     feasible = None if search.is_confirmed else search.feasible_start(_mesh(runner, start, 1), start)
-    runner.least_violation, runner.limits_are_cleared = search.conflict, search.clears_limits
+    runner.least_violation, runner.limits_are_not_the_cause = search.conflict, search.limits_are_not_the_cause
     if feasible:
         yield _followed(runner, replace(step, mesh=feasible[0]), feasible[1])
 
 
 def _starts(runner: Runner, hints: Hints) -> Iterator[tuple[Mesh, Start]]:
     """The proposals at which the model and its derivatives are finite. Raises if there is none."""
-    model, initialiser, objections, seen = (
-        runner.model,
-        runner.options.initialiser,
-        list[str](),
-        set[tuple[bytes, int]](),
-    )
+    model, initialiser = runner.model, runner.options.initialiser
+    objections, seen = list[str](), set[tuple[bytes, int]]()
     for proposal in initialiser.propose(ModelOutline(model, hints, runner.budget.is_spent)):
         if not isinstance(proposal, Proposal):
             raise PluginError(f"{initialiser!r} must propose gise.Proposal objects, not {proposal!r}.")

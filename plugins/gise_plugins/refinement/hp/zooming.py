@@ -64,7 +64,9 @@ def zoomed(round: gise.Round, max_nodes: int, contraction: float) -> gise.Mesh:
     ):
         reduction *= 4
     for share in SETTINGS.shares_of_elements:
-        mesh = mesh if work.is_affordable(mesh, round) else _aimed(round, reduction, max_nodes, share)
+        if work.is_affordable(mesh, round):
+            break
+        mesh = _aimed(round, reduction, max_nodes, share)
     return mesh
 
 

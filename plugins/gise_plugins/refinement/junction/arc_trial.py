@@ -22,6 +22,8 @@ class ArcTrialSettings:
     budget_when_converged: float = 2.5
     # On the right arcs an NLP takes a few Newton steps. One that needs more than this is on wrong ones.
     max_iterations: int = 40
+    # On arcs that are known to be right, a slow NLP is only ill-conditioned. It gets this many times the last one's.
+    times_when_refining: int = 2
     # Newton's method does far better than this factor in a round. Anything slower is no progress.
     progress: float = 3
     # However cheap they are, more rounds than this without progress go in circles. Mere refining counts as all of them.
@@ -74,8 +76,7 @@ class ArcTrial:
         if not work.is_affordable(mesh, self.plan.source):
             return None
         if self.plan.purpose is Purpose.REFINE:
-            # These arcs are known to be right, so a slow NLP is only ill-conditioned.
-            limit = max(limit, 2 * self.plan.source.iterations)
+            limit = max(limit, SETTINGS.times_when_refining * self.plan.source.iterations)
         price = work.per_iteration(mesh, base)
         # No NLP may cost much more than that of the base did.
         most = np.clip((SETTINGS.small_work + 2 * work.of(base, limit)) / price, work.OVERHEAD, limit)
